@@ -1,0 +1,1 @@
+"""Finished or running output, as answers: statistics, distributions, figures and the report."""

@@ -1,0 +1,1 @@
+"""The case file: reading it, its schema, its expressions and its error messages."""

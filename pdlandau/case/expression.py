@@ -1,0 +1,125 @@
+"""Arithmetic on the uncertain inputs.
+
+An expression is parsed and then interpreted node by node, in floating point. It can name only
+inputs, constants and the functions below, and it has no loops, so it can neither run code nor
+hang.
+"""
+
+import ast
+import functools
+import math
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdlandau.arrays import Floats
+from pdlandau.case.text import match_name, suggest
+
+MOST_CHARACTERS = 1000
+_DEEPEST = 200
+
+_ONE_ARGUMENT = ("sqrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs")
+_FUNCTIONS: dict[str, np.ufunc] = {name: getattr(np, name) for name in _ONE_ARGUMENT} | {
+    "ln": np.log, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
+    "min": np.minimum, "max": np.maximum, "pow": np.power,
+}
+_CONSTANTS = {"pi": math.pi, "e": math.e}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power,
+    ast.USub: np.negative, ast.UAdd: np.positive,
+}
+_TOKEN = re.compile(r"(?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<name>[^\W\d]\w*)")
+_REMEDY = f"Use numbers, inputs, + - * / **, brackets and the functions {', '.join(_FUNCTIONS)}."
+
+
+class Expression:
+    """A number, or a formula of the inputs. Bad text raises ValueError with a cause and a remedy."""
+
+    def __init__(self, source: float | str) -> None:
+        self.source = source
+        self._words: list[str] = []
+        if isinstance(source, str):
+            self._tree = self._parse(source)
+        else:
+            self._tree = ast.Constant(source)
+
+    def _placeholder(self, token: re.Match[str]) -> str:
+        """Hide names from Python's parser, so that an input may be called ``lambda``."""
+        if token["name"] is None:
+            return repr(min(float(token["number"].replace("_", "")), 1e308))
+        self._words.append(token["name"])
+        return f" n{len(self._words) - 1}"
+
+    def _parse(self, text: str) -> ast.expr:
+        if len(text) > MOST_CHARACTERS:
+            raise ValueError(f"the expression has {len(text):,} characters. Shorten it to {MOST_CHARACTERS:,}.")
+        plain = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
+        try:
+            if "#" in plain:
+                raise SyntaxError
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(_TOKEN.sub(self._placeholder, plain).strip(), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise ValueError(f"{text!r} is not an arithmetic expression. {_REMEDY}") from None
+        self._check(tree, 0)
+        return tree
+
+    def _word(self, node: ast.Name) -> str:
+        return self._words[int(node.id[1:])]
+
+    def _check(self, node: ast.expr, depth: int) -> None:
+        if depth > _DEEPEST:
+            raise ValueError(f"the expression nests more than {_DEEPEST} deep. Simplify it.")
+        match node:
+            case ast.Constant(value=float()) | ast.Name():
+                children = []
+            case ast.BinOp(op=op) if type(op) in _OPERATORS:
+                children = [node.left, node.right]
+            case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
+                children = [node.operand]
+            case ast.Call(func=ast.Name() as name, keywords=[]):
+                word, children = self._word(name).lower(), node.args
+                if word not in _FUNCTIONS:
+                    raise ValueError(f"'{word}' is not a known function. {suggest(word, _FUNCTIONS)}")
+                if len(children) != _FUNCTIONS[word].nin:
+                    raise ValueError(f"{word} got {len(children)} arguments. Give it {_FUNCTIONS[word].nin}.")
+            case _:
+                raise ValueError(f"{self.source!r} is not plain arithmetic. {_REMEDY}")
+        for child in children:
+            self._check(child, depth + 1)
+
+    def _value(self, node: Any, inputs: Mapping[str, ArrayLike]) -> Any:
+        match node:
+            case ast.Constant():
+                return node.value
+            case ast.BinOp():
+                return _OPERATORS[type(node.op)](self._value(node.left, inputs), self._value(node.right, inputs))
+            case ast.UnaryOp():
+                return _OPERATORS[type(node.op)](self._value(node.operand, inputs))
+            case ast.Call(func=ast.Name() as name):
+                return _FUNCTIONS[self._word(name).lower()](*(self._value(each, inputs) for each in node.args))
+        word = self._word(node)
+        # An input named E must not capture the constant e, but one named e may.
+        if word not in _CONSTANTS or word in inputs:
+            if name_found := match_name(word, inputs):
+                return inputs[name_found]
+        if word.lower() in _CONSTANTS:
+            return _CONSTANTS[word.lower()]
+        remedy = suggest(word, inputs) if inputs else f"Give a number, or declare [uncertain.{word}]."
+        raise ValueError(f"'{word}' in {self.source!r} is not an uncertain input. {remedy}")
+
+    def __call__(self, inputs: Mapping[str, ArrayLike]) -> Floats:
+        """The value, which may be NaN or infinite."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self._value(self._tree, inputs), dtype=float)
+
+    @functools.cached_property
+    def is_constant(self) -> bool:
+        return all(word.lower() in _FUNCTIONS or word == "pi" for word in self._words)
+
+    def __repr__(self) -> str:
+        return repr(self.source)

@@ -1,0 +1,141 @@
+"""From a file, a dict or text to a checked case, and back to text."""
+
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from pdlandau.case.expression import Expression
+from pdlandau.case.schema import Case, KeyFault
+from pdlandau.case.text import match_name, read_text
+from pdlandau.case.values import shown
+from pdlandau.errors import InputError
+
+MOST_CASE_BYTES = 2**20
+CaseSource = str | os.PathLike[str] | Mapping[str, Any]
+
+_EXPECTED = {"list_type": "a list in square brackets", "dict_type": "a table", "string_type": "text in quotes"}
+
+
+def _message(error: ValidationError) -> str:
+    fault = error.errors(include_url=False)[0]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, KeyFault):
+        key += f".{cause.key}"
+    elif fault["type"] == "missing":
+        cause = "this key is missing. Add it."
+    elif cause is None:
+        cause = f"{shown(fault['input'])} has the wrong type. Give {_EXPECTED.get(fault['type'], 'another type')}."
+    return f"{key.lstrip('.') or 'case'}: {cause}"
+
+
+def validate(table: Mapping[str, Any]) -> Case:
+    try:
+        return Case.model_validate(table)
+    except ValidationError as error:
+        raise InputError(_message(error)) from None
+
+
+def _parse_toml(text: str, origin: object) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = f" in {shown(text.split(chr(10))[int(place[1]) - 1].strip())}" if place else ""
+        raise InputError(
+            f"{origin}: not valid TOML: {error}{line}. Write key = value, with text and expressions "
+            "in straight quotes, and a point in decimals."
+        ) from None
+
+
+def _slot(container: Any, name: str, key: str) -> Any:
+    if isinstance(container, dict):
+        return match_name(name, container) or name
+    if isinstance(container, list) and name.isdecimal() and int(name) < len(container):
+        return int(name)
+    raise InputError(f"--set {key}: there is no table or list entry '{name}' here. Check the key.")
+
+
+def _apply_setting(table: dict[str, Any], setting: str) -> None:
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {setting}: this is not KEY=VALUE. Write it as in --set collision.gamma=-2.")
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        value = text  # The shell has usually removed the quotes.
+    *parents, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    container: Any = table
+    for name in parents:
+        slot = _slot(container, name, key)
+        container = container.setdefault(slot, {}) if isinstance(container, dict) else container[slot]
+    container[_slot(container, last, key)] = value
+    if key.lower() == "time.end" and isinstance(value, int | float):
+        _drop_times_after(table, value)
+
+
+def _drop_times_after(table: dict[str, Any], end: float) -> None:
+    """Shortening a run from the command line leaves out the snapshots that it no longer reaches."""
+    output = table.get(match_name("output", table) or "")
+    if isinstance(output, dict) and isinstance(times := output.get(match_name("times", output) or ""), list):
+        times[:] = [time for time in times if not (isinstance(time, int | float) and time > end)]
+
+
+def read_case(source: CaseSource, settings: Sequence[str] = ()) -> Case:
+    """A checked case, with KEY=VALUE settings applied and with absolute paths."""
+    if isinstance(source, Mapping):
+        table, folder = copy.deepcopy(dict(source)), Path()
+    elif isinstance(source, str | os.PathLike):
+        table, folder = _parse_toml(read_text(Path(source), MOST_CASE_BYTES), source), Path(source).parent
+    else:
+        raise InputError(f"case: {shown(source)} is no case. Give the path of a TOML file, or a dict like one.")
+    for setting in settings:
+        _apply_setting(table, setting)
+    case = validate(table)
+    for member in case.members:
+        if member.initial.path is not None:
+            member.initial.path = os.path.abspath(folder / os.path.expanduser(member.initial.path))
+    return case
+
+
+def as_table(case: Case) -> dict[str, Any]:
+    return {key: value for key, value in case.model_dump(exclude_none=True).items() if value != {}}
+
+
+def to_toml(case: Case) -> str:
+    return tomli_w.dumps(as_table(case))
+
+
+def from_toml(text: str) -> Case:
+    return validate(_parse_toml(text, "the stored case"))
+
+
+def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for name, each in value.items():
+            yield from _leaves(each, f"{key}.{name.lower()}".lstrip("."))
+        if key in ("uncertain", "species"):  # Their order fixes the layout of the stored arrays.
+            yield key, [name.lower() for name in value]
+    elif isinstance(value, list):
+        for index, each in enumerate(value):
+            yield from _leaves(each, f"{key}[{index}]")
+    elif isinstance(value, str) and not key.endswith(("title", "path")):
+        expression = Expression(value)
+        yield key, float(expression({})) if expression.is_constant else "".join(value.lower().split())
+    else:
+        yield key, value
+
+
+def differences(old: Case, new: Case) -> Iterator[tuple[str, Any, Any]]:
+    """The keys whose meaning differs, with both values. None stands for a key that is absent."""
+    before, after = (dict(_leaves(as_table(case), "")) for case in (old, new))
+    for key in before | after:
+        if before.get(key) != after.get(key):
+            yield key, before.get(key), after.get(key)

@@ -1,0 +1,294 @@
+"""The keys of a case, their defaults, and the rules between them."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from pdlandau.case.expression import Expression
+from pdlandau.case.text import suggest
+from pdlandau.case.values import (
+    Bound, FieldTolerance, Matrix, NotNegative, Number, PerAxis, Positive, StepTolerance, Value, one_of, shown, whole,
+)
+from pdlandau.collision import FINEST_MESH_TOLERANCE
+
+MOST_PARTICLES = 100_000_000
+MOST_NODES = 100_000
+MOST_STEPS = 100_000_000
+MOST_SNAPSHOTS = 10_000
+
+# For each choice: the keys that it needs, and those that it may have.
+_DISTRIBUTION_KEYS: dict[str, tuple[list[str], list[str]]] = {
+    "uniform": (["lower", "upper"], []),
+    "beta": (["alpha", "beta"], ["lower", "upper"]),
+    "normal": (["mean", "std"], []),
+    "truncated_normal": (["mean", "std", "lower", "upper"], []),
+    "gamma": (["shape", "scale"], []),
+    "lognormal": (["mu", "sigma"], []),
+}
+_INITIAL_KEYS: dict[str, tuple[list[str], list[str]]] = {
+    "bkw": (["temperature"], []),
+    "gaussian": (["temperature"], ["mean"]),
+    "mixture": (["components"], []),
+    "file": (["path"], ["scale", "shift"]),
+}
+
+
+class KeyFault(ValueError):  # noqa: N818 (pydantic wraps it)
+    """A fault of one key below the table that found it."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Table(BaseModel):
+    """A TOML table whose keys may be in any letter case."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            raise ValueError(f"{shown(given)} is not a table. Give it keys: {', '.join(cls.model_fields)}.")
+        table = {}
+        for key, value in given.items():
+            name = str(key).strip().lower()
+            if name not in cls.model_fields:
+                raise KeyFault(str(key), f"unknown key. {suggest(name, cls.model_fields)}")
+            if name in table:
+                raise KeyFault(name, "it is given twice, in different letter case. Remove one.")
+            table[name] = value
+        return {name: value for name, value in table.items() if value is not None}
+
+    def _check_keys_of(self, choice: str, keys: dict[str, tuple[list[str], list[str]]]) -> None:
+        needed, allowed = keys[choice]
+        for key in sorted({key for lists in keys.values() for names in lists for key in names}):
+            if getattr(self, key) is not None and key not in needed + allowed:
+                raise KeyFault(key, f"'{choice}' has no such key. Its keys are: {', '.join(needed + allowed)}.")
+        for key in needed:
+            if getattr(self, key) is None:
+                raise KeyFault(key, f"this key is missing, and '{choice}' needs it. Add it.")
+
+
+class Input(Table):
+    distribution: Annotated[str, one_of(*_DISTRIBUTION_KEYS)]
+    alpha: Positive | None = None
+    beta: Positive | None = None
+    mean: Number | None = None
+    std: Positive | None = None
+    lower: Bound | None = None
+    upper: Bound | None = None
+    shape: Positive | None = None
+    scale: Positive | None = None
+    mu: Number | None = None
+    sigma: Positive | None = None
+    order: Annotated[int, whole(0, 60)] = 3
+    nodes: Annotated[int, whole(1, 200)] = 0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._check_keys_of(self.distribution, _DISTRIBUTION_KEYS)
+        if self.distribution == "beta":
+            self.lower, self.upper = self.lower or 0.0, 1.0 if self.upper is None else self.upper
+        if self.lower is not None and self.upper is not None:
+            if self.lower >= self.upper:
+                raise KeyFault("lower", f"{self.lower:g} is not below upper = {self.upper:g}. Swap or correct the bounds.")
+            if self.distribution != "truncated_normal" and math.isinf(self.upper - self.lower):
+                raise KeyFault("upper" if math.isinf(self.upper) else "lower", "it is infinite. Give finite bounds.")
+        self.nodes = self.nodes or self.order + 1
+        if self.nodes <= self.order:
+            raise KeyFault("nodes", f"{self.nodes} nodes cannot carry order {self.order}. Give at least {self.order + 1}.")
+        return self
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self.model_dump(exclude={"distribution", "order", "nodes"}, exclude_none=True)
+
+
+class Collision(Table):
+    gamma: Value
+    strength: Matrix
+
+
+class Plasma(Table):
+    coulomb_log: Value
+
+
+class Component(Table):
+    fraction: Positive
+    temperature: PerAxis
+    mean: PerAxis = [Expression(0.0)]
+
+
+class Initial(Table):
+    kind: Annotated[str, one_of(*_INITIAL_KEYS)]
+    density: Value | None = None
+    temperature: PerAxis | None = None
+    mean: PerAxis | None = None
+    components: list[Component] | None = None
+    path: Annotated[str, BeforeValidator(lambda path: str(path) if isinstance(path, Path) else path)] | None = None
+    scale: PerAxis | None = None
+    shift: PerAxis | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._check_keys_of(self.kind, _INITIAL_KEYS)
+        if self.kind == "bkw" and len(self.temperature or []) != 1:
+            raise KeyFault("temperature", "the BKW solution is isotropic. Give one temperature.")
+        total = sum(component.fraction for component in self.components or [])
+        if self.kind == "mixture" and abs(total - 1) > 0.011:
+            raise KeyFault("components", f"the fractions add up to {total:g}. Make them add up to 1.")
+        return self
+
+
+class Particles(Table):
+    count: Annotated[int, whole(1, MOST_PARTICLES)] | None = None
+    dimension: Annotated[int, whole(2, 3)] | None = None
+    placement: Annotated[str, one_of("grid", "quiet", "random")] = "grid"
+    seed: Annotated[int, whole(0, 2**63 - 1)] = 0
+
+
+class Species(Table):
+    mass: Value
+    charge: Value | None = None
+    half_width: Positive | None = None
+    epsilon: Value | None = None
+    initial: Initial
+    particles: Particles = Field(default_factory=Particles)
+
+
+class Scheme(Table):
+    regularization: Annotated[str, one_of("antisymmetric", "symmetric")] = "antisymmetric"
+    half_width: Positive | None = None
+    epsilon: Value | None = None
+    tolerance: FieldTolerance = 1e-4
+    summation: Annotated[str, one_of("auto", "direct", "mesh")] = "auto"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.summation == "mesh" and self.tolerance < FINEST_MESH_TOLERANCE:
+            raise KeyFault(
+                "tolerance",
+                f'a mesh cannot reach {self.tolerance:g}. Give at least {FINEST_MESH_TOLERANCE:g}, or use summation = "auto".',
+            )
+        return self
+
+
+class Time(Table):
+    end: NotNegative
+    method: Annotated[str, one_of("adaptive", "euler", "midpoint")] = "adaptive"
+    step: Positive | None = None
+    tolerance: StepTolerance = 1e-4
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.method != "adaptive" and self.step is None:
+            raise KeyFault("step", f"this key is missing, and '{self.method}' needs it. Add it, or use 'adaptive'.")
+        if self.fixed_steps > MOST_STEPS:
+            raise KeyFault("step", f"it makes more than {MOST_STEPS:,} steps. Use a larger step, or 'adaptive'.")
+        return self
+
+    @property
+    def fixed_steps(self) -> float:
+        """How many steps a fixed-step method takes; 0 for the adaptive one."""
+        return 0.0 if self.method == "adaptive" or self.step is None else self.end / self.step
+
+
+class Output(Table):
+    times: list[NotNegative] = []
+    checkpoint_seconds: NotNegative = 600.0
+    record_every: Annotated[int, whole(1, MOST_STEPS)] | None = None
+
+
+class Member(NamedTuple):
+    """One species of a case in either form. ``prefix`` starts its keys, and ``mesh`` holds its ε."""
+
+    name: str
+    prefix: str
+    mass: Expression
+    charge: Expression | None
+    initial: Initial
+    particles: Particles
+    mesh: Species | Scheme
+
+    def scheme_key(self, key: str) -> str:
+        return f"{self.prefix or 'scheme.'}{key}"
+
+
+class Case(Table):
+    title: str | None = None
+    uncertain: dict[str, Input] = {}
+    collision: Collision | None = None
+    plasma: Plasma | None = None
+    initial: Initial | None = None
+    particles: Particles | None = None
+    species: dict[str, Species] | None = None
+    scheme: Scheme = Field(default_factory=Scheme)
+    time: Time
+    output: Output = Field(default_factory=Output)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._check_form()
+        self._check_species()
+        if (nodes := self.node_count) > MOST_NODES:
+            raise KeyFault("uncertain", f"the rule has {nodes:,} nodes, over the limit of {MOST_NODES:,}. Lower the orders.")
+        if len(self.output.times) > MOST_SNAPSHOTS:
+            raise KeyFault("output.times", f"there are more than {MOST_SNAPSHOTS:,}. Give fewer.")
+        if (last := max(self.output.times, default=0.0)) > self.time.end * (1 + 1e-12):
+            raise KeyFault("output.times", f"{last:g} is after time.end = {self.time.end:g}. Remove it, or run longer.")
+        return self
+
+    def _check_form(self) -> None:
+        if self.collision and self.plasma:
+            raise KeyFault("plasma", "it takes the place of [collision], and both are given. Remove one.")
+        if not (self.collision or self.plasma):
+            raise KeyFault("collision", "this table is missing. Add it with gamma and strength, or add [plasma].")
+        for key in ("initial", "particles"):
+            if self.species is not None and getattr(self, key):
+                raise KeyFault(key, f"the one-species form is mixed with [species]. Move it to [species.NAME.{key}].")
+        if self.species is not None and not self.species:
+            raise KeyFault("species", "there is none. Add [species.NAME].")
+        if self.plasma and not self.species:
+            raise KeyFault("species", "[plasma] needs a mass and a charge. Use [species.NAME], even for one species.")
+        if not self.species:
+            if self.initial is None:
+                raise KeyFault("initial", "this table is missing. Add it with a kind, or add [species.NAME.initial].")
+            self.particles = self.particles or Particles()
+
+    def _check_species(self) -> None:
+        members = self.members
+        for member in members:
+            if member.initial.kind != "file" and member.particles.count is None:
+                raise KeyFault(f"{member.prefix}particles.count", "this key is missing. Add the number of particles.")
+            if self.plasma and member.charge is None:
+                raise KeyFault(f"{member.prefix}charge", "this key is missing, and [plasma] needs it. Add it, in units of e.")
+            if self.collision and member.charge is not None:
+                raise KeyFault(f"{member.prefix}charge", "only [plasma] uses charges. Remove it, or use [plasma].")
+        if self.collision and len(self.collision.strength) != len(members):
+            size = len(members)
+            raise KeyFault("collision.strength", f"its size does not fit {size} species. Give a {size} × {size} matrix.")
+
+    @property
+    def members(self) -> list[Member]:
+        if self.species:
+            return [
+                Member(name, f"species.{name}.", each.mass, each.charge, each.initial, each.particles, each)
+                for name, each in self.species.items()
+            ]
+        assert self.initial and self.particles
+        return [Member("", "", Expression(1.0), None, self.initial, self.particles, self.scheme)]
+
+    @property
+    def node_count(self) -> int:
+        return math.prod(each.nodes for each in self.uncertain.values())
+
+    @property
+    def snapshot_times(self) -> list[float]:
+        """The start, the end, and the output times between them."""
+        end = self.time.end
+        return sorted({0.0, end, *(time for time in self.output.times if time < end * (1 - 1e-12))})

@@ -1,0 +1,73 @@
+"""Read users' text files, however they were saved, and match the names in them."""
+
+import codecs
+import difflib
+from collections.abc import Collection
+from pathlib import Path
+
+from pdlandau.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def require_file(path: Path, most_bytes: int) -> None:
+    """Refuse anything but a regular file of a bounded size."""
+    try:
+        if not path.is_file():
+            cause = "is not a regular file" if path.exists() else "does not exist"
+            raise InputError(f"{path}: this {cause}. Check the path.")
+        size = path.stat().st_size
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path}: cannot be read ({error}). Check the path and its permissions.") from None
+    if size > most_bytes:
+        raise InputError(f"{path}: its {size:,} bytes exceed the limit of {most_bytes:,}. Check that it is the right file.")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[:200:2].count(0), content[1:200:2].count(0)
+    if max(even, odd) > min(len(content), 200) // 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8-sig"
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """The file's text, with plain line ends and spaces."""
+    require_file(path, most_bytes)
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII, so a wrong guess of code page can only garble a label.
+        text = content.decode("cp1252", errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\xa0", " ")
+    return text.rstrip("\x1a")
+
+
+def match_name(name: str, known: Collection[str]) -> str | None:
+    """The known name that is meant: the same one, or the only one that differs just in letter case."""
+    if name in known:
+        return name
+    alike = [each for each in known if each.casefold() == name.strip().casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def suggest(name: str, known: Collection[str]) -> str:
+    """A remedy for an unknown name."""
+    folded = {each.casefold(): each for each in known}
+    near = difflib.get_close_matches(name.casefold(), folded, n=1)
+    if near:
+        return f"Did you mean '{folded[near[0]]}'?"
+    return f"Use one of: {', '.join(known)}." if known else "Remove it."

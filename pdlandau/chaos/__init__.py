@@ -1,0 +1,1 @@
+"""Polynomial chaos: distributions, orthonormal bases, Gauss rules and statistics."""

@@ -1,0 +1,102 @@
+"""Tensor products over the inputs, and the transforms between nodes and modes.
+
+Nodes and modes are numbered with the last input fastest. Transforms take one input at a time,
+so no matrix of nodes × modes is formed.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pdlandau.arrays import Floats, Integers
+from pdlandau.chaos.basis import Basis
+
+
+class Batch(NamedTuple):
+    """Consecutive nodes that form a box, and that box's range along each input."""
+
+    nodes: slice
+    box: tuple[slice, ...]
+
+
+def along_inputs(matrices: Sequence[Floats], values: Floats) -> Floats:
+    """Apply the Kronecker product of the matrices to the first axis."""
+    shape, rest = [matrix.shape[1] for matrix in matrices], values.shape[1:]
+    width = math.prod(rest)
+    # Matrices that shrink the array go first, so it never outgrows both its start and its end.
+    for axis in sorted(range(len(shape)), key=lambda k: len(matrices[k]) / shape[k]):
+        stacked = values.reshape(math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :]) * width)
+        values, shape[axis] = matrices[axis] @ stacked, len(matrices[axis])
+    return values.reshape(math.prod(shape), *rest)
+
+
+def _grid(axes: Sequence[Floats | Integers]) -> Floats:
+    return np.array(list(itertools.product(*axes)), dtype=float).reshape(math.prod(map(len, axes)), len(axes))
+
+
+class Expansion:
+    """The basis and the rule of all inputs. With no input there is one mode and one node."""
+
+    def __init__(self, bases: dict[str, Basis]) -> None:
+        self.names, self.bases = list(bases), list(bases.values())
+        self.nodes = _grid([basis.nodes for basis in self.bases])
+        self.weights: Floats = _grid([basis.weights for basis in self.bases]).prod(axis=1)
+        self.multi_index: Integers = _grid([np.arange(basis.order + 1) for basis in self.bases]).astype(np.int64)
+        self.node_count, self.mode_count = len(self.nodes), len(self.multi_index)
+
+    @property
+    def is_collocation(self) -> bool:
+        """Whether there are as many nodes as modes, so that each node evolves by itself."""
+        return self.node_count == self.mode_count
+
+    @functools.cached_property
+    def interpolating(self) -> "Expansion":
+        """The expansion on the same nodes that has a mode for each of them."""
+        bases = (Basis(basis.distribution, basis.size - 1, basis.size) for basis in self.bases)
+        return self if self.is_collocation else Expansion(dict(zip(self.names, bases, strict=True)))
+
+    def describe_node(self, node: int) -> str:
+        values = ", ".join(f"{name} = {z:.6g}" for name, z in zip(self.names, self.nodes[node], strict=True))
+        return f"node {node} ({values})"
+
+    def batches(self, most: int) -> Iterator[Batch]:
+        """Cover the nodes, in order, with boxes of at most ``most`` nodes."""
+        sizes = [basis.size for basis in self.bases]
+        steps = [max(min(most // math.prod(sizes[k + 1 :]), size), 1) for k, size in enumerate(sizes)]
+        ranges = [
+            [slice(start, min(start + step, size)) for start in range(0, size, step)]
+            for size, step in zip(sizes, steps, strict=True)
+        ]
+        start = 0
+        for box in itertools.product(*ranges):
+            stop = start + math.prod(side.stop - side.start for side in box)
+            yield Batch(slice(start, stop), box)
+            start = stop
+
+    def _boxed(self, batch: Batch | None) -> Iterator[tuple[Basis, slice]]:
+        return zip(self.bases, batch.box if batch else [slice(None)] * len(self.bases), strict=True)
+
+    def to_nodes(self, coefficients: Floats, batch: Batch | None = None) -> Floats:
+        return along_inputs([basis.at_nodes[side] for basis, side in self._boxed(batch)], coefficients)
+
+    def to_modes(self, values: Floats, batch: Batch | None = None) -> Floats:
+        """Σ_l ω_l Ψ_m(z_l) values_l over the batch's nodes."""
+        return along_inputs([basis.projector[:, side] for basis, side in self._boxed(batch)], values)
+
+    def polynomials(self, points: Floats) -> Floats:
+        """(K, modes) values at (K, inputs) points."""
+        table = np.ones((len(points), self.mode_count))
+        for basis, z, degrees in zip(self.bases, points.T, self.multi_index.T, strict=True):
+            table *= basis.polynomials(z)[:, degrees]
+        return table
+
+    def derivative(self, coefficients: Floats, axis: int) -> Floats:
+        """The coefficients of the derivative with respect to one input."""
+        before = math.prod(basis.order + 1 for basis in self.bases[:axis])
+        degrees = self.bases[axis].order + 1
+        stacked = coefficients.reshape(before, degrees, coefficients.size // before // degrees)
+        return (self.bases[axis].derivative_matrix() @ stacked).reshape(coefficients.shape)

@@ -1,0 +1,40 @@
+"""Particles as the pair sum sees them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdlandau.arrays import Floats, Integers
+from pdlandau.collision.ordering import take_columns
+from pdlandau.collision.workspace import padded, scratch
+from pdlandau.compiled.simd import LANES
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """(d, N) velocities and scores, and (N,) weights."""
+
+    points: Floats
+    scores: Floats
+    weights: Floats
+
+    @property
+    def count(self) -> int:
+        return len(self.weights)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.points)
+
+    def subset(self, members: Integers) -> "Cloud":
+        return Cloud(self.points.take(members, axis=1), self.scores.take(members, axis=1), self.weights[members])
+
+    def pack(self, name: str, order: Integers) -> Floats:
+        """Rows v, F and w of the particles in ``order``, aligned and padded with zeros."""
+        size = self.dimension
+        packed = scratch(name, (2 * size + 1, padded(len(order) + LANES)))
+        take_columns(self.points, order, packed[:size])
+        take_columns(self.scores, order, packed[size:-1])
+        take_columns(self.weights[np.newaxis], order, packed[-1:])
+        packed[:, len(order) :] = 0.0
+        return packed

@@ -1,0 +1,41 @@
+"""The pair sum by its definition: the reference, and the cheapest way for few particles."""
+
+from collections.abc import Callable
+
+from pdlandau.arrays import Floats
+from pdlandau.collision.ordering import identity
+from pdlandau.collision.pairs.cloud import Cloud
+from pdlandau.collision.pairs.kernels import all_pairs, make_law
+from pdlandau.collision.team import Team
+from pdlandau.collision.workspace import zeros
+
+
+def in_private_sums(
+    packed: list[Floats], team: Team, work: Callable[[Floats, Floats, int, int], None]
+) -> list[Floats]:
+    """Run work(actions, reactions, worker, workers) on each thread, and add up what they write."""
+
+    def one_thread(worker: int, workers: int) -> list[Floats]:
+        names = (f"sum {k} {worker % team.threads}" for k in range(len(packed)))
+        sums = [zeros(name, (len(rows) // 2, rows.shape[1])) for name, rows in zip(names, packed, strict=True)]
+        work(sums[0], sums[-1], worker, workers)
+        return sums
+
+    totals, *others = team.in_turns(one_thread)
+    for sums in others:
+        for total, part in zip(totals, sums, strict=True):
+            total += part
+    return totals
+
+
+def direct_sum(clouds: list[Cloud], gamma: float, tolerance: float, team: Team) -> list[Floats]:
+    """Every pair within one cloud, or between two."""
+    law = make_law(clouds[0].dimension, gamma, tolerance)
+    packed = [cloud.pack(f"cloud {k}", identity(cloud.count)) for k, cloud in enumerate(clouds)]
+
+    def work(actions: Floats, reactions: Floats, worker: int, workers: int) -> None:
+        rows, sources, same = clouds[0].count, clouds[-1].count, len(clouds) == 1
+        all_pairs(packed[0], rows, packed[-1], 0, sources, same, actions, reactions, law, worker, workers)
+
+    sums = in_private_sums(packed, team, work)
+    return [total[:, : cloud.count].copy() for total, cloud in zip(sums, clouds, strict=True)]

@@ -1,0 +1,165 @@
+"""Pair-by-pair kernels on packed clouds: all pairs, and the pairs within a cut-off.
+
+Each pair is computed once and acts on both of its particles, which halves the work and
+conserves momentum and energy term by term.
+"""
+
+import math
+from typing import NamedTuple
+
+from pdlandau.arrays import Floats, Integers
+from pdlandau.compiled import elementary, simd
+from pdlandau.compiled.jit import Static, inline, kernel, static
+from pdlandau.compiled.simd import LANES, Vector
+
+CELLS_ACROSS = 2
+"""Cells in one cut-off radius, along every axis but the last."""
+CELLS_ALONG = 6
+"""The same along the last axis, where neighbouring cells are adjacent in memory."""
+
+_COULOMB, _POWER, _SHORT_POWER = 1, 2, 3
+_COINCIDENT = 1e-140  # Below this r², |q|^γ could overflow.
+_SOURCE_TILE = 384  # Sources that stay in the first-level cache,
+_ROW_TILE = 32  # while this many rows pass over them.
+
+
+class Law(NamedTuple):
+    """The scalar k(r) = r^γ − smooth(r²/cutoff² − 1) inside the cut-off, and 0 outside.
+
+    The lengths of the tuples select the compiled code.
+    """
+
+    dimension: Static
+    form: Static
+    half_gamma: float
+    cutoff_squared: float
+    smooth: tuple[float, ...]  # Highest power first. One term means that there is no cut-off.
+
+
+def make_law(
+    dimension: int, gamma: float, tolerance: float, cutoff: float = math.inf, smooth: tuple[float, ...] = (0.0,)
+) -> Law:
+    loose = tolerance >= 30 * elementary.SHORT_SERIES_ERROR
+    form = _COULOMB if gamma == -3 else _SHORT_POWER if loose else _POWER
+    return Law(static(dimension), static(form), gamma / 2, cutoff**2, smooth)
+
+
+@inline
+def _scalar(r2: Vector, law: Law) -> Vector:
+    if len(law.form) == _COULOMB:
+        k = elementary.inverse_three_halves(r2)
+    else:
+        k = elementary.power(r2, law.half_gamma, len(law.form) == _SHORT_POWER)
+    if len(law.smooth) > 1:
+        k -= simd.horner(r2 * (1 / law.cutoff_squared) - 1.0, law.smooth)
+    return k
+
+
+@inline
+def _row(
+    first: Floats, i: int, second: Floats, start: int, stop: int, reactions: Floats, law: Law,
+    sums: tuple[Vector, Vector, Vector],
+) -> tuple[Vector, Vector, Vector]:
+    """Add to ``sums`` what second[start:stop] do to first[i], and to ``reactions`` the reverse."""
+    size, stride = len(law.dimension), second.shape[1]
+    x, y, z = first[0, i], first[1, i], first[size - 1, i]
+    fx, fy, fz = first[size, i], first[size + 1, i], first[2 * size - 1, i]
+    weight = first[2 * size, i]
+    sum_x, sum_y, sum_z = sums
+    for j in range(start & -LANES, stop, LANES):
+        qx, qy = x - simd.load(second, j), y - simd.load(second, stride + j)
+        bx = fx - simd.load(second, size * stride + j)
+        by = fy - simd.load(second, (size + 1) * stride + j)
+        r2 = qx * qx + qy * qy
+        qz = bz = r2
+        if size == 3:
+            qz, bz = z - simd.load(second, 2 * stride + j), fz - simd.load(second, 5 * stride + j)
+            r2 += qz * qz
+        active = simd.within(j, start, stop) & (r2 > _COINCIDENT)
+        if len(law.smooth) > 1:
+            active = active & (r2 < law.cutoff_squared)
+        k = simd.where(active, _scalar(r2, law), 0.0)
+        other = simd.load(second, 2 * size * stride + j)
+        if size == 2:  # A b = k q⊥ (q⊥·b), with q⊥ = (−q_y, q_x).
+            k *= qx * by - qy * bx
+            action, reaction = k * other, k * weight
+            sum_x += action * qy
+            sum_y -= action * qx
+            simd.store(reactions, j, simd.load(reactions, j) - reaction * qy)
+            simd.store(reactions, stride + j, simd.load(reactions, stride + j) + reaction * qx)
+        else:
+            along = qx * bx + qy * by + qz * bz
+            bx, by, bz = r2 * bx - along * qx, r2 * by - along * qy, r2 * bz - along * qz
+            action, reaction = k * other, k * weight
+            sum_x -= action * bx
+            sum_y -= action * by
+            sum_z -= action * bz
+            simd.store(reactions, j, simd.load(reactions, j) + reaction * bx)
+            simd.store(reactions, stride + j, simd.load(reactions, stride + j) + reaction * by)
+            simd.store(reactions, 2 * stride + j, simd.load(reactions, 2 * stride + j) + reaction * bz)
+    return sum_x, sum_y, sum_z
+
+
+@inline
+def _deposit(sums: tuple[Vector, Vector, Vector], actions: Floats, i: int, law: Law) -> None:
+    actions[0, i] += simd.total(sums[0])
+    actions[1, i] += simd.total(sums[1])
+    if len(law.dimension) == 3:
+        actions[2, i] += simd.total(sums[2])
+
+
+@kernel
+def all_pairs(
+    first: Floats, rows: int, second: Floats, start: int, stop: int, same: bool,
+    actions: Floats, reactions: Floats, law: Law, worker: int, workers: int,
+) -> None:
+    """One worker's part of the pairs between first[:rows] and second[start:stop].
+
+    Workers take tiles of rows in turn, which balances the triangle of a cloud with itself.
+    """
+    zero = simd.splat(0.0)
+    for top in range(worker * _ROW_TILE, rows, workers * _ROW_TILE):
+        for left in range(top if same else start, stop, _SOURCE_TILE):
+            right = min(left + _SOURCE_TILE, stop)
+            for i in range(top, min(top + _ROW_TILE, rows)):
+                begin = max(left, i + 1) if same else left
+                _deposit(_row(first, i, second, begin, right, reactions, law, (zero, zero, zero)), actions, i, law)
+
+
+@inline
+def _gap(position: float, cell: int) -> float:
+    """The distance from a position to a cell, in cut-off radii."""
+    return max(cell - position, position - cell - 1.0, 0.0) * (1 / CELLS_ACROSS)
+
+
+@kernel
+def near_pairs(
+    first: Floats, rows: int, second: Floats, starts: Integers, shape: Integers, low: Floats, same: bool,
+    actions: Floats, reactions: Floats, law: Law, worker: int, workers: int,
+) -> None:
+    """One worker's part of the pairs within the cut-off. ``second`` is sorted into cells.
+
+    The grid of cells has a border one cut-off wide. Workers take tiles of rows in turn, so
+    that each gets its share of the dense regions.
+    """
+    size, zero = len(law.dimension), simd.splat(0.0)
+    scale = 1 / math.sqrt(law.cutoff_squared)
+    line_length, lines = shape[size - 1], shape[1] if size == 3 else 1
+    sideways = CELLS_ACROSS if size == 3 else 0
+    for top in range(worker * _ROW_TILE, rows, workers * _ROW_TILE):
+        for i in range(top, min(top + _ROW_TILE, rows)):
+            x = (first[0, i] - low[0]) * (scale * CELLS_ACROSS)
+            y = (first[1, i] - low[1]) * (scale * CELLS_ACROSS) if size == 3 else 0.0
+            z = (first[size - 1, i] - low[size - 1]) * (scale * CELLS_ALONG)
+            sums = (zero, zero, zero)
+            for plane in range(int(x) - (0 if same else CELLS_ACROSS), int(x) + CELLS_ACROSS + 1):
+                for line in range(int(y) - sideways, int(y) + sideways + 1):
+                    room = 1.0 - _gap(x, plane) ** 2 - _gap(y, line) ** 2
+                    if room > 0:
+                        half = math.sqrt(room) * CELLS_ALONG
+                        cell = (plane * lines + line) * line_length
+                        start, stop = starts[cell + int(z - half)], starts[cell + int(z + half) + 1]
+                        start = max(start, i + 1) if same else start
+                        if start < stop:
+                            sums = _row(first, i, second, start, stop, reactions, law, sums)
+            _deposit(sums, actions, i, law)

@@ -1,0 +1,49 @@
+"""The pair sum for γ = 0, whose summand is a polynomial: a few moments give it exactly in O(N).
+
+With x and G measured from the sources' means, and W = Σ w, S = Σ w x xᵀ, T = Σ w x Gᵀ:
+
+    Σ_j w_j A(x − x_j)     = W A(x) + tr(S) I − S
+    Σ_j w_j A(x − x_j) G_j = (tr(T) I + T − 2 Tᵀ) x + Σ_j w_j A(x_j) G_j
+"""
+
+import numpy as np
+
+from pdlandau.arrays import Floats
+from pdlandau.collision.pairs.cloud import Cloud
+from pdlandau.collision.team import Team
+from pdlandau.collision.workspace import scratch
+
+
+def _centred(cloud: Cloud, own: slice, means: Floats) -> tuple[Floats, Floats, Floats]:
+    """x, G and A(x) G of some particles."""
+    x, g, product = scratch("maxwell", (3, cloud.dimension, own.stop - own.start))
+    np.subtract(cloud.points[:, own], means[0, :, None], out=x)
+    np.subtract(cloud.scores[:, own], means[1, :, None], out=g)
+    np.multiply(g, np.einsum("ai,ai->i", x, x), out=product)
+    product -= x * np.einsum("ai,ai->i", x, g)
+    return x, g, product
+
+
+def _one_way(targets: Cloud, sources: Cloud, team: Team) -> Floats:
+    size, mass = sources.dimension, sources.weights.sum()
+    means = np.array([sources.points @ sources.weights, sources.scores @ sources.weights]) / mass
+    own = slice(*team.share(sources.count))
+    x, g, product = _centred(sources, own, means)
+    weighted = x * sources.weights[own]
+    moments = team.add_up(np.vstack([weighted @ x.T, weighted @ g.T, product @ sources.weights[own]]))
+    second, mixed, third = moments[:size], moments[size:-1], moments[-1]
+    if targets is not sources:
+        own = slice(*team.share(targets.count))
+        x, g, product = _centred(targets, own, means)
+    unit = np.eye(size)
+    out = np.zeros_like(targets.points)
+    product *= -mass
+    product += (second - np.trace(second) * unit) @ g
+    product += (np.trace(mixed) * unit + mixed - 2 * mixed.T) @ x
+    np.add(product, third[:, None], out=out[:, own])
+    return out
+
+
+def maxwell_sum(clouds: list[Cloud], team: Team) -> list[Floats]:
+    """The sum within one cloud, or between two."""
+    return [_one_way(targets, sources, team) for targets, sources in zip(clouds, clouds[::-1], strict=True)]

@@ -1,0 +1,61 @@
+"""The velocity field as one plain function, for use in other codes."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
+
+from pdlandau.arrays import Floats
+from pdlandau.collision.field import Scheme, Species, collide, species_scores
+from pdlandau.collision.score import LIGHTEST_WEIGHT
+from pdlandau.collision.team import Team
+from pdlandau.errors import InputError
+
+_blas = ThreadpoolController()
+
+
+def _require(condition: object, message: str) -> None:
+    if not condition:
+        raise InputError(message)
+
+
+def velocity_field(
+    velocities: ArrayLike,
+    weights: ArrayLike,
+    gamma: float = -3,
+    strength: float = 1 / 16,
+    epsilon: float = 0.01,
+    regularization: str = "antisymmetric",
+    tolerance: float = 0.0,
+    *,
+    summation: str = "auto",
+) -> Floats:
+    """dv/dt of (N, d) velocities with (N,) weights, on one core and without MPI.
+
+    ``tolerance`` is the relative error allowed, in the weighted root mean square; 0 is round-off.
+    The weights are used as given, so their sum is the density.
+    """
+    points, weights = np.asarray(velocities, dtype=float), np.asarray(weights, dtype=float)
+    _require(points.ndim == 2 and points.shape[1] in (2, 3), f"velocities: the shape is {points.shape}. Give (N, 2) or (N, 3).")
+    count, dimension = points.shape
+    _require(weights.shape == (count,), f"weights: the shape is {weights.shape}. Give one for each of the {count} particles.")
+    _require(np.isfinite(points).all(), "velocities: some are NaN or infinite. Remove those particles.")
+    density = float(weights.sum())
+    _require(math.isfinite(density) and (weights >= 0).all(), "weights: some are negative or not finite. Give positive weights.")
+    _require(-dimension - 1 <= gamma <= 1, f"gamma: {gamma} is out of range. Give a value from {-dimension - 1} to 1.")
+    _require(0 <= strength < math.inf, f"strength: {strength} is out of range. Give a finite value of 0 or more.")
+    _require(0 < epsilon < math.inf, f"epsilon: {epsilon} is out of range. Give a finite, positive value.")
+    _require(0 <= tolerance < 1, f"tolerance: {tolerance} is out of range. Give a value from 0 to below 1.")
+    _require(regularization in ("antisymmetric", "symmetric"), f"regularization: {regularization!r} is unknown. Use 'antisymmetric' or 'symmetric'.")
+    _require(summation in ("auto", "direct", "mesh"), f"summation: {summation!r} is unknown. Use 'auto', 'direct' or 'mesh'.")
+    if density == 0:
+        return np.zeros_like(points)
+
+    shares = np.maximum(weights / density, LIGHTEST_WEIGHT)
+    species = [Species(np.ascontiguousarray(points.T), shares, float(epsilon), density)]
+    scheme, team = Scheme(regularization == "symmetric", float(tolerance), summation), Team()
+    with _blas.limit(limits=1):
+        scores = species_scores(species, scheme, team)
+        field = collide(species, scores, float(gamma), np.array([[strength]], dtype=float), scheme, team)
+    return np.stack(tuple(field.rates[0]), axis=1)

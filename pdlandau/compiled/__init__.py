@@ -1,0 +1,1 @@
+"""What every kernel is built on: compiler flags, the disk cache and explicit vectors."""

@@ -1,0 +1,31 @@
+"""The ways in which a run ends early. Every rank raises these together."""
+
+
+class PdlandauError(Exception):
+    """A failure with a message for the user, and an exit code."""
+
+    exit_code = 1
+
+
+class InputError(PdlandauError, ValueError):
+    """Bad input. The message gives the key or file, the cause and the remedy."""
+
+    exit_code = 2
+
+
+class BreakdownError(PdlandauError, ArithmeticError):
+    """The numbers stopped making sense, or a solver gave up."""
+
+
+class StorageError(PdlandauError, OSError):
+    """A file could not be written, or is damaged."""
+
+
+class StoppedEarly(PdlandauError):  # noqa: N818 (it is no error)
+    """A signal or the wall time stopped the run, which left a checkpoint."""
+
+    exit_code = 75
+
+
+class PdlandauWarning(UserWarning):
+    """A result that may be less accurate than it looks."""

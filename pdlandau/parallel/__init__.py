@@ -1,0 +1,1 @@
+"""Who owns which particles, and how ranks talk. ``mpi.py`` is the only code that calls MPI."""

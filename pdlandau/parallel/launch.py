@@ -1,0 +1,78 @@
+"""Start MPI safely, and fit the threads and the node groups to what was launched."""
+
+import math
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdlandau.errors import InputError
+from pdlandau.parallel.ranks import Ranks
+
+INDEPENDENT_TASKS = "PDLANDAU_INDEPENDENT_TASKS"
+_SIZE_VARIABLES = ("PMI_SIZE", "MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK")
+_MOST_CORES = 4096
+
+
+def _whole_variable(name: str) -> int:
+    text = os.environ.get(name, "").split(",")[0].strip()
+    return int(text) if text.isdecimal() else 0
+
+
+def load_mpi() -> Any:
+    """The module that wraps MPI, started."""
+    try:
+        from pdlandau.parallel import mpi
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"MPI: no library could be loaded ({str(error).splitlines()[0]}). Load your site's MPI module, "
+            "or install one with `pip install mpich`."
+        ) from None
+    return mpi
+
+
+def start_ranks(comm: Any = None) -> Ranks:
+    """The ranks of a communicator; by default all that were launched."""
+    mpi = load_mpi()
+    launched = next((name for name in _SIZE_VARIABLES if _whole_variable(name) > 1), None)
+    if comm is None and launched and mpi.world()[1] == 1 and not os.environ.get(INDEPENDENT_TASKS):
+        beside = Path(sys.executable).with_name("mpirun")
+        raise InputError(
+            f"launcher: {launched} is {os.environ[launched]}, but MPI sees one rank, so every process would repeat the "
+            f"whole run. The launcher does not match {mpi.library()}. Use {beside if beside.exists() else 'its own mpirun'}, "
+            f"or srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI). If the tasks are meant to be separate runs, "
+            f"set {INDEPENDENT_TASKS}=1."
+        )
+    ranks: Ranks = mpi.MpiRanks(comm)
+    return ranks
+
+
+def allowed_cores() -> set[int]:
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
+def wanted_threads() -> int:
+    """What the environment asks for; else one."""
+    return next((count for name in _THREAD_VARIABLES if (count := _whole_variable(name))), 1)
+
+
+def fit_threads(wanted: int | None, ranks: Ranks) -> int:
+    """As many threads as are wanted, but no more than any rank's share of its cores."""
+    mask = np.zeros(_MOST_CORES)
+    mask[[core % _MOST_CORES for core in allowed_cores()]] = 1.0
+    share = (mask / np.maximum(ranks.from_host(mask).sum(axis=0), 1.0)).sum()
+    own = max(min(wanted or wanted_threads(), math.floor(share + 1e-9)), 1)
+    return int(ranks.from_all(np.array([float(own)])).min())
+
+
+def fit_groups(wanted: int | str, size: int, nodes: int) -> int:
+    """The number of node groups. "auto" takes the most that keeps nine tenths of the ranks busy."""
+    divisors = [groups for groups in range(1, size + 1) if size % groups == 0]
+    if wanted == "auto":
+        return max(groups for groups in divisors if nodes >= 0.9 * groups * math.ceil(nodes / groups))
+    if wanted not in divisors:
+        raise InputError(f"node groups: {wanted} does not divide {size} ranks. Use auto, or one of {divisors}.")
+    return int(wanted)

@@ -1,0 +1,1 @@
+"""The Galerkin right-hand side, and the time loop with its observers."""

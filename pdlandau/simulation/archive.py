@@ -1,0 +1,73 @@
+"""Save a running simulation: its snapshots, its checkpoint and its timings."""
+
+import copy
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdlandau.case.reading import to_toml
+from pdlandau.simulation.history import History
+from pdlandau.simulation.state import StateSpace
+from pdlandau.stepping.system import Point
+from pdlandau.storage.folder import Folder
+from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES, Progress, attributes
+from pdlandau.storage.writer import write_state
+
+PHASES = ("compile", "score", "pair sum", "communication", "waiting", "output", "other")
+_PACKAGES = ("pdlandau", "numpy", "numba", "h5py", "mpi4py")
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: metadata.version(name) for name in _PACKAGES}
+
+
+class Archive:
+    def __init__(self, folder: Folder, space: StateSpace, history: History, progress: Progress) -> None:
+        self._folder, self._space, self._history, self._progress = folder, space, history, progress
+        self._earlier_timings = copy.deepcopy(progress.timings)
+        self._case_text = to_toml(space.problem.case)
+        self._partial = space.ranks.on_root(folder.new_partial)
+        ranks = space.ranks
+        progress.layout = {"ranks": ranks.size, "threads": ranks.team.threads, "node_groups": ranks.groups}
+        progress.versions = versions() if ranks.rank == 0 else {}
+
+    def _update_timings(self) -> None:
+        ranks = self._space.ranks
+        ranks.stopwatch.charge()
+        seconds = ranks.from_all(np.array([ranks.stopwatch.seconds[phase] for phase in PHASES]))
+        for phase, column in zip(PHASES, seconds.T, strict=True):
+            earlier = self._earlier_timings.get(phase, [0.0] * 3)
+            self._progress.timings[phase] = np.add(earlier, [column.min(), column.mean(), column.max()]).tolist()
+
+    def _arrays(self) -> dict[str, Any]:
+        expansion = self._space.expansion
+        return {
+            "weights": self._space.problem.weights,
+            "multi_index": expansion.multi_index,
+            "quadrature/nodes": expansion.nodes,
+            "quadrature/weights": expansion.weights,
+        } | {f"history/{name}": values for name, values in self._history.arrays().items()}
+
+    def _save(self, point: Point, final: Path) -> None:
+        space = self._space
+        with space.ranks.stopwatch.phase("output"):
+            self._update_timings()
+            particles = {COEFFICIENTS: space.coefficients(point.state)}
+            if space.expansion.is_collocation and space.expansion.node_count > 1:
+                particles[NODE_VELOCITIES] = point.state
+            header = attributes(self._case_text, self._progress)
+            write_state(self._partial, particles, space.count, self._arrays, header, space.ranks)
+            space.ranks.on_root(lambda: self._folder.publish(self._partial, final))
+
+    def save_snapshot(self, point: Point) -> None:
+        self._progress.snapshot_times.append(point.time)
+        path = self._folder.snapshot(len(self._progress.snapshot_times) - 1)
+        self._save(point, path)
+        if point.time == self._space.problem.case.time.end:
+            self._space.ranks.on_root(lambda: self._folder.copy(path, self._folder.checkpoint))
+
+    def save_checkpoint(self, point: Point) -> None:
+        self._save(point, self._folder.checkpoint)

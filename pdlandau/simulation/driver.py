@@ -1,0 +1,131 @@
+"""Set a run up on its ranks, and carry it out."""
+
+import contextlib
+import copy
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numba.core import event
+from threadpoolctl import threadpool_limits
+
+from pdlandau.analysis.result import Result
+from pdlandau.case.reading import CaseSource, read_case
+from pdlandau.case.schema import Case
+from pdlandau.collision.team import Stopwatch
+from pdlandau.errors import InputError
+from pdlandau.parallel.launch import fit_groups, fit_threads, start_ranks
+from pdlandau.parallel.ranks import Ranks
+from pdlandau.problem import Problem, prepare
+from pdlandau.simulation.console import Silent
+from pdlandau.simulation.loop import Simulation
+from pdlandau.simulation.resources import require_memory
+from pdlandau.simulation.restart import open_folder
+from pdlandau.simulation.state import StateSpace
+from pdlandau.simulation.stopping import StopRequest
+from pdlandau.storage.folder import Folder
+from pdlandau.storage.reader import StoredState
+
+
+@dataclass
+class RunOptions:
+    """How a case is run. Nothing here changes its results beyond round-off."""
+
+    resume: bool = False
+    overwrite: bool = False
+    threads: int | None = None
+    node_groups: int | str = 1
+    stop: StopRequest = field(default_factory=StopRequest)
+    console: Silent = field(default_factory=Silent)
+    comm: Any = None
+
+
+class _CompileTimer(event.Listener):
+    def __init__(self, stopwatch: Stopwatch) -> None:
+        self._stopwatch, self._thread = stopwatch, threading.get_ident()
+
+    def on_start(self, event: Any) -> None:
+        if threading.get_ident() == self._thread:
+            self._stopwatch.enter("compile")
+
+    def on_end(self, event: Any) -> None:
+        if threading.get_ident() == self._thread:
+            self._stopwatch.leave()
+
+
+@contextlib.contextmanager
+def computing(stopwatch: Stopwatch) -> Iterator[None]:
+    """One BLAS thread, timed compilation, and no warnings of overflow, which evaluations catch."""
+    timer = event.install_listener("numba:compiler_lock", _CompileTimer(stopwatch))
+    with threadpool_limits(1), np.errstate(all="ignore"), timer:
+        yield
+
+
+def describe_size(problem: Problem) -> str:
+    expansion = problem.expansion
+    species = f" of {len(problem.counts)} species" if len(problem.counts) > 1 else ""
+    return (
+        f"{sum(problem.counts):,} particles{species} in {problem.dimension}V, "
+        f"{counted(expansion.mode_count, 'mode')} on {counted(expansion.node_count, 'node')}"
+    )
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _prepare(source: CaseSource, settings: Sequence[str], ranks: Ranks, options: RunOptions) -> Problem:
+    def check_size(case: Case) -> None:
+        require_memory(case, ranks.size, ranks.on_this_host, fit_groups(options.node_groups, ranks.size, case.node_count))
+
+    if options.resume and options.overwrite:
+        raise InputError("resume and overwrite: they contradict each other. Give one.")
+    if options.threads is not None and options.threads < 1:
+        raise InputError(f"threads: {options.threads} is out of range. Give 1 or more.")
+    return prepare(read_case(source, settings), check_size)
+
+
+def _open_everywhere(problem: Problem, folder: Folder, ranks: Ranks, options: RunOptions, console: Silent) -> StoredState | None:
+    stored = None
+
+    def without_history() -> StoredState | None:
+        nonlocal stored
+        stored = open_folder(problem, folder, options.resume, options.overwrite, console)
+        if light := copy.copy(stored):
+            light.history = {}
+        return light
+
+    shared = ranks.on_root(without_history)
+    return stored or shared
+
+
+def _simulate(problem: Problem, folder: Folder, ranks: Ranks, options: RunOptions) -> None:
+    console = options.console if ranks.rank == 0 else Silent()
+    stored = _open_everywhere(problem, folder, ranks, options, console)
+    if stored and stored.progress.snapshot_times[-1] >= problem.case.time.end:
+        console.say(f"{folder.path} is already finished, at t = {stored.progress.time:g}")
+        return
+    threads = counted(ranks.team.threads, "thread")
+    if options.threads and ranks.team.threads < options.threads:
+        console.warn(f"there are cores for only {threads} a rank, not {options.threads}.")
+    groups = f" in {ranks.groups} node groups" if ranks.groups > 1 else ""
+    console.say(f"{describe_size(problem)}; {counted(ranks.size, 'rank')} × {threads}{groups}")
+    Simulation(StateSpace(problem, ranks), folder, stored, options.stop, console).run()
+
+
+def run_case(source: CaseSource, path: str | os.PathLike[str], options: RunOptions, settings: Sequence[str] = ()) -> Result:
+    """Run on all ranks of the communicator, each of which gets the result."""
+    ranks, folder = start_ranks(options.comm), Folder(path)
+    with ranks.together(), options.stop.listening(), computing(ranks.stopwatch):
+        problem = ranks.on_root(lambda: _prepare(source, settings, ranks, options))
+        groups = fit_groups(options.node_groups, ranks.size, problem.expansion.node_count)
+        ranks.arrange(groups, fit_threads(options.threads, ranks))
+        try:
+            _simulate(problem, folder, ranks, options)
+            # Read once, while the folder is still ours. Any damage was reported on opening it.
+            return ranks.on_root(lambda: Result(path, warn=lambda _: None))
+        finally:
+            folder.release()

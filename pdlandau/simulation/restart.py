@@ -1,0 +1,56 @@
+"""Decide, on rank 0, whether a run starts afresh or continues, and from which file."""
+
+import re
+
+from pdlandau.case.reading import differences, from_toml
+from pdlandau.errors import InputError, StorageError
+from pdlandau.problem import Problem
+from pdlandau.simulation.console import Silent
+from pdlandau.storage.folder import Folder
+from pdlandau.storage.reader import StoredState
+
+_MAY_CHANGE = re.compile(r"title|time\.end|output\..*|(.*\.)?initial\.path")
+
+
+def _require_same_physics(problem: Problem, stored: StoredState, folder: Folder) -> None:
+    changed = [each for each in differences(from_toml(stored.case_text), problem.case) if not _MAY_CHANGE.fullmatch(each[0])]
+    remedy = "Restore it, or start again with --overwrite or in another folder."
+    for member, old, new in zip(problem.case.members, stored.progress.particle_digests, problem.digests, strict=False):
+        if old and new and old != new:
+            raise InputError(f"{member.prefix}initial.path: the particles in it differ from those of the run in {folder.path}. {remedy}")
+    if changed:
+        # A default ε follows other keys, so one of those is the more likely culprit.
+        key, old, new = min(changed, key=lambda each: each[0].endswith("epsilon"))
+        old, new = ("not set" if value is None else repr(value) for value in (old, new))
+        raise InputError(f"{key}: it is {new}, but {old} in the run in {folder.path}, which cannot resume so. {remedy}")
+    if stored.progress.counts != problem.counts:
+        raise InputError(f"particles.count: the run in {folder.path} has {stored.progress.counts} particles, not {problem.counts}. {remedy}")
+
+
+def _repair_last_snapshot(stored: StoredState, folder: Folder) -> None:
+    """A checkpoint taken at a snapshot's time can stand in for that snapshot."""
+    times = stored.progress.snapshot_times
+    if stored.path == folder.checkpoint and times[-1] == stored.progress.time:
+        snapshot = folder.snapshot(len(times) - 1)
+        try:
+            StoredState(snapshot).verify()
+        except StorageError:
+            folder.copy(stored.path, snapshot)
+
+
+def open_folder(problem: Problem, folder: Folder, resume: bool, overwrite: bool, console: Silent) -> StoredState | None:
+    """Claim the folder, and return the state to continue from, if any."""
+    folder.claim()
+    if overwrite:
+        folder.clear()
+    if not folder.states():
+        return None
+    if not resume:
+        raise InputError(f"{folder.path}: it already holds a run. Use --resume, --overwrite, or another folder with -o.")
+    stored = folder.newest_state(console.warn, verify=True)
+    _require_same_physics(problem, stored, folder)
+    _repair_last_snapshot(stored, folder)
+    progress, end = stored.progress, problem.case.time.end
+    if progress.snapshot_times[-1] < end < progress.time:
+        raise InputError(f"time.end: the run in {folder.path} is already at t = {progress.time:g}, past {end:g}. Give a later end.")
+    return stored

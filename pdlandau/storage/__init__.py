@@ -1,0 +1,1 @@
+"""The output folder and its file format, which docs/output.md describes."""

@@ -1,0 +1,128 @@
+"""An output folder: the names of its files, and the newest state in it that can be trusted."""
+
+import contextlib
+import errno
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+from pdlandau.errors import InputError, StorageError
+from pdlandau.storage.claim import Claim
+from pdlandau.storage.reader import StoredState
+from pdlandau.storage.writer import failure
+
+REPORT_FOLDER, REPORT_PAGE, REPORT_LISTING = "report", "report.html", ".pdlandau-files"
+_SNAPSHOT = re.compile(r"snapshot_(\d{4}|[1-9]\d{4,})\.h5")
+_PARTIAL = re.compile(r"\.pdlandau-[0-9a-f]{32}\.partial")
+
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self.checkpoint = self.path / "checkpoint.h5"
+        self._claim: Claim | None = None
+
+    def snapshot(self, number: int) -> Path:
+        return self.path / f"snapshot_{number:04d}.h5"
+
+    def _matching(self, pattern: re.Pattern[str]) -> list[Path]:
+        names = os.listdir(self.path) if self.path.is_dir() else []
+        return [self.path / name for name in sorted(filter(pattern.fullmatch, names), key=lambda name: (len(name), name))]
+
+    def states(self) -> list[Path]:
+        """The snapshots in order, then the checkpoint."""
+        return self._matching(_SNAPSHOT) + [self.checkpoint] * self.checkpoint.exists()
+
+    def claim(self) -> None:
+        """Create the folder, and keep other jobs out of it until ``release``."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._claim = Claim(self.path)
+            for leftover in self._matching(_PARTIAL):
+                leftover.unlink()
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise failure(self.path, error) from None
+            raise InputError(f"{self.path}: cannot be used for output ({error.strerror}). Choose another with -o.") from None
+
+    def release(self) -> None:
+        if self._claim:
+            self._claim.release()
+
+    def clear_report(self) -> None:
+        """Remove the files that the last report listed as its own."""
+        report = self.path / REPORT_FOLDER
+        if (report / REPORT_LISTING).is_file():
+            for name in [*(report / REPORT_LISTING).read_text().splitlines(), REPORT_LISTING]:
+                (report / Path(name).name).unlink(missing_ok=True)
+            (self.path / REPORT_PAGE).unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                report.rmdir()
+
+    def clear(self) -> None:
+        """Remove this program's files, newest first, so that what is left is always a valid run."""
+        try:
+            self.clear_report()
+            for path in reversed(self.states()):
+                path.unlink()
+        except OSError as error:
+            raise failure(self.path, error) from None
+
+    def new_partial(self) -> Path:
+        """A name to write under. It is new, so a killed job's straggler cannot write into it."""
+        return self.path / f".pdlandau-{uuid.uuid4().hex}.partial"
+
+    def publish(self, partial: Path, final: Path) -> None:
+        assert self._claim
+        self._claim.confirm()
+        try:
+            partial.replace(final)
+        except OSError as error:
+            raise failure(final, error) from None
+        with contextlib.suppress(OSError):  # Not every file system can sync a folder.
+            _sync(self.path)
+
+    def copy(self, source: Path, final: Path) -> None:
+        partial = self.new_partial()
+        try:
+            shutil.copyfile(source, partial)
+            _sync(partial)
+        except OSError as error:
+            partial.unlink(missing_ok=True)
+            raise failure(final, error) from None
+        self.publish(partial, final)
+
+    def newest_state(self, warn: Callable[[str], None], verify: bool) -> StoredState:
+        """The checkpoint or the last good snapshot, whichever is later, with its history."""
+
+        def first_good(paths: list[Path]) -> list[StoredState]:
+            for path in paths:
+                try:
+                    state = StoredState(path, with_history=True)
+                    if verify:
+                        state.verify()
+                except StorageError as error:
+                    warn(f"{error} It is passed over.")
+                else:
+                    return [state]
+            return []
+
+        states = self.states()
+        if not states:
+            raise InputError(f"{self.path}: it holds no run. Give the output folder of `pdlandau run`.")
+        good = first_good(states[-1:]) if states[-1] == self.checkpoint else []
+        good += first_good(self._matching(_SNAPSHOT)[::-1])
+        if not good:
+            raise StorageError(f"{self.path}: every snapshot and checkpoint is damaged. Start again with --overwrite.")
+        return max(good, key=lambda state: state.progress.time)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

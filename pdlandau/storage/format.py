@@ -1,0 +1,47 @@
+"""What a snapshot or a checkpoint holds beside the particles, and how that is stored."""
+
+import dataclasses
+import hashlib
+import json
+import uuid
+from dataclasses import dataclass, field
+from typing import Any
+
+FORMAT_VERSION = 1
+HDF5_VERSIONS = ("v110", "v110")  # The oldest layout with checksums on all of its own metadata.
+COEFFICIENTS, NODE_VELOCITIES = "coefficients", "node_velocities"
+
+
+@dataclass
+class Progress:
+    """How far a run has come: with the particles and the history, all that a restart needs."""
+
+    counts: list[int]
+    particle_digests: list[str]
+    run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    time: float = 0.0
+    steps: int = 0
+    evaluations: int = 0
+    snapshot_times: list[float] = field(default_factory=list)
+    integrator: dict[str, float] = field(default_factory=dict)
+    method: str = ""
+    warnings: list[str] = field(default_factory=list)
+    layout: dict[str, int] = field(default_factory=dict)
+    timings: dict[str, list[float]] = field(default_factory=dict)  # Least, mean and most over the ranks.
+    versions: dict[str, str] = field(default_factory=dict)
+
+
+def checksum(case_text: str, progress_text: str) -> str:
+    """HDF5 has no checksum of its own for text."""
+    return hashlib.sha256(f"{case_text}\0{progress_text}".encode()).hexdigest()
+
+
+def attributes(case_text: str, progress: Progress) -> dict[str, Any]:
+    text = json.dumps(dataclasses.asdict(progress))
+    return {
+        "format_version": FORMAT_VERSION,
+        "time": progress.time,
+        "case": case_text,
+        "progress": text,
+        "checksum": checksum(case_text, text),
+    }

@@ -1,0 +1,77 @@
+"""Read one snapshot or checkpoint. Reading takes no lock and needs no MPI."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pdlandau.arrays import Floats
+from pdlandau.errors import InputError, PdlandauError, StorageError
+from pdlandau.storage.format import COEFFICIENTS, FORMAT_VERSION, NODE_VELOCITIES, Progress, checksum
+
+_DATASETS = (COEFFICIENTS, "weights", "multi_index", "history/time")
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        # Through a Python file, HDF5 neither locks it nor shares it with the caller's own handles.
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+            yield file
+    except PdlandauError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
+        raise StorageError(f"{path} is damaged or unreadable ({error}).") from None
+
+
+def _history(file: Any) -> dict[str, Floats]:
+    return {name: dataset[()] for name, dataset in file["history"].items()}
+
+
+def _datasets(group: Any) -> Iterator[Any]:
+    for name in group:
+        entry = group[name]
+        yield from _datasets(entry) if isinstance(entry, h5py.Group) else [entry]
+
+
+class StoredState:
+    """A file's case and progress, read at once, and its arrays, read on demand."""
+
+    def __init__(self, path: Path, with_history: bool = False) -> None:
+        self.path = path
+        with _opened(path) as file:
+            version = int(file.attrs["format_version"])
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: its format version is {version}, newer than the {FORMAT_VERSION} that this pdlandau "
+                    "reads. Upgrade pdlandau."
+                )
+            self.case_text: str = file.attrs["case"]
+            if file.attrs["checksum"] != checksum(self.case_text, file.attrs["progress"]):
+                raise ValueError("the checksum of its case does not match")
+            self.progress = Progress(**json.loads(file.attrs["progress"]))
+            # A run in progress replaces its checkpoint, so these must come from the same opening.
+            self.history = _history(file) if with_history else {}
+
+    def verify(self) -> None:
+        """Read everything, which checks every checksum."""
+        with _opened(self.path) as file:
+            for name in _DATASETS:
+                file[name]
+            for dataset in _datasets(file):
+                for chunk in dataset.iter_chunks() if dataset.chunks else [()]:
+                    dataset[chunk]
+
+    def read(self, name: str, index: Any = ()) -> Floats:
+        with _opened(self.path) as file:
+            return np.asarray(file[name][index])
+
+    def state(self, start: int, stop: int) -> Floats:
+        """Some particles, as the solver holds them: (rows, d, stop − start)."""
+        with _opened(self.path) as file:
+            dataset = file[NODE_VELOCITIES if NODE_VELOCITIES in file else COEFFICIENTS]
+            return np.ascontiguousarray(dataset[:, start:stop].transpose(0, 2, 1))

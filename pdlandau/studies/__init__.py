@@ -1,0 +1,1 @@
+"""Series of runs: the benchmark, convergence, scaling and the paper's tests."""

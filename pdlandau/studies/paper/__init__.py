@@ -1,0 +1,1 @@
+"""The six tests of Bailo, Carrillo, Medaglia and Zanella, their figures and their claims."""
