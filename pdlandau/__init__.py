@@ -3,7 +3,14 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pdlandau.errors import BreakdownError, InputError, PdlandauError, PdlandauWarning, StoppedEarly, StorageError
+from pdlandau.errors import (
+    BreakdownError,
+    InputError,
+    PdlandauError,
+    PdlandauWarning,
+    StoppedEarly,
+    StorageError,
+)
 
 if TYPE_CHECKING:
     from pdlandau.analysis.result import Result
@@ -13,8 +20,17 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "BreakdownError", "InputError", "PdlandauError", "PdlandauWarning", "Result", "Statistic", "StoppedEarly",
-    "StorageError", "load", "run", "velocity_field",
+    "BreakdownError",
+    "InputError",
+    "PdlandauError",
+    "PdlandauWarning",
+    "Result",
+    "Statistic",
+    "StoppedEarly",
+    "StorageError",
+    "load",
+    "run",
+    "velocity_field",
 ]
 
 # Imported on first use, so that the command line can set up threads and signals before NumPy loads.

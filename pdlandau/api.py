@@ -37,6 +37,18 @@ def run(
 
     console = PythonWarnings()
     try:
-        return run_case(case, folder, RunOptions(resume, overwrite, threads, node_groups, StopRequest(walltime, started), console, comm))
+        return run_case(
+            case,
+            folder,
+            RunOptions(
+                resume,
+                overwrite,
+                threads,
+                node_groups,
+                StopRequest(walltime, started),
+                console,
+                comm,
+            ),
+        )
     finally:
         console.flush()

@@ -1,4 +1,6 @@
-"""Array types, and the even split of a range that ranks and threads share."""
+"""Array types, tensor grids, and the even split of a range among ranks or threads."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,3 +17,8 @@ def even_edges(count: int, parts: int) -> Integers:
 def even_block(count: int, part: int, parts: int) -> tuple[int, int]:
     """The start and stop of one of the blocks of ``even_edges``."""
     return part * count // parts, (part + 1) * count // parts
+
+
+def grid_points(axes: Sequence[Floats]) -> Floats:
+    """The (k, K) points of a tensor grid, last axis fastest."""
+    return np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)

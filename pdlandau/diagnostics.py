@@ -8,7 +8,7 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.chaos.expansion import Expansion
 
-TRUNCATION_LIMIT = 5e-3
+TRUNCATION_LIMIT = 1e-2
 ENERGY_DRIFT_LIMIT = 0.01
 
 
@@ -19,7 +19,9 @@ class Drift(NamedTuple):
     energy: Floats
 
 
-def conservation_drift(history: Mapping[str, Floats], expansion: Expansion, masses: Floats, mass_unit: float) -> Drift:
+def conservation_drift(
+    history: Mapping[str, Floats], expansion: Expansion, masses: Floats, mass_unit: float
+) -> Drift:
     """The drift of what the scheme conserves: the worst node's, or with extra nodes the expectation's.
 
     ``masses`` are by node and species, in the solver's units.
@@ -30,13 +32,21 @@ def conservation_drift(history: Mapping[str, Floats], expansion: Expansion, mass
     # Taken in the frame of the initial flow, where a large mean velocity cannot hide a drift.
     squares = history["temperature"] / masses[..., None] + (means - flow[0][:, None]) ** 2
     energy = np.einsum("ls,rlsa->rl", shares, squares)
-    floor = 1e-12 * (flow[0] ** 2).sum(axis=1) + 1e-300  # Particles that coincide have no thermal energy.
+    floor = (
+        1e-12 * (flow[0] ** 2).sum(axis=1) + 1e-300
+    )  # Particles that coincide have no thermal energy.
     if not expansion.is_collocation:
-        energy = (energy + 2 * np.einsum("la,rla->rl", flow[0], flow - flow[0])) @ expansion.weights[:, None]
-        flow, floor = np.einsum("l,rla->ra", expansion.weights, flow)[:, None], floor.mean(keepdims=True)
+        energy = (
+            energy + 2 * np.einsum("la,rla->rl", flow[0], flow - flow[0])
+        ) @ expansion.weights[:, None]
+        flow, floor = (
+            np.einsum("l,rla->ra", expansion.weights, flow)[:, None],
+            floor.mean(keepdims=True),
+        )
     scale = np.maximum(energy[0], floor)
     return Drift(
-        (np.linalg.norm(flow - flow[0], axis=2) / np.sqrt(scale)).max(axis=1), (np.abs(energy - energy[0]) / scale).max(axis=1)
+        (np.linalg.norm(flow - flow[0], axis=2) / np.sqrt(scale)).max(axis=1),
+        (np.abs(energy - energy[0]) / scale).max(axis=1),
     )
 
 
@@ -50,13 +60,17 @@ def truncation(amplitudes: Floats, expansion: Expansion) -> dict[str, Floats]:
         sizes, last = amplitudes[..., k, :], basis.order
         indicators[name] = sizes[..., last]
         if last >= 3:
-            decay = np.sqrt(np.minimum(sizes[..., last - 1] / np.maximum(sizes[..., last - 3], 1e-300), 1.0))
+            decay = np.sqrt(
+                np.minimum(sizes[..., last - 1] / np.maximum(sizes[..., last - 3], 1e-300), 1.0)
+            )
             indicators[name] = np.maximum(indicators[name], sizes[..., last - 1] * decay)
     return indicators
 
 
 def truncation_warning(amplitudes: Floats, expansion: Expansion) -> str | None:
-    worst = {name: float(values.max()) for name, values in truncation(amplitudes, expansion).items()}
+    worst = {
+        name: float(values.max()) for name, values in truncation(amplitudes, expansion).items()
+    }
     name = max(worst, key=worst.__getitem__, default=None)
     if name is None or worst[name] <= TRUNCATION_LIMIT:
         return None

@@ -11,12 +11,24 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.case.expression import Expression
-from pdlandau.case.parameters import Parameters, Sites, build_expansion, dimension_of, evaluate_parameters
+from pdlandau.case.parameters import (
+    Parameters,
+    Sites,
+    build_expansion,
+    dimension_of,
+    evaluate_parameters,
+)
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import InputError
 from pdlandau.initial.particle_file import ParticleFile, read_particles
-from pdlandau.initial.population import Group, Population, from_file, from_formula, scaled_expression
+from pdlandau.initial.population import (
+    Group,
+    Population,
+    from_file,
+    from_formula,
+    scaled_expression,
+)
 
 
 @dataclass
@@ -52,12 +64,19 @@ class Problem:
         """The deterministic problem at one node."""
         only = slice(node, node + 1)
         parameters = Parameters(*(values[only] for values in vars(self.parameters).values()))
-        groups = [group._replace(scales=group.scales[only], shifts=group.shifts[only]) for group in self.groups]
-        return dataclasses.replace(self, expansion=Expansion({}), parameters=parameters, groups=groups)
+        groups = [
+            group._replace(scales=group.scales[only], shifts=group.shifts[only])
+            for group in self.groups
+        ]
+        return dataclasses.replace(
+            self, expansion=Expansion({}), parameters=parameters, groups=groups
+        )
 
 
 def species_slices(counts: list[int]) -> list[slice]:
-    return list(itertools.starmap(slice, itertools.pairwise(itertools.accumulate(counts, initial=0))))
+    return list(
+        itertools.starmap(slice, itertools.pairwise(itertools.accumulate(counts, initial=0)))
+    )
 
 
 def _settle_sizes(case: Case) -> dict[str, ParticleFile]:
@@ -69,7 +88,9 @@ def _settle_sizes(case: Case) -> dict[str, ParticleFile]:
             stated[key] = member.particles.dimension
         if member.initial.path is not None:
             try:
-                file = read_particles(Path(member.initial.path), member.particles.dimension or stated.get("plasma"))
+                file = read_particles(
+                    Path(member.initial.path), member.particles.dimension or stated.get("plasma")
+                )
             except InputError as error:
                 raise InputError(f"{member.prefix}initial.path: {error}") from None
             files[member.name] = file
@@ -77,7 +98,9 @@ def _settle_sizes(case: Case) -> dict[str, ParticleFile]:
     (first_key, dimension), *others = stated.items() or [("", 2)]
     for key, other in others:
         if other != dimension:
-            raise InputError(f"{key}: it is {other}V, but {first_key} is {dimension}V. Make them agree.")
+            raise InputError(
+                f"{key}: it is {other}V, but {first_key} is {dimension}V. Make them agree."
+            )
     for member in case.members:
         member.particles.dimension = dimension
     return files
@@ -91,7 +114,14 @@ def _settle_epsilons(case: Case, populations: list[Population], means: Sites) ->
         member.mesh.epsilon = given or population.epsilon
         if not (given or member.mesh.half_width or case.scheme.half_width):
             mass = float(means.positive(f"{member.prefix}mass", member.mass)[0])
-            free.append((mass * float(means.finite("scheme.epsilon", population.epsilon)[0]), mass, member, population))
+            free.append(
+                (
+                    mass * float(means.finite("scheme.epsilon", population.epsilon)[0]),
+                    mass,
+                    member,
+                    population,
+                )
+            )
     if free:
         product, _, leader, widest = max(free, key=lambda each: each[0])
         for _, mass, member, _ in free:

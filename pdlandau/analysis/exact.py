@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pdlandau.analysis.density import grid_points
 from pdlandau.analysis.result import Result
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, grid_points
 from pdlandau.case.parameters import Sites
 
 
@@ -29,7 +28,9 @@ class Bkw:
 
     def fourth_moment(self, t: float, species: str | None = None) -> Floats:
         d, k = self._result.dimension, self._width(t)
-        return d * (d + 2) * k * (2 * self._temperatures - k) / self._mass_and_density(species)[0] ** 2
+        return (
+            d * (d + 2) * k * (2 * self._temperatures - k) / self._mass_and_density(species)[0] ** 2
+        )
 
     def density(self, t: float, axes: list[Floats], species: str | None = None) -> Floats:
         """(nodes, *grid) values; with fewer axes than dimensions, of the marginal."""
@@ -41,16 +42,27 @@ class Bkw:
         values = density * (mass / (2 * np.pi * k)) ** (d / 2) * np.exp(-x2 / (2 * k)) * polynomial
         return np.asarray(values.reshape(-1, *map(len, axes)))
 
-    def density_error(self, t: float, species: str | None = None, *, debias: bool = True, axes: list[Floats] | None = None) -> float:
+    def density_error(
+        self,
+        t: float,
+        species: str | None = None,
+        *,
+        debias: bool = True,
+        axes: list[Floats] | None = None,
+    ) -> float:
         """The expectation of the relative L² error of the rebuilt f."""
-        axes = axes or self._result.default_axes(species, 101 if self._result.dimension == 2 else 33)
+        axes = axes or self._result.default_axes(
+            species, 101 if self._result.dimension == 2 else 33
+        )
         found = self._result.density_on_grid(t, axes, species, debias=debias).statistic.values
         return relative_l2(found, self.density(t, axes, species), self._result.expansion.weights)
 
 
 def relative_l2(found: Floats, exact: Floats, node_weights: Floats) -> float:
     """E[‖found − exact‖/‖exact‖] of arrays whose first axis is the nodes."""
-    errors, norms = (np.linalg.norm(each.reshape(len(each), -1), axis=1) for each in (found - exact, exact))
+    errors, norms = (
+        np.linalg.norm(each.reshape(len(each), -1), axis=1) for each in (found - exact, exact)
+    )
     return float(node_weights @ (errors / norms))
 
 
@@ -60,8 +72,16 @@ def find_bkw(result: Result) -> Bkw | None:
     if parameters.gamma.any() or any(member.initial.kind != "bkw" for member in members):
         return None
     sites = Sites.at_nodes(result.expansion)
-    temperatures = np.array([sites.per_axis("temperature", member.initial.temperature or [], 1)[:, 0] for member in members])
-    rates = np.einsum("lab,lb->al", parameters.strengths, parameters.densities / parameters.masses) / parameters.masses.T
+    temperatures = np.array(
+        [
+            sites.per_axis("temperature", member.initial.temperature or [], 1)[:, 0]
+            for member in members
+        ]
+    )
+    rates = (
+        np.einsum("lab,lb->al", parameters.strengths, parameters.densities / parameters.masses)
+        / parameters.masses.T
+    )
     if all(np.allclose(each, each[0], rtol=1e-9, atol=0) for each in (temperatures, rates)):
         return Bkw(result, temperatures[0], rates[0])
     return None
@@ -73,6 +93,12 @@ def maxwell_temperatures(result: Result, t: float) -> Floats | None:
     if parameters.gamma.any() or len(result.case.members) > 1:
         return None
     start = result.statistic("temperature", 0.0).values
-    rates = 4 * result.dimension * parameters.strengths[:, 0] * parameters.densities / parameters.masses**2
+    rates = (
+        4
+        * result.dimension
+        * parameters.strengths[:, 0]
+        * parameters.densities
+        / parameters.masses**2
+    )
     isotropic = start.mean(axis=1, keepdims=True)
     return np.asarray(isotropic + (start - isotropic) * np.exp(-rates * t))

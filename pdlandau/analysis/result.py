@@ -10,10 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdlandau import diagnostics
-from pdlandau.analysis.density import GridDensity, grid_points, rebuild
+from pdlandau.analysis.density import GridDensity, rebuild
 from pdlandau.analysis.observables import Observables
-from pdlandau.arrays import Floats
-from pdlandau.case.parameters import Sites, build_expansion, dimension_of, evaluate_parameters, mass_unit
+from pdlandau.arrays import Floats, grid_points
+from pdlandau.case.parameters import (
+    Sites,
+    build_expansion,
+    dimension_of,
+    evaluate_parameters,
+    mass_unit,
+)
 from pdlandau.case.reading import from_toml
 from pdlandau.case.text import match_name, suggest
 from pdlandau.chaos.statistic import Statistic
@@ -35,7 +41,9 @@ def _warn(message: str) -> None:
 def _find_time(times: Floats, time: float, kind: str) -> int:
     nearest = int(np.argmin(np.abs(times - time)))
     if not abs(times[nearest] - time) <= 1e-9 * times[-1]:
-        raise InputError(f"t: there is no {kind} at {time}. The nearest is at {times[nearest]:.12g}; output.times adds more.")
+        raise InputError(
+            f"t: there is no {kind} at {time}. The nearest is at {times[nearest]:.12g}; output.times adds more."
+        )
     return nearest
 
 
@@ -46,15 +54,25 @@ class Result:
         self._folder = Folder(os.path.abspath(folder))
         self._newest = Folder(folder).newest_state(warn, verify=False)
         self._newest.path = self._newest.path.absolute()
-        self.folder, self.progress, self.records = self._folder.path, self._newest.progress, self._newest.history
+        self.folder, self.progress, self.records = (
+            self._folder.path,
+            self._newest.progress,
+            self._newest.history,
+        )
         self.case_text = self._newest.case_text
         self.case = from_toml(self.case_text)
         self.expansion = build_expansion(self.case)
         self.parameters = evaluate_parameters(self.case, Sites.at_nodes(self.expansion))
-        self.dimension, self.inputs, self.species = dimension_of(self.case), self.expansion.names, list(self.case.species or [])
+        self.dimension, self.inputs, self.species = (
+            dimension_of(self.case),
+            self.expansion.names,
+            list(self.case.species or []),
+        )
         self.times: Floats = np.array(self.progress.snapshot_times)
         self.history_times: Floats = self.records["time"]
         self.evaluations = self.progress.evaluations
+        self.seconds = sum(mean for _, mean, _ in self.progress.timings.values())
+        self.each_species: list[str | None] = [*self.species] or [None]
         self.finished = self.progress.snapshot_times[-1] >= self.case.time.end
         self._observables = Observables(self.records, self.parameters, mass_unit(self.case))
 
@@ -82,7 +100,9 @@ class Result:
     def _snapshot(self, time: float) -> StoredState:
         stored = StoredState(self._folder.snapshot(_find_time(self.times, time, "snapshot")))
         if stored.progress.run_id != self.progress.run_id:
-            raise InputError(f"{stored.path}: it belongs to another run than the one that was loaded. Load the folder again.")
+            raise InputError(
+                f"{stored.path}: it belongs to another run than the one that was loaded. Load the folder again."
+            )
         return stored
 
     def coefficients(self, t: float, species: str | None = None) -> Floats:
@@ -97,15 +117,21 @@ class Result:
             given[known] = float(value)
         for name, basis in zip(self.inputs, self.expansion.bases, strict=True):
             if name not in given:
-                raise InputError(f"inputs: {name} has no value. Give a dict with {', '.join(self.inputs)}.")
+                raise InputError(
+                    f"inputs: {name} has no value. Give a dict with {', '.join(self.inputs)}."
+                )
             lower, upper = basis.distribution.lower, basis.distribution.upper
             if not (lower <= given[name] <= upper and np.isfinite(given[name])):
-                raise InputError(f"inputs: {name} = {given[name]} is out of range. Give a value from {lower:g} to {upper:g}.")
+                raise InputError(
+                    f"inputs: {name} = {given[name]} is out of range. Give a value from {lower:g} to {upper:g}."
+                )
         return np.array([[given[name] for name in self.inputs]])
 
     def velocities(self, t: float, inputs: Inputs = None, species: str | None = None) -> Floats:
         """(N, d) at a snapshot's time, for the given values of the inputs."""
-        return np.tensordot(self.expansion.polynomials(self._site(inputs))[0], self.coefficients(t, species), 1)
+        return np.tensordot(
+            self.expansion.polynomials(self._site(inputs))[0], self.coefficients(t, species), 1
+        )
 
     def node_velocities(self, t: float, species: str | None = None) -> Iterator[Floats]:
         """(N, d) at each quadrature node in turn."""
@@ -117,48 +143,122 @@ class Result:
             yield from self.expansion.to_nodes(coefficients, batch)
 
     def _rebuild(
-        self, velocities: Floats, densities: Floats, epsilons: Floats, targets: Floats, species: str | None, debias: bool, error: float
+        self,
+        velocities: Floats,
+        densities: Floats,
+        epsilons: Floats,
+        targets: Floats,
+        species: str | None,
+        debias: bool,
+        error: float,
     ) -> Floats:
         chosen, total = self.species_number(species), np.zeros(targets.shape[1])
         for k, members in enumerate(species_slices(self.progress.counts)):
             if chosen in (None, k):
-                total += densities[k] * rebuild(velocities[members].T, self.weights[members], targets, float(epsilons[k]), debias, error)
+                total += densities[k] * rebuild(
+                    velocities[members].T,
+                    self.weights[members],
+                    targets,
+                    float(epsilons[k]),
+                    debias,
+                    error,
+                )
         return total
 
-    def density(self, t: float, points: ArrayLike, inputs: Inputs = None, species: str | None = None, *, debias: bool = True) -> Floats:
+    def density(
+        self,
+        t: float,
+        points: ArrayLike,
+        inputs: Inputs = None,
+        species: str | None = None,
+        *,
+        debias: bool = True,
+    ) -> Floats:
         """The best estimate of f at (K, d) points; with ``debias=False``, the paper's f̃."""
         targets = np.atleast_2d(np.asarray(points, dtype=float))
-        if targets.ndim != 2 or targets.shape[1] != self.dimension or not np.isfinite(targets).all():
-            raise InputError(f"points: the shape is {targets.shape}. Give finite points, as (K, {self.dimension}).")
-        site = evaluate_parameters(self.case, Sites(self.inputs, self._site(inputs), lambda _: str(inputs)))
-        return self._rebuild(self.velocities(t, inputs), site.densities[0], site.epsilons[0], targets.T, species, debias, _POINT_ERROR)
+        if (
+            targets.ndim != 2
+            or targets.shape[1] != self.dimension
+            or not np.isfinite(targets).all()
+        ):
+            raise InputError(
+                f"points: the shape is {targets.shape}. Give finite points, as (K, {self.dimension})."
+            )
+        site = evaluate_parameters(
+            self.case, Sites(self.inputs, self._site(inputs), lambda _: str(inputs))
+        )
+        return self._rebuild(
+            self.velocities(t, inputs),
+            site.densities[0],
+            site.epsilons[0],
+            targets.T,
+            species,
+            debias,
+            _POINT_ERROR,
+        )
 
     def default_axes(self, species: str | None = None, side: int = 121) -> list[Floats]:
         """A grid that holds the bulk of f at all times."""
-        centre, half_width = self._observables.bulk(self.species_number(species), self.expansion.weights)
+        centre, half_width = self._observables.bulk(
+            self.species_number(species), self.expansion.weights
+        )
         return [np.linspace(middle - half_width, middle + half_width, side) for middle in centre]
 
     def marginal(
-        self, t: float, keep: int | Sequence[int], axes: Sequence[ArrayLike] | None = None, species: str | None = None, *, debias: bool = True
+        self,
+        t: float,
+        keep: int | Sequence[int],
+        axes: Sequence[ArrayLike] | None = None,
+        species: str | None = None,
+        *,
+        debias: bool = True,
     ) -> GridDensity:
         """f integrated over all velocity components but those in ``keep``, on a grid with one axis for each."""
         kept = np.atleast_1d(keep).tolist()
         if not kept or len(set(kept)) < len(kept) or not set(kept) <= set(range(self.dimension)):
-            raise InputError(f"keep: {keep} does not name components. Give distinct numbers from 0 to {self.dimension - 1}.")
+            raise InputError(
+                f"keep: {keep} does not name components. Give distinct numbers from 0 to {self.dimension - 1}."
+            )
         if axes is None:
             axes = [self.default_axes(species, _GRID_SIDES[len(kept)])[k] for k in kept]
         lines = [np.asarray(axis, dtype=float) for axis in axes]
-        if len(lines) != len(kept) or not all(line.ndim == 1 and np.isfinite(line).all() for line in lines):
-            raise InputError(f"axes: they do not form a grid. Give a list of {len(kept)} arrays of finite velocities.")
-        targets, by_node = grid_points(lines), zip(self.node_velocities(t), self.parameters.densities, self.parameters.epsilons, strict=True)
-        values = np.array([self._rebuild(v[:, kept], n, epsilon, targets, species, debias, _GRID_ERROR) for v, n, epsilon in by_node])
+        if len(lines) != len(kept) or not all(
+            line.ndim == 1 and np.isfinite(line).all() for line in lines
+        ):
+            raise InputError(
+                f"axes: they do not form a grid. Give a list of {len(kept)} arrays of finite velocities."
+            )
+        targets, by_node = (
+            grid_points(lines),
+            zip(
+                self.node_velocities(t),
+                self.parameters.densities,
+                self.parameters.epsilons,
+                strict=True,
+            ),
+        )
+        values = np.array(
+            [
+                self._rebuild(v[:, kept], n, epsilon, targets, species, debias, _GRID_ERROR)
+                for v, n, epsilon in by_node
+            ]
+        )
         return GridDensity(lines, Statistic(self.expansion, values.reshape(-1, *map(len, lines))))
 
-    def density_on_grid(self, t: float, axes: Sequence[ArrayLike] | None = None, species: str | None = None, *, debias: bool = True) -> GridDensity:
+    def density_on_grid(
+        self,
+        t: float,
+        axes: Sequence[ArrayLike] | None = None,
+        species: str | None = None,
+        *,
+        debias: bool = True,
+    ) -> GridDensity:
         """The mean and variance of f on a tensor grid."""
         return self.marginal(t, range(self.dimension), axes, species, debias=debias)
 
-    def statistic(self, name: str | Callable[..., ArrayLike], t: float, species: str | None = None) -> Statistic:
+    def statistic(
+        self, name: str | Callable[..., ArrayLike], t: float, species: str | None = None
+    ) -> Statistic:
         """A named statistic at any recorded time, or a function of the velocities at a snapshot.
 
         The function gets (N, d) velocities. If it returns a value for each particle, they are averaged.
@@ -169,9 +269,13 @@ class Result:
         record = _find_time(self.history_times, t, "record")
         return Statistic(self.expansion, values[record], scale)
 
-    def _own_statistic(self, function: Callable[..., ArrayLike], t: float, species: str | None) -> Statistic:
+    def _own_statistic(
+        self, function: Callable[..., ArrayLike], t: float, species: str | None
+    ) -> Statistic:
         members, values, scale = self.particles_of(species), [], 0.0
-        for velocities, densities in zip(self.node_velocities(t, species), self.parameters.densities, strict=True):
+        for velocities, densities in zip(
+            self.node_velocities(t, species), self.parameters.densities, strict=True
+        ):
             weights = (self.weights * np.repeat(densities, self.progress.counts))[members]
             value = np.asarray(function(velocities), dtype=float)
             if value.shape[:1] == weights.shape:
@@ -188,7 +292,9 @@ class Result:
     @property
     def drift(self) -> diagnostics.Drift:
         """The relative drift of momentum and energy over ``history_times``."""
-        return diagnostics.conservation_drift(self.records, self.expansion, self.parameters.masses, mass_unit(self.case))
+        return diagnostics.conservation_drift(
+            self.records, self.expansion, self.parameters.masses, mass_unit(self.case)
+        )
 
     @property
     def truncation(self) -> dict[str, Floats]:
@@ -199,5 +305,7 @@ class Result:
         """For each input, ‖∂v/∂z‖ = √(Σ_i w_i E|∂v_i/∂z|²) over ``history_times``."""
         number, squares = self.species_number(species), self.records["derivative_norm"] ** 2
         shares = self.expansion.weights @ self._observables.fractions
-        norms = np.sqrt(np.einsum("s,rsk->rk", shares, squares) if number is None else squares[:, number])
+        norms = np.sqrt(
+            np.einsum("s,rsk->rk", shares, squares) if number is None else squares[:, number]
+        )
         return dict(zip(self.inputs, norms.T, strict=True))

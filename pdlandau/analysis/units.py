@@ -4,9 +4,20 @@ from pdlandau.case.schema import Case
 
 _NAMES = {"fourth_moment": "M4", "time": "t", "velocity": "v"}
 _PLASMA_UNITS = {
-    "time": "s", "velocity": "m/s", "mass": "u m⁻³", "momentum": "u m/s", "energy": "eV", "temperature": "eV",
-    "fourth_moment": "m⁴/s⁴", "entropy": "m⁻³", "dissipation": "m⁻³ s⁻¹",
-    "f1": "s m⁻⁴", "f2": "s² m⁻⁵", "f3": "s³ m⁻⁶", "f1²": "s² m⁻⁸", "f2²": "s⁴ m⁻¹⁰",
+    "time": "s",
+    "velocity": "m/s",
+    "mass": "u m⁻³",
+    "momentum": "u m/s",
+    "energy": "eV",
+    "temperature": "eV",
+    "fourth_moment": "m⁴/s⁴",
+    "entropy": "m⁻³",
+    "dissipation": "m⁻³ s⁻¹",
+    "f1": "s m⁻⁴",
+    "f2": "s² m⁻⁵",
+    "f3": "s³ m⁻⁶",
+    "f1²": "s² m⁻⁸",
+    "f2²": "s⁴ m⁻¹⁰",
 }
 
 

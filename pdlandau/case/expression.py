@@ -22,15 +22,38 @@ from pdlandau.case.text import match_name, suggest
 MOST_CHARACTERS = 1000
 _DEEPEST = 200
 
-_ONE_ARGUMENT = ("sqrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs")
+_ONE_ARGUMENT = (
+    "sqrt",
+    "exp",
+    "log",
+    "log2",
+    "log10",
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "abs",
+)
 _FUNCTIONS: dict[str, np.ufunc] = {name: getattr(np, name) for name in _ONE_ARGUMENT} | {
-    "ln": np.log, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
-    "min": np.minimum, "max": np.maximum, "pow": np.power,
+    "ln": np.log,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "min": np.minimum,
+    "max": np.maximum,
+    "pow": np.power,
 }
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power,
-    ast.USub: np.negative, ast.UAdd: np.positive,
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
 }
 _TOKEN = re.compile(r"(?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<name>[^\W\d]\w*)")
 _REMEDY = f"Use numbers, inputs, + - * / **, brackets and the functions {', '.join(_FUNCTIONS)}."
@@ -56,7 +79,9 @@ class Expression:
 
     def _parse(self, text: str) -> ast.expr:
         if len(text) > MOST_CHARACTERS:
-            raise ValueError(f"the expression has {len(text):,} characters. Shorten it to {MOST_CHARACTERS:,}.")
+            raise ValueError(
+                f"the expression has {len(text):,} characters. Shorten it to {MOST_CHARACTERS:,}."
+            )
         plain = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
         try:
             if "#" in plain:
@@ -84,9 +109,13 @@ class Expression:
             case ast.Call(func=ast.Name() as name, keywords=[]):
                 word, children = self._word(name).lower(), node.args
                 if word not in _FUNCTIONS:
-                    raise ValueError(f"'{word}' is not a known function. {suggest(word, _FUNCTIONS)}")
+                    raise ValueError(
+                        f"'{word}' is not a known function. {suggest(word, _FUNCTIONS)}"
+                    )
                 if len(children) != _FUNCTIONS[word].nin:
-                    raise ValueError(f"{word} got {len(children)} arguments. Give it {_FUNCTIONS[word].nin}.")
+                    raise ValueError(
+                        f"{word} got {len(children)} arguments. Give it {_FUNCTIONS[word].nin}."
+                    )
             case _:
                 raise ValueError(f"{self.source!r} is not plain arithmetic. {_REMEDY}")
         for child in children:
@@ -97,11 +126,15 @@ class Expression:
             case ast.Constant():
                 return node.value
             case ast.BinOp():
-                return _OPERATORS[type(node.op)](self._value(node.left, inputs), self._value(node.right, inputs))
+                return _OPERATORS[type(node.op)](
+                    self._value(node.left, inputs), self._value(node.right, inputs)
+                )
             case ast.UnaryOp():
                 return _OPERATORS[type(node.op)](self._value(node.operand, inputs))
             case ast.Call(func=ast.Name() as name):
-                return _FUNCTIONS[self._word(name).lower()](*(self._value(each, inputs) for each in node.args))
+                return _FUNCTIONS[self._word(name).lower()](
+                    *(self._value(each, inputs) for each in node.args)
+                )
         word = self._word(node)
         # An input named E must not capture the constant e, but one named e may.
         if word not in _CONSTANTS or word in inputs:
@@ -109,7 +142,9 @@ class Expression:
                 return inputs[name_found]
         if word.lower() in _CONSTANTS:
             return _CONSTANTS[word.lower()]
-        remedy = suggest(word, inputs) if inputs else f"Give a number, or declare [uncertain.{word}]."
+        remedy = (
+            suggest(word, inputs) if inputs else f"Give a number, or declare [uncertain.{word}]."
+        )
         raise ValueError(f"'{word}' in {self.source!r} is not an uncertain input. {remedy}")
 
     def __call__(self, inputs: Mapping[str, ArrayLike]) -> Floats:

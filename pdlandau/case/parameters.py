@@ -25,8 +25,12 @@ def build_expansion(case: Case) -> Expansion:
     for name, each in case.uncertain.items():
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                basis = Basis(FAMILIES[each.distribution](**each.parameters), each.order, each.nodes)
-            usable = np.allclose(basis.projector @ basis.at_nodes, np.eye(each.order + 1), rtol=0, atol=1e-8)
+                basis = Basis(
+                    FAMILIES[each.distribution](**each.parameters), each.order, each.nodes
+                )
+            usable = np.allclose(
+                basis.projector @ basis.at_nodes, np.eye(each.order + 1), rtol=0, atol=1e-8
+            )
         except (ArithmeticError, ValueError):
             usable = False
         if not usable:
@@ -55,7 +59,9 @@ class Sites:
         means = np.array([[basis.distribution.mean for basis in expansion.bases]])
         return cls(expansion.names, means, lambda _: "the inputs' means")
 
-    def require(self, key: str, expression: Expression, values: Floats, good: NDArray[np.bool_], remedy: str) -> None:
+    def require(
+        self, key: str, expression: Expression, values: Floats, good: NDArray[np.bool_], remedy: str
+    ) -> None:
         if good.all():
             return
         site = int(np.argmin(good))
@@ -71,7 +77,13 @@ class Sites:
             values = np.broadcast_to(expression(self._inputs), self.count).copy()
         except ValueError as error:
             raise InputError(f"{key}: {error}") from None
-        self.require(key, expression, values, np.abs(values) < _LARGEST, f"a finite number of size below {_LARGEST:g}")
+        self.require(
+            key,
+            expression,
+            values,
+            np.abs(values) < _LARGEST,
+            f"a finite number of size below {_LARGEST:g}",
+        )
         return values
 
     def positive(self, key: str, expression: Expression) -> Floats:
@@ -86,10 +98,14 @@ class Sites:
         self.require(key, expression, values, (values >= low) & (values <= high), remedy)
         return values
 
-    def per_axis(self, key: str, expressions: list[Expression], dimension: int, positive: bool = False) -> Floats:
+    def per_axis(
+        self, key: str, expressions: list[Expression], dimension: int, positive: bool = False
+    ) -> Floats:
         """(sites, d) values from one expression, or from one an axis."""
         if len(expressions) not in (1, dimension):
-            raise InputError(f"{key}: it has {len(expressions)} values in {dimension}V. Give one, or {dimension}.")
+            raise InputError(
+                f"{key}: it has {len(expressions)} values in {dimension}V. Give one, or {dimension}."
+            )
         columns = [(self.positive if positive else self.finite)(key, each) for each in expressions]
         return np.broadcast_to(np.column_stack(columns), (self.count, dimension)).copy()
 
@@ -120,12 +136,20 @@ class Parameters:
 
 def _collision(case: Case, sites: Sites, dimension: int) -> tuple[Floats, Floats]:
     if case.plasma:
-        charges = np.column_stack([sites.finite(f"{m.prefix}charge", m.charge) for m in case.members if m.charge])
-        unit = sites.positive("plasma.coulomb_log", case.plasma.coulomb_log) * _CHARGE**2 / (8 * math.pi * _PERMITTIVITY**2)
+        charges = np.column_stack(
+            [sites.finite(f"{m.prefix}charge", m.charge) for m in case.members if m.charge]
+        )
+        unit = (
+            sites.positive("plasma.coulomb_log", case.plasma.coulomb_log)
+            * _CHARGE**2
+            / (8 * math.pi * _PERMITTIVITY**2)
+        )
         return np.full(sites.count, -3.0), np.einsum("l,la,lb->lab", unit, charges**2, charges**2)
     assert case.collision
     key = "collision.strength"
-    rows = [[sites.between(key, each, 0, math.inf) for each in row] for row in case.collision.strength]
+    rows = [
+        [sites.between(key, each, 0, math.inf) for each in row] for row in case.collision.strength
+    ]
     strengths = np.moveaxis(np.array(rows), 2, 0)
     uneven = ~np.isclose(strengths, strengths.swapaxes(1, 2), rtol=1e-12, atol=0)
     if uneven.any():
@@ -143,8 +167,16 @@ def evaluate_parameters(case: Case, sites: Sites) -> Parameters:
     for member in case.members:
         assert member.initial.density and member.mesh.epsilon
         density = sites.positive(f"{member.prefix}initial.density", member.initial.density)
-        columns.append((masses(case, member, sites), density, sites.positive(member.scheme_key("epsilon"), member.mesh.epsilon)))
-    return Parameters(*_collision(case, sites, dimension_of(case)), *np.transpose(columns, (1, 2, 0)))
+        columns.append(
+            (
+                masses(case, member, sites),
+                density,
+                sites.positive(member.scheme_key("epsilon"), member.mesh.epsilon),
+            )
+        )
+    return Parameters(
+        *_collision(case, sites, dimension_of(case)), *np.transpose(columns, (1, 2, 0))
+    )
 
 
 def dimension_of(case: Case) -> int:

@@ -20,7 +20,11 @@ from pdlandau.errors import InputError
 MOST_CASE_BYTES = 2**20
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
 
-_EXPECTED = {"list_type": "a list in square brackets", "dict_type": "a table", "string_type": "text in quotes"}
+_EXPECTED = {
+    "list_type": "a list in square brackets",
+    "dict_type": "a table",
+    "string_type": "text in quotes",
+}
 
 
 def _message(error: ValidationError) -> str:
@@ -66,7 +70,9 @@ def _slot(container: Any, name: str, key: str) -> Any:
 def _apply_setting(table: dict[str, Any], setting: str) -> None:
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not (key and equals):
-        raise InputError(f"--set {setting}: this is not KEY=VALUE. Write it as in --set collision.gamma=-2.")
+        raise InputError(
+            f"--set {setting}: this is not KEY=VALUE. Write it as in --set collision.gamma=-2."
+        )
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
@@ -75,7 +81,9 @@ def _apply_setting(table: dict[str, Any], setting: str) -> None:
     container: Any = table
     for name in parents:
         slot = _slot(container, name, key)
-        container = container.setdefault(slot, {}) if isinstance(container, dict) else container[slot]
+        container = (
+            container.setdefault(slot, {}) if isinstance(container, dict) else container[slot]
+        )
     container[_slot(container, last, key)] = value
     if key.lower() == "time.end" and isinstance(value, int | float):
         _drop_times_after(table, value)
@@ -84,7 +92,9 @@ def _apply_setting(table: dict[str, Any], setting: str) -> None:
 def _drop_times_after(table: dict[str, Any], end: float) -> None:
     """Shortening a run from the command line leaves out the snapshots that it no longer reaches."""
     output = table.get(match_name("output", table) or "")
-    if isinstance(output, dict) and isinstance(times := output.get(match_name("times", output) or ""), list):
+    if isinstance(output, dict) and isinstance(
+        times := output.get(match_name("times", output) or ""), list
+    ):
         times[:] = [time for time in times if not (isinstance(time, int | float) and time > end)]
 
 
@@ -93,9 +103,14 @@ def read_case(source: CaseSource, settings: Sequence[str] = ()) -> Case:
     if isinstance(source, Mapping):
         table, folder = copy.deepcopy(dict(source)), Path()
     elif isinstance(source, str | os.PathLike):
-        table, folder = _parse_toml(read_text(Path(source), MOST_CASE_BYTES), source), Path(source).parent
+        table, folder = (
+            _parse_toml(read_text(Path(source), MOST_CASE_BYTES), source),
+            Path(source).parent,
+        )
     else:
-        raise InputError(f"case: {shown(source)} is no case. Give the path of a TOML file, or a dict like one.")
+        raise InputError(
+            f"case: {shown(source)} is no case. Give the path of a TOML file, or a dict like one."
+        )
     for setting in settings:
         _apply_setting(table, setting)
     case = validate(table)
@@ -128,7 +143,10 @@ def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
             yield from _leaves(each, f"{key}[{index}]")
     elif isinstance(value, str) and not key.endswith(("title", "path")):
         expression = Expression(value)
-        yield key, float(expression({})) if expression.is_constant else "".join(value.lower().split())
+        yield (
+            key,
+            float(expression({})) if expression.is_constant else "".join(value.lower().split()),
+        )
     else:
         yield key, value
 

@@ -10,7 +10,18 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from pdlandau.case.expression import Expression
 from pdlandau.case.text import suggest
 from pdlandau.case.values import (
-    Bound, FieldTolerance, Matrix, NotNegative, Number, PerAxis, Positive, StepTolerance, Value, one_of, shown, whole,
+    Bound,
+    FieldTolerance,
+    Matrix,
+    NotNegative,
+    Number,
+    PerAxis,
+    Positive,
+    StepTolerance,
+    Value,
+    one_of,
+    shown,
+    whole,
 )
 from pdlandau.collision import FINEST_MESH_TOLERANCE
 
@@ -53,7 +64,9 @@ class Table(BaseModel):
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
-            raise ValueError(f"{shown(given)} is not a table. Give it keys: {', '.join(cls.model_fields)}.")
+            raise ValueError(
+                f"{shown(given)} is not a table. Give it keys: {', '.join(cls.model_fields)}."
+            )
         table = {}
         for key, value in given.items():
             name = str(key).strip().lower()
@@ -68,7 +81,9 @@ class Table(BaseModel):
         needed, allowed = keys[choice]
         for key in sorted({key for lists in keys.values() for names in lists for key in names}):
             if getattr(self, key) is not None and key not in needed + allowed:
-                raise KeyFault(key, f"'{choice}' has no such key. Its keys are: {', '.join(needed + allowed)}.")
+                raise KeyFault(
+                    key, f"'{choice}' has no such key. Its keys are: {', '.join(needed + allowed)}."
+                )
         for key in needed:
             if getattr(self, key) is None:
                 raise KeyFault(key, f"this key is missing, and '{choice}' needs it. Add it.")
@@ -96,12 +111,21 @@ class Input(Table):
             self.lower, self.upper = self.lower or 0.0, 1.0 if self.upper is None else self.upper
         if self.lower is not None and self.upper is not None:
             if self.lower >= self.upper:
-                raise KeyFault("lower", f"{self.lower:g} is not below upper = {self.upper:g}. Swap or correct the bounds.")
+                raise KeyFault(
+                    "lower",
+                    f"{self.lower:g} is not below upper = {self.upper:g}. Swap or correct the bounds.",
+                )
             if self.distribution != "truncated_normal" and math.isinf(self.upper - self.lower):
-                raise KeyFault("upper" if math.isinf(self.upper) else "lower", "it is infinite. Give finite bounds.")
+                raise KeyFault(
+                    "upper" if math.isinf(self.upper) else "lower",
+                    "it is infinite. Give finite bounds.",
+                )
         self.nodes = self.nodes or self.order + 1
         if self.nodes <= self.order:
-            raise KeyFault("nodes", f"{self.nodes} nodes cannot carry order {self.order}. Give at least {self.order + 1}.")
+            raise KeyFault(
+                "nodes",
+                f"{self.nodes} nodes cannot carry order {self.order}. Give at least {self.order + 1}.",
+            )
         return self
 
     @property
@@ -130,7 +154,10 @@ class Initial(Table):
     temperature: PerAxis | None = None
     mean: PerAxis | None = None
     components: list[Component] | None = None
-    path: Annotated[str, BeforeValidator(lambda path: str(path) if isinstance(path, Path) else path)] | None = None
+    path: (
+        Annotated[str, BeforeValidator(lambda path: str(path) if isinstance(path, Path) else path)]
+        | None
+    ) = None
     scale: PerAxis | None = None
     shift: PerAxis | None = None
 
@@ -141,7 +168,9 @@ class Initial(Table):
             raise KeyFault("temperature", "the BKW solution is isotropic. Give one temperature.")
         total = sum(component.fraction for component in self.components or [])
         if self.kind == "mixture" and abs(total - 1) > 0.011:
-            raise KeyFault("components", f"the fractions add up to {total:g}. Make them add up to 1.")
+            raise KeyFault(
+                "components", f"the fractions add up to {total:g}. Make them add up to 1."
+            )
         return self
 
 
@@ -187,9 +216,15 @@ class Time(Table):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.method != "adaptive" and self.step is None:
-            raise KeyFault("step", f"this key is missing, and '{self.method}' needs it. Add it, or use 'adaptive'.")
+            raise KeyFault(
+                "step",
+                f"this key is missing, and '{self.method}' needs it. Add it, or use 'adaptive'.",
+            )
         if self.fixed_steps > MOST_STEPS:
-            raise KeyFault("step", f"it makes more than {MOST_STEPS:,} steps. Use a larger step, or 'adaptive'.")
+            raise KeyFault(
+                "step",
+                f"it makes more than {MOST_STEPS:,} steps. Use a larger step, or 'adaptive'.",
+            )
         return self
 
     @property
@@ -236,48 +271,88 @@ class Case(Table):
         self._check_form()
         self._check_species()
         if (nodes := self.node_count) > MOST_NODES:
-            raise KeyFault("uncertain", f"the rule has {nodes:,} nodes, over the limit of {MOST_NODES:,}. Lower the orders.")
+            raise KeyFault(
+                "uncertain",
+                f"the rule has {nodes:,} nodes, over the limit of {MOST_NODES:,}. Lower the orders.",
+            )
         if len(self.output.times) > MOST_SNAPSHOTS:
             raise KeyFault("output.times", f"there are more than {MOST_SNAPSHOTS:,}. Give fewer.")
         if (last := max(self.output.times, default=0.0)) > self.time.end * (1 + 1e-12):
-            raise KeyFault("output.times", f"{last:g} is after time.end = {self.time.end:g}. Remove it, or run longer.")
+            raise KeyFault(
+                "output.times",
+                f"{last:g} is after time.end = {self.time.end:g}. Remove it, or run longer.",
+            )
         return self
 
     def _check_form(self) -> None:
         if self.collision and self.plasma:
-            raise KeyFault("plasma", "it takes the place of [collision], and both are given. Remove one.")
+            raise KeyFault(
+                "plasma", "it takes the place of [collision], and both are given. Remove one."
+            )
         if not (self.collision or self.plasma):
-            raise KeyFault("collision", "this table is missing. Add it with gamma and strength, or add [plasma].")
+            raise KeyFault(
+                "collision",
+                "this table is missing. Add it with gamma and strength, or add [plasma].",
+            )
         for key in ("initial", "particles"):
             if self.species is not None and getattr(self, key):
-                raise KeyFault(key, f"the one-species form is mixed with [species]. Move it to [species.NAME.{key}].")
+                raise KeyFault(
+                    key,
+                    f"the one-species form is mixed with [species]. Move it to [species.NAME.{key}].",
+                )
         if self.species is not None and not self.species:
             raise KeyFault("species", "there is none. Add [species.NAME].")
         if self.plasma and not self.species:
-            raise KeyFault("species", "[plasma] needs a mass and a charge. Use [species.NAME], even for one species.")
+            raise KeyFault(
+                "species",
+                "[plasma] needs a mass and a charge. Use [species.NAME], even for one species.",
+            )
         if not self.species:
             if self.initial is None:
-                raise KeyFault("initial", "this table is missing. Add it with a kind, or add [species.NAME.initial].")
+                raise KeyFault(
+                    "initial",
+                    "this table is missing. Add it with a kind, or add [species.NAME.initial].",
+                )
             self.particles = self.particles or Particles()
 
     def _check_species(self) -> None:
         members = self.members
         for member in members:
             if member.initial.kind != "file" and member.particles.count is None:
-                raise KeyFault(f"{member.prefix}particles.count", "this key is missing. Add the number of particles.")
+                raise KeyFault(
+                    f"{member.prefix}particles.count",
+                    "this key is missing. Add the number of particles.",
+                )
             if self.plasma and member.charge is None:
-                raise KeyFault(f"{member.prefix}charge", "this key is missing, and [plasma] needs it. Add it, in units of e.")
+                raise KeyFault(
+                    f"{member.prefix}charge",
+                    "this key is missing, and [plasma] needs it. Add it, in units of e.",
+                )
             if self.collision and member.charge is not None:
-                raise KeyFault(f"{member.prefix}charge", "only [plasma] uses charges. Remove it, or use [plasma].")
+                raise KeyFault(
+                    f"{member.prefix}charge",
+                    "only [plasma] uses charges. Remove it, or use [plasma].",
+                )
         if self.collision and len(self.collision.strength) != len(members):
             size = len(members)
-            raise KeyFault("collision.strength", f"its size does not fit {size} species. Give a {size} × {size} matrix.")
+            raise KeyFault(
+                "collision.strength",
+                f"its size does not fit {size} species. Give a {size} × {size} matrix.",
+            )
 
     @property
     def members(self) -> list[Member]:
         if self.species:
             return [
-                Member(name, f"species.{name}.", each.mass, each.charge, each.initial, each.particles, each)
+                Member(
+                    name,
+                    f"species.{name}.",
+                    each.mass,
+                    each.charge,
+                    each.initial,
+                    each.particles,
+                    each,
+                )
                 for name, each in self.species.items()
             ]
         assert self.initial and self.particles

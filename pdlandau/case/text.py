@@ -25,9 +25,13 @@ def require_file(path: Path, most_bytes: int) -> None:
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"{path}: cannot be read ({error}). Check the path and its permissions.") from None
+        raise InputError(
+            f"{path}: cannot be read ({error}). Check the path and its permissions."
+        ) from None
     if size > most_bytes:
-        raise InputError(f"{path}: its {size:,} bytes exceed the limit of {most_bytes:,}. Check that it is the right file.")
+        raise InputError(
+            f"{path}: its {size:,} bytes exceed the limit of {most_bytes:,}. Check that it is the right file."
+        )
 
 
 def _encoding(content: bytes) -> str:
@@ -46,7 +50,9 @@ def read_text(path: Path, most_bytes: int) -> str:
     try:
         content = path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Check its permissions."
+        ) from None
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:

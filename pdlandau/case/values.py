@@ -19,8 +19,14 @@ def shown(value: Any) -> str:
 
 def _real(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"{shown(value)} is not a number. Give a number, or an expression in quotes.")
-    return float(value) if abs(value) < 1e300 or value != value else math.copysign(math.inf, (value > 0) - 0.5)
+        raise ValueError(
+            f"{shown(value)} is not a number. Give a number, or an expression in quotes."
+        )
+    return (
+        float(value)
+        if abs(value) < 1e300 or value != value
+        else math.copysign(math.inf, (value > 0) - 0.5)
+    )
 
 
 def _finite(value: float) -> float:
@@ -39,7 +45,9 @@ def _bound(value: Any) -> float:
     if isinstance(value, str):
         expression = Expression(value)
         if not expression.is_constant:
-            raise ValueError(f"{shown(value)} is not a fixed number. Give one that does not depend on an input.")
+            raise ValueError(
+                f"{shown(value)} is not a fixed number. Give one that does not depend on an input."
+            )
         value = float(expression({}))
     number = _real(value)
     return _finite(number) if math.isnan(number) else number
@@ -57,7 +65,9 @@ def _matrix(value: Any) -> list[list[Expression]]:
     if not is_list(value):
         return [[_expression(value)]]
     if not all(is_list(row) and len(row) == len(value) for row in value):
-        raise ValueError("this is not a square matrix. Give one number, or a row for each species, as [[a, b], [b, c]].")
+        raise ValueError(
+            "this is not a square matrix. Give one number, or a row for each species, as [[a, b], [b, c]]."
+        )
     return [_per_axis(row) for row in value]
 
 
@@ -81,9 +91,13 @@ def _requiring(condition: Callable[[float], bool], wanted: str) -> AfterValidato
 def whole(least: int, most: int) -> PlainValidator:
     def check(value: Any) -> int:
         if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
-            raise ValueError(f"{shown(value)} is not a whole number. Give one from {least} to {most:,}.")
+            raise ValueError(
+                f"{shown(value)} is not a whole number. Give one from {least} to {most:,}."
+            )
         if not least <= int(value) <= most:  # type: ignore[call-overload]
-            raise ValueError(f"{shown(value)} is out of range. Give a whole number from {least} to {most:,}.")
+            raise ValueError(
+                f"{shown(value)} is out of range. Give a whole number from {least} to {most:,}."
+            )
         return int(value)  # type: ignore[call-overload, no-any-return]
 
     return PlainValidator(check)
@@ -100,12 +114,20 @@ def one_of(*options: str) -> PlainValidator:
     return PlainValidator(lambda value: pick(value, options))
 
 
-Value = Annotated[Expression, PlainValidator(_expression), PlainSerializer(lambda value: value.source)]
+Value = Annotated[
+    Expression, PlainValidator(_expression), PlainSerializer(lambda value: value.source)
+]
 PerAxis = Annotated[list[Expression], PlainValidator(_per_axis), PlainSerializer(_sources)]
-Matrix = Annotated[list[list[Expression]], PlainValidator(_matrix), PlainSerializer(_matrix_sources)]
+Matrix = Annotated[
+    list[list[Expression]], PlainValidator(_matrix), PlainSerializer(_matrix_sources)
+]
 Bound = Annotated[float, BeforeValidator(_bound)]
 Number = Annotated[Bound, AfterValidator(_finite)]
 Positive = Annotated[Number, _requiring(lambda value: value > 0, "a positive number")]
 NotNegative = Annotated[Number, _requiring(lambda value: value >= 0, "0 or more")]
-FieldTolerance = Annotated[Number, _requiring(lambda value: 0 <= value <= 0.1, "a number from 0 to 0.1")]
-StepTolerance = Annotated[Number, _requiring(lambda value: 1e-12 <= value <= 0.1, "a number from 1e-12 to 0.1")]
+FieldTolerance = Annotated[
+    Number, _requiring(lambda value: 0 <= value <= 0.1, "a number from 0 to 0.1")
+]
+StepTolerance = Annotated[
+    Number, _requiring(lambda value: 1e-12 <= value <= 0.1, "a number from 1e-12 to 0.1")
+]

@@ -15,7 +15,9 @@ class Basis:
         self.distribution, self.order, self.size = distribution, order, size
         self._a, self._b = distribution.recurrence(size)
         # Bisection keeps the small nodes accurate beside the huge ones of a lognormal rule.
-        standard = eigh_tridiagonal(self._a, self._b[:-1], eigvals_only=True, lapack_driver="stebz", tol=1e-300)
+        standard = eigh_tridiagonal(
+            self._a, self._b[:-1], eigvals_only=True, lapack_driver="stebz", tol=1e-300
+        )
         table = self._recur(standard, size - 1)[0]
         self.nodes: Floats = distribution.shift + distribution.scale * standard
         christoffel = 1 / (table * table).sum(axis=1)

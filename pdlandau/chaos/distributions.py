@@ -78,7 +78,9 @@ def _cut_normal(lower: float, upper: float, origin: float, unit: float, count: i
     return a, b
 
 
-def _cut_normal_quantile(lower: float, upper: float, origin: float, unit: float, probabilities: Floats) -> Floats:
+def _cut_normal_quantile(
+    lower: float, upper: float, origin: float, unit: float, probabilities: Floats
+) -> Floats:
     from scipy.stats import truncnorm  # Slow to import, and no run needs it.
 
     return np.asarray((truncnorm.ppf(probabilities, lower, upper) - origin) / unit)
@@ -106,12 +108,19 @@ def truncated_normal(mean: float, std: float, lower: float, upper: float) -> Dis
     origin, unit = min(max(0.0, low), high), min(high - low, 1.0)
     shape = (low, high, origin, unit)
     return Distribution(
-        mean + std * origin, std * unit, lower, upper, partial(_cut_normal, *shape), partial(_cut_normal_quantile, *shape)
+        mean + std * origin,
+        std * unit,
+        lower,
+        upper,
+        partial(_cut_normal, *shape),
+        partial(_cut_normal_quantile, *shape),
     )
 
 
 def gamma(shape: float, scale: float) -> Distribution:
-    return Distribution(0.0, scale, 0.0, math.inf, partial(_laguerre, shape), partial(special.gammaincinv, shape))
+    return Distribution(
+        0.0, scale, 0.0, math.inf, partial(_laguerre, shape), partial(special.gammaincinv, shape)
+    )
 
 
 def lognormal(mu: float, sigma: float) -> Distribution:
@@ -120,5 +129,6 @@ def lognormal(mu: float, sigma: float) -> Distribution:
 
 
 FAMILIES: dict[str, Callable[..., Distribution]] = {
-    family.__name__: family for family in (uniform, beta, normal, truncated_normal, gamma, lognormal)
+    family.__name__: family
+    for family in (uniform, beta, normal, truncated_normal, gamma, lognormal)
 }

@@ -29,13 +29,17 @@ def along_inputs(matrices: Sequence[Floats], values: Floats) -> Floats:
     width = math.prod(rest)
     # Matrices that shrink the array go first, so it never outgrows both its start and its end.
     for axis in sorted(range(len(shape)), key=lambda k: len(matrices[k]) / shape[k]):
-        stacked = values.reshape(math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :]) * width)
+        stacked = values.reshape(
+            math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :]) * width
+        )
         values, shape[axis] = matrices[axis] @ stacked, len(matrices[axis])
     return values.reshape(math.prod(shape), *rest)
 
 
 def _grid(axes: Sequence[Floats | Integers]) -> Floats:
-    return np.array(list(itertools.product(*axes)), dtype=float).reshape(math.prod(map(len, axes)), len(axes))
+    return np.array(list(itertools.product(*axes)), dtype=float).reshape(
+        math.prod(map(len, axes)), len(axes)
+    )
 
 
 class Expansion:
@@ -45,7 +49,9 @@ class Expansion:
         self.names, self.bases = list(bases), list(bases.values())
         self.nodes = _grid([basis.nodes for basis in self.bases])
         self.weights: Floats = _grid([basis.weights for basis in self.bases]).prod(axis=1)
-        self.multi_index: Integers = _grid([np.arange(basis.order + 1) for basis in self.bases]).astype(np.int64)
+        self.multi_index: Integers = _grid(
+            [np.arange(basis.order + 1) for basis in self.bases]
+        ).astype(np.int64)
         self.node_count, self.mode_count = len(self.nodes), len(self.multi_index)
 
     @property
@@ -60,13 +66,17 @@ class Expansion:
         return self if self.is_collocation else Expansion(dict(zip(self.names, bases, strict=True)))
 
     def describe_node(self, node: int) -> str:
-        values = ", ".join(f"{name} = {z:.6g}" for name, z in zip(self.names, self.nodes[node], strict=True))
+        values = ", ".join(
+            f"{name} = {z:.6g}" for name, z in zip(self.names, self.nodes[node], strict=True)
+        )
         return f"node {node} ({values})"
 
     def batches(self, most: int) -> Iterator[Batch]:
         """Cover the nodes, in order, with boxes of at most ``most`` nodes."""
         sizes = [basis.size for basis in self.bases]
-        steps = [max(min(most // math.prod(sizes[k + 1 :]), size), 1) for k, size in enumerate(sizes)]
+        steps = [
+            max(min(most // math.prod(sizes[k + 1 :]), size), 1) for k, size in enumerate(sizes)
+        ]
         ranges = [
             [slice(start, min(start + step, size)) for start in range(0, size, step)]
             for size, step in zip(sizes, steps, strict=True)
@@ -81,11 +91,15 @@ class Expansion:
         return zip(self.bases, batch.box if batch else [slice(None)] * len(self.bases), strict=True)
 
     def to_nodes(self, coefficients: Floats, batch: Batch | None = None) -> Floats:
-        return along_inputs([basis.at_nodes[side] for basis, side in self._boxed(batch)], coefficients)
+        return along_inputs(
+            [basis.at_nodes[side] for basis, side in self._boxed(batch)], coefficients
+        )
 
     def to_modes(self, values: Floats, batch: Batch | None = None) -> Floats:
         """Σ_l ω_l Ψ_m(z_l) values_l over the batch's nodes."""
-        return along_inputs([basis.projector[:, side] for basis, side in self._boxed(batch)], values)
+        return along_inputs(
+            [basis.projector[:, side] for basis, side in self._boxed(batch)], values
+        )
 
     def polynomials(self, points: Floats) -> Floats:
         """(K, modes) values at (K, inputs) points."""

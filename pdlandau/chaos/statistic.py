@@ -69,14 +69,22 @@ class Statistic:
         """From the polynomial at 65,536 fixed quasi-random inputs. Several probabilities give a leading axis."""
         levels = np.asarray(probability, dtype=float)
         if not ((levels >= 0) & (levels <= 1)).all():
-            raise InputError(f"quantile: {probability} is no probability. Give a number from 0 to 1.")
+            raise InputError(
+                f"quantile: {probability} is no probability. Give a number from 0 to 1."
+            )
         modes = self._deviation_modes.reshape(self._expansion.mode_count, -1)
         pieces = np.array_split(_input_samples(self._expansion), 1 + len(modes) // 64)
         found = [
-            np.quantile(np.hstack([columns.T @ self._expansion.polynomials(z).T for z in pieces]), levels, axis=1)
+            np.quantile(
+                np.hstack([columns.T @ self._expansion.polynomials(z).T for z in pieces]),
+                levels,
+                axis=1,
+            )
             for columns in np.array_split(modes, 1 + modes.shape[1] // 256, axis=1)
         ]
-        return (self.mean + np.concatenate(found, axis=-1).reshape(levels.shape + np.shape(self.mean)))[()]
+        return (
+            self.mean + np.concatenate(found, axis=-1).reshape(levels.shape + np.shape(self.mean))
+        )[()]
 
     def __repr__(self) -> str:
         return f"Statistic(mean={self.mean}, std={self.std})"
@@ -88,5 +96,10 @@ def _input_samples(expansion: Expansion) -> Floats:
 
     if not expansion.bases:
         return np.empty((1, 0))
-    cube = qmc.Sobol(len(expansion.bases), scramble=False).random(_QUANTILE_SAMPLES) + 0.5 / _QUANTILE_SAMPLES
-    return np.column_stack([basis.distribution.quantile(u) for basis, u in zip(expansion.bases, cube.T, strict=True)])
+    cube = (
+        qmc.Sobol(len(expansion.bases), scramble=False).random(_QUANTILE_SAMPLES)
+        + 0.5 / _QUANTILE_SAMPLES
+    )
+    return np.column_stack(
+        [basis.distribution.quantile(u) for basis, u in zip(expansion.bases, cube.T, strict=True)]
+    )

@@ -19,7 +19,11 @@ from pdlandau.compiled.simd import LANES
 _STRIP = 4 * LANES
 _SERIES_TERMS = 12
 # −log(sin(k/2)/(k/2)) = Σ ζ(2n) (k/2π)²ⁿ / n. The k² term is a Gaussian's, and is left out.
-_LOG_SINC = [0.0, 0.0, *(zeta(2 * n) / n / (2 * math.pi) ** (2 * n) for n in range(2, _SERIES_TERMS + 1))]
+_LOG_SINC = [
+    0.0,
+    0.0,
+    *(zeta(2 * n) / n / (2 * math.pi) ** (2 * n) for n in range(2, _SERIES_TERMS + 1)),
+]
 
 
 @functools.lru_cache(maxsize=64)
@@ -33,7 +37,9 @@ def gaussian_taps(spacing: float, spline_orders: int, radius: int) -> Floats:
     variance = 1 / spacing**2 - spline_orders / 12
     series = [1.0]
     for n in range(1, _SERIES_TERMS + 1):
-        series.append(spline_orders * sum(j * _LOG_SINC[j] * series[n - j] for j in range(1, n + 1)) / n)
+        series.append(
+            spline_orders * sum(j * _LOG_SINC[j] * series[n - j] for j in range(1, n + 1)) / n
+        )
     hermite = np.zeros(2 * _SERIES_TERMS + 1)
     hermite[::2] = [term * (-1 / variance) ** n for n, term in enumerate(series)]
     x = np.arange(radius + 1) / math.sqrt(variance)
@@ -41,7 +47,9 @@ def gaussian_taps(spacing: float, spline_orders: int, radius: int) -> Floats:
 
 
 @inline
-def _filter_strip(source: Floats, centre: int, step: int, taps: Floats, mesh: Floats, at: int, width: int) -> None:
+def _filter_strip(
+    source: Floats, centre: int, step: int, taps: Floats, mesh: Floats, at: int, width: int
+) -> None:
     """Filter four vectors at once, which hides the latency of each sum."""
     a = taps[0] * simd.load(source, centre)
     b = taps[0] * simd.load(source, centre + LANES)
@@ -72,9 +80,21 @@ def _blur_across(mesh: Floats, taps: Floats, strip: Floats) -> None:
             first = block * length * width + column
             for row in range(length):
                 for lane in range(0, min(_STRIP, width - column), LANES):
-                    simd.store(strip, margin + row * _STRIP + lane, simd.load(mesh, first + row * width + lane))
+                    simd.store(
+                        strip,
+                        margin + row * _STRIP + lane,
+                        simd.load(mesh, first + row * width + lane),
+                    )
             for row in range(length):
-                _filter_strip(strip, margin + row * _STRIP, _STRIP, taps, mesh, first + row * width, width - column)
+                _filter_strip(
+                    strip,
+                    margin + row * _STRIP,
+                    _STRIP,
+                    taps,
+                    mesh,
+                    first + row * width,
+                    width - column,
+                )
 
 
 @kernel
@@ -86,7 +106,9 @@ def _blur_along(mesh: Floats, taps: Floats, line: Floats) -> None:
         for column in range(0, width, LANES):
             simd.store(line, margin + column, simd.load(mesh, row * width + column))
         for column in range(0, width, _STRIP):
-            _filter_strip(line, margin + column, 1, taps, mesh, row * width + column, width - column)
+            _filter_strip(
+                line, margin + column, 1, taps, mesh, row * width + column, width - column
+            )
 
 
 def blur(mesh: Floats, taps: Floats) -> None:

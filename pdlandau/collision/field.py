@@ -48,14 +48,21 @@ def species_scores(species: list[Species], scheme: Scheme, team: Team) -> list[S
     scores = []
     with team.stopwatch.phase("score"):
         for each in species:
-            score = compute_score(each.points, each.weights, each.epsilon, scheme.symmetric, scheme.tolerance, team)
+            score = compute_score(
+                each.points, each.weights, each.epsilon, scheme.symmetric, scheme.tolerance, team
+            )
             entropy = each.density * (score.entropy + math.log(each.density) * (team.rank == 0))
             scores.append(score._replace(entropy=entropy))
     return scores
 
 
 def collide(
-    species: list[Species], scores: list[Score], gamma: float, strengths: Floats, scheme: Scheme, team: Team
+    species: list[Species],
+    scores: list[Score],
+    gamma: float,
+    strengths: Floats,
+    scheme: Scheme,
+    team: Team,
 ) -> Field:
     """The field that the given scores drive."""
     with team.stopwatch.phase("pair sum"):
@@ -69,13 +76,17 @@ def collide(
             if strengths[a, b] == 0:
                 continue
             pair = [a] if a == b else [a, b]
-            for own, other, values in zip(pair, pair[::-1], pair_sum([clouds[k] for k in pair]), strict=True):
+            for own, other, values in zip(
+                pair, pair[::-1], pair_sum([clouds[k] for k in pair]), strict=True
+            ):
                 values *= strengths[a, b] * species[other].density / species[own].mass
                 rates[own] += values
         dissipations = [
             -each.density * float(np.einsum("ai,ai->i", score.values, rate) @ each.weights)
             for each, score, rate in zip(species, scores, rates, strict=True)
         ]
-    score_methods, pair_methods = (dict.fromkeys(names) for names in ([s.method for s in scores], pair_sum.methods))
+    score_methods, pair_methods = (
+        dict.fromkeys(names) for names in ([s.method for s in scores], pair_sum.methods)
+    )
     method = f"score: {', '.join(score_methods)}; pair sum: {', '.join(pair_methods) or 'none'}"
     return Field(rates, [score.entropy for score in scores], dissipations, method)

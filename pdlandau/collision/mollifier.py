@@ -23,8 +23,14 @@ from pdlandau.compiled.simd import LANES
 
 @kernel
 def _direct_patches(
-    points: Floats, charges: Floats, sources: Integers, table: Integers,
-    epsilon: float, local: Floats, out: Floats, dimension: Static,
+    points: Floats,
+    charges: Floats,
+    sources: Integers,
+    table: Integers,
+    epsilon: float,
+    local: Floats,
+    out: Floats,
+    dimension: Static,
 ) -> None:
     """Literal sums over each patch's sources, for each of its targets."""
     size, stride = len(dimension), local.shape[1]
@@ -59,8 +65,14 @@ def _direct_patches(
 
 @kernel
 def _select_sources(
-    points: Floats, charges: Floats, sources: Integers, anchor: Floats, scale: float,
-    cells: Integers, out: Floats, dimension: Static,
+    points: Floats,
+    charges: Floats,
+    sources: Integers,
+    anchor: Floats,
+    scale: float,
+    cells: Integers,
+    out: Floats,
+    dimension: Static,
 ) -> int:
     """List the positions and charges of the sources in the cells cells[0]..cells[1]."""
     count, size = 0, len(dimension)
@@ -120,7 +132,16 @@ class Mollifier:
         dimension = len(self._points)
         most = int((table[:, SOURCE_STOP] - table[:, SOURCE_START]).max())
         local = scratch("patch sources", (dimension + 1, padded(most + LANES)))
-        _direct_patches(self._points, charges, self._sources, table, self._epsilon, local, out, static(dimension))
+        _direct_patches(
+            self._points,
+            charges,
+            self._sources,
+            table,
+            self._epsilon,
+            local,
+            out,
+            static(dimension),
+        )
         if self._stencil.logarithmic:  # Each of these particles is alone, so this is ∫ ψ log(w ψ).
             alone = table[:, START]
             out[0, alone] = np.log(out[0, alone]) - dimension / 2
@@ -135,13 +156,17 @@ class Mollifier:
         cells = np.array([low - stencil.halo, high + stencil.halo], dtype=np.int64)
         nearby = self._sources[patch[SOURCE_START] : patch[SOURCE_STOP]]
         sources = scratch("patch sources", (dimension + 1, len(nearby)))
-        count = _select_sources(self._points, charges, nearby, anchor, scale, cells, sources, static(dimension))
+        count = _select_sources(
+            self._points, charges, nearby, anchor, scale, cells, sources, static(dimension)
+        )
         if count > targets.shape[1]:
             low, high = bounding_box(sources[:dimension, :count])
 
         tails = stencil.radius * stencil.logarithmic
         corner = np.maximum(low.astype(np.int64) - tails, cells[0])
-        extent = (np.minimum(high.astype(np.int64) + tails, cells[1]) - corner + stencil.order).tolist()
+        extent = (
+            np.minimum(high.astype(np.int64) + tails, cells[1]) - corner + stencil.order
+        ).tolist()
         mesh = zeros("patch mesh", splines.mesh_shape([*extent[:-1], padded(extent[-1])], 1))
         splines.spread(sources, sources[dimension:], 0, count, corner, mesh, stencil.order)
         blur.blur(mesh, stencil.taps())
@@ -153,7 +178,9 @@ class Mollifier:
             blur.blur(mesh, stencil.taps())
             offset, factor = math.log(factor * heaviest), 1.0
         values = scratch("patch values", out[:, own].shape)
-        splines.gather(targets, 0, targets.shape[1], corner, mesh, stencil.order, values, gradient=True)
+        splines.gather(
+            targets, 0, targets.shape[1], corner, mesh, stencil.order, values, gradient=True
+        )
         np.multiply(values[0], factor, out=out[0, own])
         np.multiply(values[1:], factor * scale, out=out[1:, own])
         if stencil.logarithmic:

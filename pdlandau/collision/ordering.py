@@ -28,7 +28,13 @@ def sample_indices(count: int, size: int, stream: int = 0) -> Integers:
 
 @kernel
 def _counting_sort(
-    points: Floats, low: Floats, density: Floats, shape: Integers, keys: Integers, starts: Integers, order: Integers
+    points: Floats,
+    low: Floats,
+    density: Floats,
+    shape: Integers,
+    keys: Integers,
+    starts: Integers,
+    order: Integers,
 ) -> None:
     count = points.shape[1]
     for i in range(count):
@@ -62,7 +68,9 @@ def sort_into_cells(
     count = points.shape[1]
     order = scratch(f"{name} order", (count,), np.int64)
     starts = scratch(f"{name} starts", (int(shape.prod()) + 2,), np.int64)
-    _counting_sort(points, low, 1 / cell_size, shape, scratch("keys", (count,), np.int64), starts, order)
+    _counting_sort(
+        points, low, 1 / cell_size, shape, scratch("keys", (count,), np.int64), starts, order
+    )
     return order, starts
 
 

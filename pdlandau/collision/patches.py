@@ -142,7 +142,9 @@ def cover(points: Floats, prices: Prices) -> Cover:
     """Cover (d, N) points."""
     count = points.shape[1]
     low, high = bounding_box(points)
-    mesh_points = math.prod(length / prices.spacing + prices.margin for length in (high - low).tolist())
+    mesh_points = math.prod(
+        length / prices.spacing + prices.margin for length in (high - low).tolist()
+    )
     on_mesh, settled = _judge(prices, mesh_points, count, count)
     if settled:
         return Cover(None, identity(count), np.array([[0, count, 0, count, on_mesh]]), low[None])

@@ -39,7 +39,9 @@ def _allowed_error(points: Floats, weights: Floats, epsilon: float, tolerance: f
     dimension, count = points.shape
     sample = sample_indices(count, 256)
     chosen, shares = points[:, sample], weights[sample] / weights[sample].sum()
-    spread = math.sqrt(float((((chosen - (chosen @ shares)[:, None]) ** 2) @ shares).sum()) / dimension)
+    spread = math.sqrt(
+        float((((chosen - (chosen @ shares)[:, None]) ** 2) @ shares).sum()) / dimension
+    )
     ratio = max(spread / math.sqrt(epsilon), 1e-6)
     # Particles sparser than their blobs have a rough score, however far they spread.
     amplification = max(min(ratio, count ** (1 / dimension) / 4), 16 / ratio**2, 2.0)
@@ -53,10 +55,10 @@ def compute_score(
     dimension, count = points.shape
     error = _allowed_error(points, weights, epsilon, tolerance)
     stencil = choose_stencil(error, dimension, tolerance / 10 if symmetric else None)
-    mollifier = Mollifier(points, epsilon, stencil, team)
-    own = slice(*team.share(count))
-    charges = scratch("score charges", (1, count))
-    take_columns(weights[None], mollifier.order, charges)
+    own, charges = slice(*team.share(count)), scratch("score charges", (1, count))
+    with team.stopwatch.phase("sorting"):
+        mollifier = Mollifier(points, epsilon, stencil, team)
+        take_columns(weights[None], mollifier.order, charges)
     first = scratch("score first", (1 + dimension, count))
     mollifier.evaluate(charges[0], first)
     if symmetric:
@@ -72,12 +74,15 @@ def compute_score(
         first[1:, own] += second[1:, own]
     team.complete(first[1:])
     values = np.empty_like(points)
-    put_columns(first[1:], mollifier.order, values)
+    with team.stopwatch.phase("sorting"):
+        put_columns(first[1:], mollifier.order, values)
     method = f"mesh at {stencil.spacing:.2f} √ε with splines of order {stencil.order}"
     return Score(values, entropy, method if mollifier.uses_mesh else "direct")
 
 
-def blob_sum(points: Floats, weights: Floats, targets: Floats, epsilon: float, error: float) -> Floats:
+def blob_sum(
+    points: Floats, weights: Floats, targets: Floats, epsilon: float, error: float
+) -> Floats:
     """f̃ at (d, K) targets, with an error of about ``error`` times its peak."""
     joined = np.concatenate([points, targets], axis=1)
     mollifier = Mollifier(joined, epsilon, choose_stencil(error, len(points)), Team())

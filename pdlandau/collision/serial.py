@@ -37,18 +37,47 @@ def velocity_field(
     The weights are used as given, so their sum is the density.
     """
     points, weights = np.asarray(velocities, dtype=float), np.asarray(weights, dtype=float)
-    _require(points.ndim == 2 and points.shape[1] in (2, 3), f"velocities: the shape is {points.shape}. Give (N, 2) or (N, 3).")
+    _require(
+        points.ndim == 2 and points.shape[1] in (2, 3),
+        f"velocities: the shape is {points.shape}. Give (N, 2) or (N, 3).",
+    )
     count, dimension = points.shape
-    _require(weights.shape == (count,), f"weights: the shape is {weights.shape}. Give one for each of the {count} particles.")
-    _require(np.isfinite(points).all(), "velocities: some are NaN or infinite. Remove those particles.")
+    _require(
+        weights.shape == (count,),
+        f"weights: the shape is {weights.shape}. Give one for each of the {count} particles.",
+    )
+    _require(
+        np.isfinite(points).all(), "velocities: some are NaN or infinite. Remove those particles."
+    )
     density = float(weights.sum())
-    _require(math.isfinite(density) and (weights >= 0).all(), "weights: some are negative or not finite. Give positive weights.")
-    _require(-dimension - 1 <= gamma <= 1, f"gamma: {gamma} is out of range. Give a value from {-dimension - 1} to 1.")
-    _require(0 <= strength < math.inf, f"strength: {strength} is out of range. Give a finite value of 0 or more.")
-    _require(0 < epsilon < math.inf, f"epsilon: {epsilon} is out of range. Give a finite, positive value.")
-    _require(0 <= tolerance < 1, f"tolerance: {tolerance} is out of range. Give a value from 0 to below 1.")
-    _require(regularization in ("antisymmetric", "symmetric"), f"regularization: {regularization!r} is unknown. Use 'antisymmetric' or 'symmetric'.")
-    _require(summation in ("auto", "direct", "mesh"), f"summation: {summation!r} is unknown. Use 'auto', 'direct' or 'mesh'.")
+    _require(
+        math.isfinite(density) and (weights >= 0).all(),
+        "weights: some are negative or not finite. Give positive weights.",
+    )
+    _require(
+        -dimension - 1 <= gamma <= 1,
+        f"gamma: {gamma} is out of range. Give a value from {-dimension - 1} to 1.",
+    )
+    _require(
+        0 <= strength < math.inf,
+        f"strength: {strength} is out of range. Give a finite value of 0 or more.",
+    )
+    _require(
+        0 < epsilon < math.inf,
+        f"epsilon: {epsilon} is out of range. Give a finite, positive value.",
+    )
+    _require(
+        0 <= tolerance < 1,
+        f"tolerance: {tolerance} is out of range. Give a value from 0 to below 1.",
+    )
+    _require(
+        regularization in ("antisymmetric", "symmetric"),
+        f"regularization: {regularization!r} is unknown. Use 'antisymmetric' or 'symmetric'.",
+    )
+    _require(
+        summation in ("auto", "direct", "mesh"),
+        f"summation: {summation!r} is unknown. Use 'auto', 'direct' or 'mesh'.",
+    )
     if density == 0:
         return np.zeros_like(points)
 
@@ -57,5 +86,7 @@ def velocity_field(
     scheme, team = Scheme(regularization == "symmetric", float(tolerance), summation), Team()
     with _blas.limit(limits=1):
         scores = species_scores(species, scheme, team)
-        field = collide(species, scores, float(gamma), np.array([[strength]], dtype=float), scheme, team)
+        field = collide(
+            species, scores, float(gamma), np.array([[strength]], dtype=float), scheme, team
+        )
     return np.stack(tuple(field.rates[0]), axis=1)

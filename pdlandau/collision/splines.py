@@ -11,9 +11,10 @@ from math import comb, factorial
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
+from pdlandau.collision.workspace import aligned_zeros
 from pdlandau.compiled import simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
-from pdlandau.compiled.simd import LANES, Pointer
+from pdlandau.compiled.simd import LANES, Pointer, Vector
 
 _AXIS = 2 * LANES  # Room for one axis's weights in a stack buffer.
 _LAST = 2 * _AXIS
@@ -25,7 +26,7 @@ def _piece_table(order: int) -> Floats:
 
     t is the fractional position less ½.
     """
-    table = np.zeros((2, order, order))
+    table = aligned_zeros((2, order, order))
     degree = order - 1
     for point in range(order):
         centre = degree - point + Fraction(1, 2)
@@ -39,24 +40,53 @@ def _piece_table(order: int) -> Floats:
     return table
 
 
+@functools.cache
+def _shifted_table(order: int) -> Floats:
+    """Entry [s] is the table of weights moved s points on, in rows one vector longer."""
+    table = aligned_zeros((LANES, order, order + LANES))
+    for shift in range(LANES):
+        table[shift, :, shift : shift + order] = _piece_table(order)[0]
+    return table
+
+
+@inline
+def _offset(position: float) -> float:
+    return position - np.floor(position) - 0.5
+
+
+@inline
+def _horner(table: Floats, first: int, step: int, terms: int, offset: float) -> Vector:
+    value = simd.load(table, first + (terms - 1) * step)
+    for k in range(2, terms + 1):
+        value = value * offset + simd.load(table, first + (terms - k) * step)
+    return value
+
+
 @inline
 def _fill_weights(
-    positions: Floats, i: int, table: Floats, derivative: int, dimension: Static, order: Static, out: Pointer
+    positions: Floats,
+    i: int,
+    table: Floats,
+    derivative: int,
+    dimension: Static,
+    order: Static,
+    out: Pointer,
 ) -> None:
     width = len(order)
     base = derivative * width * width
     for axis in range(len(dimension)):
-        offset = positions[axis, i] - np.floor(positions[axis, i]) - 0.5
+        offset = _offset(positions[axis, i])
         slot = _LAST if axis == len(dimension) - 1 else axis * _AXIS
         for lane in range(0, width, LANES):
-            value = simd.load(table, base + (width - 1) * width + lane)
-            for power in range(2, width + 1):
-                value = value * offset + simd.load(table, base + (width - power) * width + lane)
-            simd.store(out, slot + lane, value)
+            simd.store(
+                out, slot + lane, _horner(table, base + lane, width, width - derivative, offset)
+            )
 
 
 @inline
-def _first_point(positions: Floats, i: int, corner: Integers, mesh: Floats, dimension: Static) -> int:
+def _first_point(
+    positions: Floats, i: int, corner: Integers, mesh: Floats, dimension: Static
+) -> int:
     last = len(dimension) - 1
     row = (int(positions[0, i]) - corner[0]) * mesh.shape[1] * mesh.shape[2]
     if last == 2:
@@ -66,8 +96,16 @@ def _first_point(positions: Floats, i: int, corner: Integers, mesh: Floats, dime
 
 @kernel
 def _spread(
-    positions: Floats, charges: Floats, start: int, stop: int, corner: Integers,
-    mesh: Floats, table: Floats, dimension: Static, order: Static,
+    positions: Floats,
+    charges: Floats,
+    start: int,
+    stop: int,
+    corner: Integers,
+    mesh: Floats,
+    table: Floats,
+    shifted: Floats,
+    dimension: Static,
+    order: Static,
 ) -> None:
     width, solid = len(order), len(dimension) == 3
     field_step = mesh.shape[2] * mesh.shape[3]
@@ -77,22 +115,38 @@ def _spread(
     for i in range(start, stop):
         _fill_weights(positions, i, table, 0, dimension, order, weights)
         first = _first_point(positions, i, corner, mesh, dimension)
+        # Stores are aligned, at the price of one more vector a row: the processor stalls on a
+        # load that partly overlaps a recent store, and neighbours' stencils always would.
+        shift, offset = first & (LANES - 1), _offset(positions[len(dimension) - 1, i])
+        for lane in range(0, width + LANES, LANES):
+            piece = _horner(
+                shifted, shift * width * (width + LANES) + lane, width + LANES, width, offset
+            )
+            simd.store(weights, _LAST + lane, piece)
         for field in range(mesh.shape[1]):
             for plane in range(width if solid else 1):
                 charge = charges[field, i] * (weights[plane] if solid else 1.0)
-                for lane in range(0, width, LANES):
-                    line = charge * simd.load(weights, _LAST + lane)
-                    at = first + field * field_step + plane * plane_step + lane
-                    for row in range(width):
-                        weight = weights[row + (_AXIS if solid else 0)]
-                        simd.store(mesh, at, simd.load(mesh, at) + weight * line)
-                        at += row_step
+                at = first - shift + field * field_step + plane * plane_step
+                for row in range(width):
+                    weight = charge * weights[row + (_AXIS if solid else 0)]
+                    for lane in range(0, width + LANES, LANES):
+                        line = simd.load(weights, _LAST + lane)
+                        simd.store(mesh, at + lane, simd.load(mesh, at + lane) + weight * line)
+                    at += row_step
 
 
 @kernel
 def _gather(
-    positions: Floats, start: int, stop: int, corner: Integers, mesh: Floats,
-    out: Floats, table: Floats, dimension: Static, order: Static, outputs: Static,
+    positions: Floats,
+    start: int,
+    stop: int,
+    corner: Integers,
+    mesh: Floats,
+    out: Floats,
+    table: Floats,
+    dimension: Static,
+    order: Static,
+    outputs: Static,
 ) -> None:
     width, solid, with_gradient = len(order), len(dimension) == 3, len(outputs) > 1
     field_step = mesh.shape[2] * mesh.shape[3]
@@ -138,18 +192,50 @@ def mesh_shape(extent: list[int], fields: int) -> tuple[int, int, int, int]:
 
 
 def spread(
-    positions: Floats, charges: Floats, start: int, stop: int, corner: Integers, mesh: Floats, order: int
+    positions: Floats,
+    charges: Floats,
+    start: int,
+    stop: int,
+    corner: Integers,
+    mesh: Floats,
+    order: int,
 ) -> None:
-    """Add the (fields, N) charges of particles start..stop to the mesh."""
-    _spread(positions, charges, start, stop, corner, mesh, _piece_table(order), static(len(corner)), static(order))
+    """Add the (fields, N) charges of particles start..stop to a ``workspace`` mesh with padded rows."""
+    _spread(
+        positions,
+        charges,
+        start,
+        stop,
+        corner,
+        mesh,
+        _piece_table(order),
+        _shifted_table(order),
+        static(len(corner)),
+        static(order),
+    )
 
 
 def gather(
-    positions: Floats, start: int, stop: int, corner: Integers, mesh: Floats, order: int, out: Floats,
-    *, gradient: bool = False,
+    positions: Floats,
+    start: int,
+    stop: int,
+    corner: Integers,
+    mesh: Floats,
+    order: int,
+    out: Floats,
+    *,
+    gradient: bool = False,
 ) -> None:
     """Interpolate each field into a row of ``out``; or one field, followed by its gradient."""
     _gather(
-        positions, start, stop, corner, mesh, out, _piece_table(order),
-        static(len(corner)), static(order), static(1 + gradient),
+        positions,
+        start,
+        stop,
+        corner,
+        mesh,
+        out,
+        _piece_table(order),
+        static(len(corner)),
+        static(order),
+        static(1 + gradient),
     )

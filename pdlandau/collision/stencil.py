@@ -26,9 +26,13 @@ class Stencil:
     logarithmic: bool
 
     @property
+    def _spline_orders(self) -> int:
+        return self.order * (1 if self.logarithmic else 2)
+
+    @property
     def radius(self) -> int:
         """Of the filter, in mesh points."""
-        return math.ceil(self.reach / self.spacing)
+        return math.ceil(self.reach * math.sqrt(self.spacing**-2 - self._spline_orders / 12) + 0.5)
 
     @property
     def halo(self) -> int:
@@ -36,7 +40,7 @@ class Stencil:
         return self.radius * (1 + self.logarithmic) + self.order
 
     def taps(self) -> Floats:
-        return blur.gaussian_taps(self.spacing, self.order * (1 if self.logarithmic else 2), self.radius)
+        return blur.gaussian_taps(self.spacing, self._spline_orders, self.radius)
 
     def prices(self, dimension: int, width: float) -> Prices:
         filters = 1 + self.logarithmic
@@ -76,13 +80,17 @@ def choose_stencil(error: float, dimension: int, quadrature_error: float | None 
     logarithmic = quadrature_error is not None
     error = max(error, 1e-12 if logarithmic else _ROUND_OFF)
     reach = math.sqrt(2 * math.log(1 / error))
-    widest = math.inf if quadrature_error is None else _quadrature_spacing(max(quadrature_error, 3e-10))
+    widest = (
+        math.inf if quadrature_error is None else _quadrature_spacing(max(quadrature_error, 3e-10))
+    )
     candidates = [
         Stencil(order, float(spacing), reach, logarithmic)
         for order in (LANES, 2 * LANES)
         for spacing in _SPACINGS
         # The filter must stay wider than a mesh spacing, or its taps change sign.
-        if spacing <= widest and spacing**-2 >= 1.5 + order / 4 and _aliasing(order, spacing) <= error
+        if spacing <= widest
+        and spacing**-2 >= 1.5 + order / 4
+        and _aliasing(order, spacing) <= error
     ]
 
     def cost(stencil: Stencil) -> float:
@@ -90,5 +98,3 @@ def choose_stencil(error: float, dimension: int, quadrature_error: float | None 
         return prices.per_particle + prices.per_point * (1.2 / stencil.spacing) ** dimension
 
     return min(candidates, key=cost)
-
-

@@ -26,6 +26,12 @@ class Stopwatch:
         self.seconds[self._phases[-1]] += now - self._since
         self._since = now
 
+    def book_as(self, name: str) -> None:
+        """Charge all time so far to one phase, except for compiling."""
+        self.charge()
+        earlier = [self.seconds.pop(phase) for phase in list(self.seconds) if phase != "compile"]
+        self.seconds[name] = sum(earlier)
+
     def enter(self, name: str) -> None:
         self.charge()
         self._phases.append(name)
@@ -81,7 +87,9 @@ class Team:
     def complete(self, rows: Floats) -> None:
         """Fill in the other ranks' shares of the last axis of a (k, N) array."""
 
-    def exchange(self, values: Floats, starts: Integers, counts: Integers, incoming: Integers, bound: int) -> Floats:
+    def exchange(
+        self, values: Floats, starts: Integers, counts: Integers, incoming: Integers, bound: int
+    ) -> Floats:
         """Send values[starts[r]:][:counts[r]] to each rank r, and join the pieces that arrive.
 
         All ranks give the same ``bound`` on what any of them sends or receives.

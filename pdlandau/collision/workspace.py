@@ -13,13 +13,25 @@ _ALIGNMENT = 64
 _per_thread = threading.local()
 
 
+def _aligned_bytes(size: int) -> NDArray[np.uint8]:
+    raw = np.zeros(size + _ALIGNMENT, np.uint8)
+    return raw[-raw.ctypes.data % _ALIGNMENT :]
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """A new array that starts on a cache line."""
+    return np.ndarray(shape, float, _aligned_bytes(8 * math.prod(shape)))
+
+
 def scratch(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
-    """An uninitialized, aligned array, valid until this thread asks for that name again."""
+    """An uninitialized, aligned array, valid until this thread asks for that name again.
+
+    A kernel may touch one vector past its end.
+    """
     buffers = _per_thread.__dict__
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    if name not in buffers or buffers[name].size < size:
-        raw = np.empty(size + size // 8 + _ALIGNMENT, np.uint8)
-        buffers[name] = raw[-raw.ctypes.data % _ALIGNMENT :]
+    if name not in buffers or buffers[name].size < size + _ALIGNMENT:
+        buffers[name] = _aligned_bytes(size + size // 8 + _ALIGNMENT)
     return np.ndarray(shape, dtype, buffers[name])
 
 
@@ -31,5 +43,11 @@ def zeros(name: str, shape: tuple[int, ...]) -> NDArray[np.float64]:
 
 
 def padded(count: int) -> int:
-    """A row length of whole vectors; an odd number of them, so that rows use different cache sets."""
-    return (-(-count // LANES) | 1) * LANES
+    """A row length of whole vectors, at which neighbouring rows do not share their low address bits.
+
+    Rows that do compete for cache sets, and their loads wait on each other's stores.
+    """
+    vectors = -(-count // LANES) | 1
+    while vectors > 8 and vectors % 64 in (1, 63):
+        vectors += 2
+    return vectors * LANES

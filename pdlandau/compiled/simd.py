@@ -93,9 +93,15 @@ def _define_operator(operations: tuple[Any, ...], result: LanesType, emit: Any) 
             lower_builtin(operation, *pair)(lower)
 
 
-_define_operator((operator.add, operator.iadd), _vector, lambda b, x, y: b.fadd(x, y, "", _CONTRACT))
-_define_operator((operator.sub, operator.isub), _vector, lambda b, x, y: b.fsub(x, y, "", _CONTRACT))
-_define_operator((operator.mul, operator.imul), _vector, lambda b, x, y: b.fmul(x, y, "", _CONTRACT))
+_define_operator(
+    (operator.add, operator.iadd), _vector, lambda b, x, y: b.fadd(x, y, "", _CONTRACT)
+)
+_define_operator(
+    (operator.sub, operator.isub), _vector, lambda b, x, y: b.fsub(x, y, "", _CONTRACT)
+)
+_define_operator(
+    (operator.mul, operator.imul), _vector, lambda b, x, y: b.fmul(x, y, "", _CONTRACT)
+)
 _define_operator((operator.truediv,), _vector, lambda b, x, y: b.fdiv(x, y))
 _define_operator((operator.lt,), _mask, lambda b, x, y: b.fcmp_ordered("<", x, y))
 _define_operator((operator.gt,), _mask, lambda b, x, y: b.fcmp_ordered(">", x, y))
@@ -199,7 +205,9 @@ def horner(_: Any, vector: Any, coefficients: Any) -> Any:
         terms = [_broadcast(builder, term) for term in cgutils.unpack_tuple(builder, arguments[1])]
         value = terms[0]
         for term in terms[1:]:
-            value = builder.fadd(builder.fmul(value, arguments[0], "", _CONTRACT), term, "", _CONTRACT)
+            value = builder.fadd(
+                builder.fmul(value, arguments[0], "", _CONTRACT), term, "", _CONTRACT
+            )
         return value
 
     return _vector(_vector, coefficients), emit
@@ -214,7 +222,9 @@ def has_fast_rsqrt(_: Any) -> Any:
 @intrinsic
 def sqrt(_: Any, vector: Any) -> Any:
     """The square root of each lane."""
-    return _vector(_vector), lambda _c, builder, _s, values: _call(builder, "llvm.sqrt.v8f64", *values)
+    return _vector(_vector), lambda _c, builder, _s, values: _call(
+        builder, "llvm.sqrt.v8f64", *values
+    )
 
 
 @intrinsic

@@ -46,7 +46,9 @@ def _header(line: str) -> list[str] | None:
     for separator in _SEPARATORS + " ":
         names = [_column_name(cell) for cell in _cells(line, separator)]
         # A title may mention vx and vy, but among other words.
-        if {"vx", "vy"} <= set(names) and (separator != " " or len(set(names) - set(_COLUMNS)) <= 1):
+        if {"vx", "vy"} <= set(names) and (
+            separator != " " or len(set(names) - set(_COLUMNS)) <= 1
+        ):
             return names
     return None
 
@@ -84,7 +86,9 @@ def _check_names(path: Path, names: list[str]) -> None:
 def read_csv(path: Path, dimension: int | None) -> tuple[Floats, Floats | None, list[str]]:
     """(N, d) velocities, the weights if there are any, and the names of the columns left unread."""
     text = read_text(path, MOST_CSV_BYTES)
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(_FILLER)]
+    lines = [
+        (number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(_FILLER)
+    ]
     names, first = None, 0
     for position, (_, line) in enumerate(lines[:100]):
         if found := _header(line):
@@ -96,7 +100,9 @@ def read_csv(path: Path, dimension: int | None) -> tuple[Floats, Floats | None, 
             break
     rows = [(number, line) for number, line in lines[first:] if not line.lstrip().startswith("#")]
     if not rows or (names is None and not _is_data(rows[0][1])):
-        raise InputError(f"{path}: no particles were found. Give a header such as vx,vy,weight and a row for each.")
+        raise InputError(
+            f"{path}: no particles were found. Give a header such as vx,vy,weight and a row for each."
+        )
     separator = _separator(rows[0][1])
     names = names or _names_without_header(path, len(_cells(rows[0][1], separator)), dimension)
     _check_names(path, names)
@@ -114,7 +120,9 @@ def read_csv(path: Path, dimension: int | None) -> tuple[Floats, Floats | None, 
         try:
             table[row] = [_number(cells[place]) for place in places]
         except ValueError:
-            raise InputError(f"{path}, line {number}: {line[:60]!r} holds text that is not a number. Correct or remove it.") from None
+            raise InputError(
+                f"{path}, line {number}: {line[:60]!r} holds text that is not a number. Correct or remove it."
+            ) from None
     unread = [name for name in names if name and name not in _COLUMNS]
     return (table[:, :-1], table[:, -1], unread) if "weight" in wanted else (table, None, unread)
 
@@ -125,7 +133,9 @@ def _refuse_unknown_header(path: Path, above: list[tuple[int, str]], first_row: 
         return
     number, line = above[-1]
     separator = _separator(first_row)
-    if not line.lstrip().startswith("#") and len(_cells(line, separator)) == len(_cells(first_row, separator)):
+    if not line.lstrip().startswith("#") and len(_cells(line, separator)) == len(
+        _cells(first_row, separator)
+    ):
         raise InputError(
             f"{path}, line {number}: {line[:60]!r} is neither numbers nor a known header. "
             "Name the columns vx, vy, and optionally vz and weight."

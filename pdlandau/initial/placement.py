@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pdlandau.arrays import Floats, Integers
+from pdlandau.arrays import Floats, Integers, grid_points
 
 _REACH = 5.5  # In thermal speeds: the tail beyond holds a few millionths of the energy.
 _WIDEST_SPACING = 0.9  # In thermal speeds: the lattice still integrates a Gaussian to 1e-10.
@@ -66,16 +66,22 @@ def _directions(turns: Floats, heights: Floats, dimension: int) -> Floats:
 def at_random(shapes: list[Shape], count: int, seed: list[int]) -> list[Placed]:
     """A plain Monte Carlo sample with equal weights, as in the paper."""
     generator, placed = np.random.default_rng(seed), []
-    for shape, size in zip(shapes, _apportion(np.array([s.fraction for s in shapes]), count), strict=True):
+    for shape, size in zip(
+        shapes, _apportion(np.array([s.fraction for s in shapes]), count), strict=True
+    ):
         probabilities, turns, heights = generator.random((3, size))
-        placed.append(_with_radii(shape, probabilities, _directions(turns, heights, len(shape.mean))))
+        placed.append(
+            _with_radii(shape, probabilities, _directions(turns, heights, len(shape.mean)))
+        )
     return placed
 
 
 def quietly(shapes: list[Shape], count: int) -> list[Placed]:
     """Equal weights, stratified radii and directions of low discrepancy."""
     placed = []
-    for shape, size in zip(shapes, _apportion(np.array([s.fraction for s in shapes]), count), strict=True):
+    for shape, size in zip(
+        shapes, _apportion(np.array([s.fraction for s in shapes]), count), strict=True
+    ):
         dimension, k = len(shape.mean), np.arange(size) + 0.5
         turn = (math.sqrt(5) - 1) / 2 if dimension == 2 else 1 / _PLASTIC
         directions = _directions(k * turn % 1, k / _PLASTIC**2 % 1, dimension)
@@ -86,21 +92,23 @@ def quietly(shapes: list[Shape], count: int) -> list[Placed]:
 def _weighted(shape: Shape, points: Floats) -> Placed:
     """Weights h^d f₀. Points where f₀ vanishes are left out."""
     dimension, squares = len(points), (points**2).sum(axis=0)
-    density = squares * np.exp(-(dimension + 2) / (2 * dimension) * squares) if shape.bkw else np.exp(-squares / 2)
+    density = (
+        squares * np.exp(-(dimension + 2) / (2 * dimension) * squares)
+        if shape.bkw
+        else np.exp(-squares / 2)
+    )
     kept = density > 1e-100
     if not kept.any():
         return Placed(np.zeros((dimension, 1)), np.array([shape.fraction]))
-    return Placed(points.compress(kept, axis=1), density[kept] * (shape.fraction / density[kept].sum()))
+    return Placed(
+        points.compress(kept, axis=1), density[kept] * (shape.fraction / density[kept].sum())
+    )
 
 
-def _product(axes: list[Floats]) -> Floats:
-    return np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
-
-
-def _innermost(steps: Floats, count: int, radius: float) -> Floats:
+def _innermost(dimension: int, step: float, count: int, radius: float) -> Floats:
     """The lattice points nearest the centre: at most ``count``, and in whole shells."""
-    halves = np.ceil(1.05 * radius / steps).astype(int) + 1
-    points = _product([(np.arange(-half, half) + 0.5) * step for half, step in zip(halves, steps, strict=True)])
+    half = math.ceil(1.05 * radius / step) + 1
+    points = grid_points([(np.arange(-half, half) + 0.5) * step] * dimension)
     squares = (points**2).sum(axis=0)
     if count >= len(squares):
         return points
@@ -110,10 +118,13 @@ def _innermost(steps: Floats, count: int, radius: float) -> Floats:
 def on_fitted_lattice(shapes: list[Shape], count: int) -> tuple[list[Placed], float]:
     """A lattice over each cloud, out to a fixed number of thermal speeds; and its spacing.
 
-    The spacing is the same everywhere, except along an axis too narrow to be resolved by it.
+    An anisotropic cloud's lattice is stretched with it, so that it has that spacing along every
+    axis once the cloud has relaxed. A cloud too narrow for the spacing gets a finer one.
     """
-    speeds = np.array([shape.speeds for shape in shapes])
-    dimension = speeds.shape[1]
+    speeds, dimension = (
+        np.array([np.sqrt(np.mean(shape.speeds**2)) for shape in shapes]),
+        len(shapes[0].mean),
+    )
     # With few particles, a finer spacing is worth more than the far tail.
     reach = min(_REACH, max(2.5, math.sqrt(6.4 * math.log(count / len(shapes)) / dimension)))
     reach *= math.sqrt(1.3 * dimension / (dimension + 2)) if shapes[0].bkw else 1.0
@@ -121,7 +132,7 @@ def on_fitted_lattice(shapes: list[Shape], count: int) -> tuple[list[Placed], fl
     widest = max(_WIDEST_SPACING, (volume * len(shapes) / count) ** (1 / dimension))
 
     def counts(spacing: float) -> Floats:
-        return np.asarray(volume / np.minimum(spacing / speeds, widest).prod(axis=1))
+        return np.asarray(volume / np.minimum(spacing / speeds, widest) ** dimension)
 
     low, high = float(speeds.min()) * 1e-6, float(speeds.max()) * widest
     for _ in range(64):
@@ -129,13 +140,19 @@ def on_fitted_lattice(shapes: list[Shape], count: int) -> tuple[list[Placed], fl
         low, high = (middle, high) if counts(middle).sum() > count else (low, middle)
     spacing = float(f"{high:.10g}")
     placed = [
-        _standardized(_weighted(shape, _innermost(np.minimum(spacing / shape.speeds, widest), size, reach)))
-        for shape, size in zip(shapes, _apportion(counts(spacing), count), strict=True)
+        _standardized(
+            _weighted(shape, _innermost(dimension, min(spacing / speed, widest), size, reach))
+        )
+        for shape, speed, size in zip(
+            shapes, speeds, _apportion(counts(spacing), count), strict=True
+        )
     ]
     return placed, spacing
 
 
-def on_square_lattice(shapes: list[Shape], count: int, half_width: float) -> tuple[list[Placed], float]:
+def on_square_lattice(
+    shapes: list[Shape], count: int, half_width: float
+) -> tuple[list[Placed], float]:
     """The cell centres of [−L, L]^d about the overall mean; and their spacing.
 
     Each cloud of a mixture takes the points within its reach, because it moves with the inputs
@@ -147,7 +164,12 @@ def on_square_lattice(shapes: list[Shape], count: int, half_width: float) -> tup
         line = (np.arange(side) + 0.5 - side / 2) * (2 * half_width / side)
         placed = []
         for shape in shapes:
-            points = _product([(line + shift) / speed for shift, speed in zip(centre - shape.mean, shape.speeds, strict=True)])
+            points = grid_points(
+                [
+                    (line + shift) / speed
+                    for shift, speed in zip(centre - shape.mean, shape.speeds, strict=True)
+                ]
+            )
             near = (points**2).sum(axis=0) < (_REACH**2 if len(shapes) > 1 else math.inf)
             placed.append(_weighted(shape, points.compress(near, axis=1)))
         total = sum(len(each.weights) for each in placed)

@@ -51,7 +51,11 @@ def start_ranks(comm: Any = None) -> Ranks:
 
 
 def allowed_cores() -> set[int]:
-    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+    return (
+        os.sched_getaffinity(0)
+        if hasattr(os, "sched_getaffinity")
+        else set(range(os.cpu_count() or 1))
+    )
 
 
 def wanted_threads() -> int:
@@ -72,7 +76,11 @@ def fit_groups(wanted: int | str, size: int, nodes: int) -> int:
     """The number of node groups. "auto" takes the most that keeps nine tenths of the ranks busy."""
     divisors = [groups for groups in range(1, size + 1) if size % groups == 0]
     if wanted == "auto":
-        return max(groups for groups in divisors if nodes >= 0.9 * groups * math.ceil(nodes / groups))
+        return max(
+            groups for groups in divisors if nodes >= 0.9 * groups * math.ceil(nodes / groups)
+        )
     if wanted not in divisors:
-        raise InputError(f"node groups: {wanted} does not divide {size} ranks. Use auto, or one of {divisors}.")
+        raise InputError(
+            f"node groups: {wanted} does not divide {size} ranks. Use auto, or one of {divisors}."
+        )
     return int(wanted)

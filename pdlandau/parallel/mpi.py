@@ -55,16 +55,33 @@ class _Channel:
             comm.Bcast(total)
         return total
 
-    def exchange(self, values: Floats, starts: Integers, counts: Integers, incoming: Integers, bound: int) -> Floats:
+    def exchange(
+        self, values: Floats, starts: Integers, counts: Integers, incoming: Integers, bound: int
+    ) -> Floats:
         ends = incoming.cumsum()
         arrived = scratch("arrived", (int(ends[-1]),))
-        step = max(bound, 1) if bound <= MOST_MESSAGE_DOUBLES else max(MOST_MESSAGE_DOUBLES // self.size, 1)
+        step = (
+            max(bound, 1)
+            if bound <= MOST_MESSAGE_DOUBLES
+            else max(MOST_MESSAGE_DOUBLES // self.size, 1)
+        )
         with self as comm:
             for done in range(0, bound, step):
                 sent, received = np.minimum(counts, done), np.minimum(incoming, done)
                 comm.Alltoallv(
-                    [values, (np.minimum(counts - sent, step).tolist(), (starts + sent).tolist()), MPI.DOUBLE],
-                    [arrived, (np.minimum(incoming - received, step).tolist(), (ends - incoming + received).tolist()), MPI.DOUBLE],
+                    [
+                        values,
+                        (np.minimum(counts - sent, step).tolist(), (starts + sent).tolist()),
+                        MPI.DOUBLE,
+                    ],
+                    [
+                        arrived,
+                        (
+                            np.minimum(incoming - received, step).tolist(),
+                            (ends - incoming + received).tolist(),
+                        ),
+                        MPI.DOUBLE,
+                    ],
                 )
         return arrived
 
@@ -87,7 +104,9 @@ class MpiTeam(Team):
                 for row in rows:
                     comm.Allgatherv(MPI.IN_PLACE, [row[start:stop], _layout(edges), MPI.DOUBLE])
 
-    def exchange(self, values: Floats, starts: Integers, counts: Integers, incoming: Integers, bound: int) -> Floats:
+    def exchange(
+        self, values: Floats, starts: Integers, counts: Integers, incoming: Integers, bound: int
+    ) -> Floats:
         return self._channel.exchange(values, starts, counts, incoming, bound)
 
     def add_up_shares(self, rows: Floats) -> Floats:
@@ -97,7 +116,9 @@ class MpiTeam(Team):
             for start, stop, edges in self._channel.pieces(rows.shape[1]):
                 counts = _layout(edges)[0]
                 for row, own in zip(rows, out, strict=True):
-                    comm.Reduce_scatter(row[start:stop], own[done : done + counts[self.rank]], counts)
+                    comm.Reduce_scatter(
+                        row[start:stop], own[done : done + counts[self.rank]], counts
+                    )
                 done += counts[self.rank]
         return out
 
@@ -117,7 +138,11 @@ class MpiRanks(Ranks):
         self._across = _Channel(self.comm.Split(member), self.stopwatch)
         channel = _Channel(self.comm.Split(self.group), self.stopwatch)
         self._owned += [self._across.comm, channel.comm]
-        self.team = MpiTeam(channel, threads, self.stopwatch) if channel.size > 1 else Team(threads, self.stopwatch)
+        self.team = (
+            MpiTeam(channel, threads, self.stopwatch)
+            if channel.size > 1
+            else Team(threads, self.stopwatch)
+        )
 
     def add_up(self, values: Floats) -> Floats:
         return self._world.add_up(values)
@@ -135,7 +160,9 @@ class MpiRanks(Ranks):
                 outcome = action()
             except PdlandauError as error:
                 outcome = error
-        if self.add_up(np.array([float(outcome is not None)]))[0]:  # In the time loop, only on failure.
+        if self.add_up(np.array([float(outcome is not None)]))[
+            0
+        ]:  # In the time loop, only on failure.
             received = pkl5.Intracomm(self.comm).bcast(outcome)
             outcome = outcome if self.rank == 0 else received
         if isinstance(outcome, PdlandauError):
@@ -156,11 +183,15 @@ class MpiRanks(Ranks):
         arrived = np.ascontiguousarray(blocks).reshape(-1)
         if self.groups > 1:
             sent, incoming = busy * (rows * width), np.diff(edges) * rows * busy[self.group]
-            arrived = self._across.exchange(arrived, sent.cumsum() - sent, sent, incoming, self._bound(rows, count))
+            arrived = self._across.exchange(
+                arrived, sent.cumsum() - sent, sent, incoming, self._bound(rows, count)
+            )
         if not busy[self.group]:
             return None
         whole = scratch("all particles", (rows, count))
-        whole[:, edges[0] : edges[-1]] = arrived[_block_places(edges, rows)] if self.groups > 1 else blocks[0]
+        whole[:, edges[0] : edges[-1]] = (
+            arrived[_block_places(edges, rows)] if self.groups > 1 else blocks[0]
+        )
         self.team.complete(whole)
         return whole
 
@@ -175,15 +206,23 @@ class MpiRanks(Ranks):
         packed = np.empty(sent.sum())
         if share is not None:
             packed[_block_places(edges, rows)] = share
-        arrived = self._across.exchange(packed, sent.cumsum() - sent, sent, busy * (rows * width), self._bound(rows, count))
+        arrived = self._across.exchange(
+            packed, sent.cumsum() - sent, sent, busy * (rows * width), self._bound(rows, count)
+        )
         out[...] = arrived.reshape(out.shape)
 
     def to_root(self, block: Floats, count: int, start: int, stop: int) -> Floats:
-        edges, width = np.clip(even_edges(count, self.size), start, stop), int(np.prod(block.shape[1:]))
+        edges, width = (
+            np.clip(even_edges(count, self.size), start, stop),
+            int(np.prod(block.shape[1:])),
+        )
         first = self.block(count)[0]
         mine = block[max(edges[self.rank] - first, 0) :][: edges[self.rank + 1] - edges[self.rank]]
         out = np.empty((stop - start if self.rank == 0 else 0, *block.shape[1:]))
-        self.comm.Gatherv(np.ascontiguousarray(mine), [out, _layout((edges - start) * width), MPI.DOUBLE] if self.rank == 0 else None)
+        self.comm.Gatherv(
+            np.ascontiguousarray(mine),
+            [out, _layout((edges - start) * width), MPI.DOUBLE] if self.rank == 0 else None,
+        )
         return out
 
     def abort(self, message: str) -> None:
@@ -199,7 +238,9 @@ class MpiRanks(Ranks):
             raise
         except BaseException:
             if self.size > 1:
-                self.abort(f"error: rank {self.rank} failed, so all ranks stop.\n{traceback.format_exc()}")
+                self.abort(
+                    f"error: rank {self.rank} failed, so all ranks stop.\n{traceback.format_exc()}"
+                )
             raise
         finally:
             for comm in self._owned:
@@ -215,7 +256,9 @@ def _stacked(comm: Any, values: Floats) -> Floats:
 def _block_places(edges: Integers, rows: int) -> Integers:
     """Where each entry of a (rows, particles) array lies once it is cut into blocks at ``edges``."""
     widths = np.diff(edges)
-    firsts = np.arange(edges[-1] - edges[0]) + np.repeat((edges[:-1] - edges[0]) * (rows - 1), widths)
+    firsts = np.arange(edges[-1] - edges[0]) + np.repeat(
+        (edges[:-1] - edges[0]) * (rows - 1), widths
+    )
     return firsts + np.arange(rows)[:, None] * np.repeat(widths, widths)
 
 

@@ -10,37 +10,61 @@ import numpy as np
 
 from pdlandau.case.reading import to_toml
 from pdlandau.simulation.history import History
+from pdlandau.simulation.resources import peak_bytes
 from pdlandau.simulation.state import StateSpace
 from pdlandau.stepping.system import Point
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES, Progress, attributes
 from pdlandau.storage.writer import write_state
 
-PHASES = ("compile", "score", "pair sum", "communication", "waiting", "output", "other")
+PHASES = (
+    "compile",
+    "set-up",
+    "score",
+    "pair sum",
+    "sorting",
+    "communication",
+    "waiting",
+    "output",
+    "other",
+)
 _PACKAGES = ("pdlandau", "numpy", "numba", "h5py", "mpi4py")
 
 
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: metadata.version(name) for name in _PACKAGES}
+    return {"python": platform.python_version()} | {
+        name: metadata.version(name) for name in _PACKAGES
+    }
 
 
 class Archive:
-    def __init__(self, folder: Folder, space: StateSpace, history: History, progress: Progress) -> None:
+    def __init__(
+        self, folder: Folder, space: StateSpace, history: History, progress: Progress
+    ) -> None:
         self._folder, self._space, self._history, self._progress = folder, space, history, progress
         self._earlier_timings = copy.deepcopy(progress.timings)
         self._case_text = to_toml(space.problem.case)
         self._partial = space.ranks.on_root(folder.new_partial)
         ranks = space.ranks
-        progress.layout = {"ranks": ranks.size, "threads": ranks.team.threads, "node_groups": ranks.groups}
+        progress.layout = {
+            "ranks": ranks.size,
+            "threads": ranks.team.threads,
+            "node_groups": ranks.groups,
+        }
         progress.versions = versions() if ranks.rank == 0 else {}
 
-    def _update_timings(self) -> None:
+    def _update_usage(self) -> None:
         ranks = self._space.ranks
         ranks.stopwatch.charge()
-        seconds = ranks.from_all(np.array([ranks.stopwatch.seconds[phase] for phase in PHASES]))
-        for phase, column in zip(PHASES, seconds.T, strict=True):
+        *seconds, peaks = ranks.from_all(
+            np.array([*(ranks.stopwatch.seconds[phase] for phase in PHASES), peak_bytes()])
+        ).T
+        self._progress.peak_bytes = max(self._progress.peak_bytes, float(peaks.sum()))
+        for phase, column in zip(PHASES, seconds, strict=True):
             earlier = self._earlier_timings.get(phase, [0.0] * 3)
-            self._progress.timings[phase] = np.add(earlier, [column.min(), column.mean(), column.max()]).tolist()
+            self._progress.timings[phase] = np.add(
+                earlier, [column.min(), column.mean(), column.max()]
+            ).tolist()
 
     def _arrays(self) -> dict[str, Any]:
         expansion = self._space.expansion
@@ -54,7 +78,7 @@ class Archive:
     def _save(self, point: Point, final: Path) -> None:
         space = self._space
         with space.ranks.stopwatch.phase("output"):
-            self._update_timings()
+            self._update_usage()
             particles = {COEFFICIENTS: space.coefficients(point.state)}
             if space.expansion.is_collocation and space.expansion.node_count > 1:
                 particles[NODE_VELOCITIES] = point.state

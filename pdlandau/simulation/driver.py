@@ -77,9 +77,16 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _prepare(source: CaseSource, settings: Sequence[str], ranks: Ranks, options: RunOptions) -> Problem:
+def _prepare(
+    source: CaseSource, settings: Sequence[str], ranks: Ranks, options: RunOptions
+) -> Problem:
     def check_size(case: Case) -> None:
-        require_memory(case, ranks.size, ranks.on_this_host, fit_groups(options.node_groups, ranks.size, case.node_count))
+        require_memory(
+            case,
+            ranks.size,
+            ranks.on_this_host,
+            fit_groups(options.node_groups, ranks.size, case.node_count),
+        )
 
     if options.resume and options.overwrite:
         raise InputError("resume and overwrite: they contradict each other. Give one.")
@@ -88,7 +95,9 @@ def _prepare(source: CaseSource, settings: Sequence[str], ranks: Ranks, options:
     return prepare(read_case(source, settings), check_size)
 
 
-def _open_everywhere(problem: Problem, folder: Folder, ranks: Ranks, options: RunOptions, console: Silent) -> StoredState | None:
+def _open_everywhere(
+    problem: Problem, folder: Folder, ranks: Ranks, options: RunOptions, console: Silent
+) -> StoredState | None:
     stored = None
 
     def without_history() -> StoredState | None:
@@ -116,7 +125,12 @@ def _simulate(problem: Problem, folder: Folder, ranks: Ranks, options: RunOption
     Simulation(StateSpace(problem, ranks), folder, stored, options.stop, console).run()
 
 
-def run_case(source: CaseSource, path: str | os.PathLike[str], options: RunOptions, settings: Sequence[str] = ()) -> Result:
+def run_case(
+    source: CaseSource,
+    path: str | os.PathLike[str],
+    options: RunOptions,
+    settings: Sequence[str] = (),
+) -> Result:
     """Run on all ranks of the communicator, each of which gets the result."""
     ranks, folder = start_ranks(options.comm), Folder(path)
     with ranks.together(), options.stop.listening(), computing(ranks.stopwatch):

@@ -29,7 +29,9 @@ class GalerkinSystem:
         self.evaluations, self.method = 0, ""
         self.should_stop: Callable[[], bool] = lambda: False
         options = problem.case.scheme
-        self._scheme = Scheme(options.regularization == "symmetric", options.tolerance, options.summation)
+        self._scheme = Scheme(
+            options.regularization == "symmetric", options.tolerance, options.summation
+        )
         self._slices = species_slices(problem.counts)
         self._weights = np.maximum(problem.weights, LIGHTEST_WEIGHT)
         self.restore_invariants = space.restore_invariants
@@ -39,7 +41,11 @@ class GalerkinSystem:
         variances = expansion.weights @ space.moments(space.initial_state()).variances.mean(axis=2)
         self.thermal_speeds: Floats = np.sqrt(np.maximum(variances, blobs))
         self._blob_widths = space.by_particle(np.sqrt(blobs))
-        rows = (expansion.node_count if expansion.is_collocation else 1) * problem.dimension * len(counts)
+        rows = (
+            (expansion.node_count if expansion.is_collocation else 1)
+            * problem.dimension
+            * len(counts)
+        )
         even = space.by_particle(1 / counts)
         scales = rows * space.by_particle(self.thermal_speeds**2)
         self.accuracy = Metric((space.weights + _TAIL_WEIGHT * even) / scales, space.ranks.add_up)
@@ -48,7 +54,9 @@ class GalerkinSystem:
     def noise(self) -> Floats:
         rows, dimension, _ = self.space.shape
         lines = np.arange(rows * dimension, dtype=np.uint64).reshape(rows, dimension, 1)
-        bits = lines * np.uint64(self.space.count) + np.arange(self.space.start + 1, self.space.stop + 1, dtype=np.uint64)
+        bits = lines * np.uint64(self.space.count) + np.arange(
+            self.space.start + 1, self.space.stop + 1, dtype=np.uint64
+        )
         for _ in range(3):  # A multiplicative hash of each unknown's global number.
             bits *= np.uint64(0x9E3779B97F4A7C15)
             bits ^= bits >> np.uint64(29)
@@ -56,15 +64,34 @@ class GalerkinSystem:
 
     def _species(self, node: int, points: Floats) -> list[Species]:
         parameters = self.space.problem.parameters
-        by_species = zip(self._slices, parameters.epsilons[node], parameters.densities[node], parameters.masses[node], strict=True)
+        by_species = zip(
+            self._slices,
+            parameters.epsilons[node],
+            parameters.densities[node],
+            parameters.masses[node],
+            strict=True,
+        )
         return [
-            Species(np.ascontiguousarray(points[:, members]), self._weights[members], float(epsilon), float(density), float(mass))
+            Species(
+                np.ascontiguousarray(points[:, members]),
+                self._weights[members],
+                float(epsilon),
+                float(density),
+                float(mass),
+            )
             for members, epsilon, density, mass in by_species
         ]
 
     def _collide(self, node: int, species: list[Species], scores: list[Score]) -> Field:
         parameters = self.space.problem.parameters
-        field = collide(species, scores, float(parameters.gamma[node]), parameters.strengths[node], self._scheme, self.space.ranks.team)
+        field = collide(
+            species,
+            scores,
+            float(parameters.gamma[node]),
+            parameters.strengths[node],
+            self._scheme,
+            self.space.ranks.team,
+        )
         self.method = field.method if node == 0 else self.method
         return field
 
@@ -78,13 +105,20 @@ class GalerkinSystem:
             values = np.concatenate([space.at_nodes(state, batch) for state in states], axis=1)
             rates = np.empty((len(values), *space.shape[1:]))
             for first in range(0, len(values), ranks.groups):
-                turn, node = slice(first, first + ranks.groups), batch.nodes.start + first + ranks.group
+                turn, node = (
+                    slice(first, first + ranks.groups),
+                    batch.nodes.start + first + ranks.group,
+                )
                 points, part = ranks.to_teams(values[turn], space.count), None
                 # The kernels index memory by position, so they must never see NaN.
-                if points is not None and -_FASTEST < points.min() and points.max() < _FASTEST:
+                if points is not None and points.min() > -_FASTEST and points.max() < _FASTEST:
                     field = field_at(node, points)
                     sums[:, node] = field.entropies, field.dissipations
-                    part = np.concatenate(field.rates, axis=1) if len(field.rates) > 1 else field.rates[0]
+                    part = (
+                        np.concatenate(field.rates, axis=1)
+                        if len(field.rates) > 1
+                        else field.rates[0]
+                    )
                 elif points is not None:
                     finite, part = False, np.zeros((space.shape[1], space.count))
                 ranks.from_teams(part, rates[turn], space.count)
@@ -98,12 +132,15 @@ class GalerkinSystem:
             raise NotFiniteError
         return Evaluation(rate, *totals[:-2].reshape(sums.shape))
 
-    def evaluate(self, state: Floats) -> Evaluation:
-        def field_at(node: int, points: Floats) -> Field:
-            species = self._species(node, points)
-            return self._collide(node, species, species_scores(species, self._scheme, self.space.ranks.team))
+    def field_at(self, node: int, points: Floats) -> Field:
+        """This rank's part of the field of all (d, N) particles at one node."""
+        species = self._species(node, points)
+        return self._collide(
+            node, species, species_scores(species, self._scheme, self.space.ranks.team)
+        )
 
-        return self._sweep([state], field_at)
+    def evaluate(self, state: Floats) -> Evaluation:
+        return self._sweep([state], self.field_at)
 
     def discrete_rate(self, start: Point, state: Floats) -> Floats:
         """The field at the midpoint, with the score F̄ for which Σ n w F̄·Δv = ΔH (Gonzalez, 1996)."""
@@ -112,15 +149,28 @@ class GalerkinSystem:
         def field_at(node: int, points: Floats) -> Field:
             before, after = np.split(points, 2)
             change, species = after - before, self._species(node, (before + after) / 2)
-            final = team.add_up(np.array([score.entropy for score in species_scores(self._species(node, after), self._scheme, team)]))
+            final = team.add_up(
+                np.array(
+                    [
+                        score.entropy
+                        for score in species_scores(self._species(node, after), self._scheme, team)
+                    ]
+                )
+            )
             scores = species_scores(species, self._scheme, team)
             for k, (each, members) in enumerate(zip(species, self._slices, strict=True)):
                 weighted = each.density * each.weights * change[:, members]
-                defect = final[k] - start.evaluation.entropy[node, k] - np.vdot(weighted, scores[k].values)
+                defect = (
+                    final[k]
+                    - start.evaluation.entropy[node, k]
+                    - np.vdot(weighted, scores[k].values)
+                )
                 # Dividing round-off by a tiny step would stall the solver, so that much is ignored.
                 excess = abs(defect) - _ENTROPY_ROUND_OFF * (each.density + abs(final[k]))
                 if excess > 0 and (square := np.vdot(weighted, change[:, members])) > 0:
-                    scores[k].values[...] += math.copysign(excess, defect) / square * change[:, members]
+                    scores[k].values[...] += (
+                        math.copysign(excess, defect) / square * change[:, members]
+                    )
             return self._collide(node, species, scores)
 
         return self._sweep([start.state, state], field_at).rate

@@ -23,15 +23,26 @@ class History:
 
         def squares(values: Floats) -> Floats:
             by_particle = np.einsum("mai,mai->mi", values, values)
-            return np.array([by_particle[:, members] @ space.weights[members] for members in space.species])
+            return np.array(
+                [by_particle[:, members] @ space.weights[members] for members in space.species]
+            )
 
         inputs = range(len(expansion.bases))
-        sums = np.array([squares(coefficients), *(squares(expansion.derivative(coefficients, k)) for k in inputs)])
+        sums = np.array(
+            [
+                squares(coefficients),
+                *(squares(expansion.derivative(coefficients, k)) for k in inputs),
+            ]
+        )
         sums = space.ranks.add_up(sums)
-        by_mode = (sums[0] / self._system.thermal_speeds[:, None] ** 2).mean(axis=0) / space.problem.dimension
+        by_mode = (sums[0] / self._system.thermal_speeds[:, None] ** 2).mean(
+            axis=0
+        ) / space.problem.dimension
         by_mode[0] = 1.0  # The mean mode counts as one thermal speed, wherever the origin lies.
         degrees = int(expansion.multi_index.max(initial=0)) + 1
-        amplitudes = np.array([np.bincount(column, by_mode, degrees) for column in expansion.multi_index.T])
+        amplitudes = np.array(
+            [np.bincount(column, by_mode, degrees) for column in expansion.multi_index.T]
+        )
         return np.sqrt(amplitudes.reshape(-1, degrees)), np.sqrt(sums[1:].sum(axis=2)).T
 
     def record(self, point: Point, evaluations: int) -> None:
@@ -64,4 +75,8 @@ class History:
         """Of the last record, on rank 0."""
         problem = self._space.problem
         ends = {name: np.array([values[0], values[-1]]) for name, values in self._columns.items()}
-        return float(conservation_drift(ends, problem.expansion, problem.parameters.masses, mass_unit(problem.case)).energy[-1])
+        return float(
+            conservation_drift(
+                ends, problem.expansion, problem.parameters.masses, mass_unit(problem.case)
+            ).energy[-1]
+        )

@@ -31,21 +31,41 @@ def _integrator(system: System, options: Time) -> Integrator:
     if options.method == "adaptive":
         return Chebyshev(system, options.tolerance)
     assert options.step
-    return Euler(system, options.step) if options.method == "euler" else Midpoint(system, options.step)
+    return (
+        Euler(system, options.step) if options.method == "euler" else Midpoint(system, options.step)
+    )
 
 
 class Simulation:
     """A run from the start, or from a stored state: both take the same path."""
 
-    def __init__(self, space: StateSpace, folder: Folder, stored: StoredState | None, stop: StopRequest, console: Silent) -> None:
-        self._space, self._folder, self._stored, self._stop, self._console = space, folder, stored, stop, console
+    def __init__(
+        self,
+        space: StateSpace,
+        folder: Folder,
+        stored: StoredState | None,
+        stop: StopRequest,
+        console: Silent,
+    ) -> None:
+        self._space, self._folder, self._stored, self._stop, self._console = (
+            space,
+            folder,
+            stored,
+            stop,
+            console,
+        )
         self._case = space.problem.case
         self._system = GalerkinSystem(space)
-        self._progress = stored.progress if stored else Progress(space.problem.counts, space.problem.digests)
+        self._progress = (
+            stored.progress if stored else Progress(space.problem.counts, space.problem.digests)
+        )
         self._history = History(self._system, stored.history if stored else {})
         self._archive = Archive(folder, space, self._history, self._progress)
-        self._record_every = self._case.output.record_every or max(math.ceil(self._case.time.fixed_steps / _MOST_DEFAULT_RECORDS - 1e-9), 1)
+        self._record_every = self._case.output.record_every or max(
+            math.ceil(self._case.time.fixed_steps / _MOST_DEFAULT_RECORDS - 1e-9), 1
+        )
         self._last_saved = time.monotonic()
+        space.ranks.stopwatch.book_as("set-up")
 
     def run(self) -> None:
         try:
@@ -63,16 +83,24 @@ class Simulation:
             self._warn(note)
         options = self._case.time
         if options.method == "euler" and options.step and options.end:
-            self._warn(euler_warning(min(options.step, options.end), spectral_radius(self._system, point)))
+            self._warn(
+                euler_warning(min(options.step, options.end), spectral_radius(self._system, point))
+            )
         self._observe(point, is_snapshot=True)
         return point
 
     def _resume(self, stored: StoredState) -> Point:
         state = stored.state(self._space.start, self._space.stop)
-        point = Point(self._progress.time, state, self._system.evaluate(state), self._progress.integrator)
+        point = Point(
+            self._progress.time, state, self._system.evaluate(state), self._progress.integrator
+        )
         self._system.evaluations = self._progress.evaluations
-        self._console.say(f"resuming from {stored.path} at t = {point.time:g}\n{self._system.method}")
-        if point.time == self._case.time.end:  # The end was moved back to where the run had stopped.
+        self._console.say(
+            f"resuming from {stored.path} at t = {point.time:g}\n{self._system.method}"
+        )
+        if (
+            point.time == self._case.time.end
+        ):  # The end was moved back to where the run had stopped.
             self._observe(point, is_snapshot=True)
         return point
 
@@ -109,7 +137,9 @@ class Simulation:
         if point.time < self._case.time.end and ranks.add_up(np.array([float(overdue)]))[0]:
             self._save(self._archive.save_checkpoint, point)
 
-    def _save(self, save: Callable[[Point], None], point: Point, is_checkpoint: bool = True) -> None:
+    def _save(
+        self, save: Callable[[Point], None], point: Point, is_checkpoint: bool = True
+    ) -> None:
         started = time.monotonic()
         save(point)
         self._stop.note_save(time.monotonic() - started)
@@ -129,7 +159,9 @@ class Simulation:
                 'is too large. Lower it, or use method = "adaptive".'
             )
         if point.time == options.end:
-            self._warn(truncation_warning(self._history.arrays()["mode_amplitude"], self._space.expansion))
+            self._warn(
+                truncation_warning(self._history.arrays()["mode_amplitude"], self._space.expansion)
+            )
 
     def _breakdown_message(self) -> str:
         options = self._case.time

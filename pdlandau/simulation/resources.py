@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import resource
+import sys
 from pathlib import Path
 
 import psutil
@@ -15,7 +16,11 @@ from pdlandau.stepping.midpoint import WINDOW
 from pdlandau.stepping.stability import KRYLOV_VECTORS
 
 _PROCESS_BYTES = 300e6
-_STATE_COPIES = {"euler": KRYLOV_VECTORS + 6, "adaptive": KRYLOV_VECTORS + 6, "midpoint": 2 * WINDOW + 10}
+_STATE_COPIES = {
+    "euler": KRYLOV_VECTORS + 6,
+    "adaptive": KRYLOV_VECTORS + 6,
+    "midpoint": 2 * WINDOW + 10,
+}
 # For each particle: what every rank holds of one node, and the meshes that a team shares.
 _GATHERED_BYTES, _MESH_BYTES = {2: 350, 3: 500}, {2: 500, 3: 1500}
 
@@ -26,17 +31,33 @@ def gigabytes(size: float) -> str:
 
 def bytes_per_rank(case: Case, ranks: int = 1, groups: int = 1) -> float:
     """An estimate of the peak, for a case whose counts and dimension are settled."""
-    count, dimension = sum(member.particles.count or 0 for member in case.members), dimension_of(case)
+    count, dimension = (
+        sum(member.particles.count or 0 for member in case.members),
+        dimension_of(case),
+    )
     modes = math.prod(each.order + 1 for each in case.uncertain.values())
     states = _STATE_COPIES[case.time.method] * 8 * modes * dimension * count / ranks
-    return _PROCESS_BYTES + states + count * (_GATHERED_BYTES[dimension] + _MESH_BYTES[dimension] * groups / ranks)
+    return (
+        _PROCESS_BYTES
+        + states
+        + count * (_GATHERED_BYTES[dimension] + _MESH_BYTES[dimension] * groups / ranks)
+    )
 
 
 def history_bytes(case: Case) -> float:
     """What rank 0 needs for the history, which it copies to write it."""
     steps, every = case.time.fixed_steps, case.output.record_every
-    records = (steps / every if steps and every else min(steps or 200, 1000)) + len(case.output.times)
+    records = (steps / every if steps and every else min(steps or 200, 1000)) + len(
+        case.output.times
+    )
     return records * (2000 + 2 * 8 * 11 * case.node_count * len(case.members))
+
+
+def peak_bytes() -> float:
+    """The most memory that this process has had resident."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1.0 if sys.platform == "darwin" else 1024.0
+    )
 
 
 def host_bytes() -> float:

@@ -13,18 +13,30 @@ _MAY_CHANGE = re.compile(r"title|time\.end|output\..*|(.*\.)?initial\.path")
 
 
 def _require_same_physics(problem: Problem, stored: StoredState, folder: Folder) -> None:
-    changed = [each for each in differences(from_toml(stored.case_text), problem.case) if not _MAY_CHANGE.fullmatch(each[0])]
+    changed = [
+        each
+        for each in differences(from_toml(stored.case_text), problem.case)
+        if not _MAY_CHANGE.fullmatch(each[0])
+    ]
     remedy = "Restore it, or start again with --overwrite or in another folder."
-    for member, old, new in zip(problem.case.members, stored.progress.particle_digests, problem.digests, strict=False):
+    for member, old, new in zip(
+        problem.case.members, stored.progress.particle_digests, problem.digests, strict=False
+    ):
         if old and new and old != new:
-            raise InputError(f"{member.prefix}initial.path: the particles in it differ from those of the run in {folder.path}. {remedy}")
+            raise InputError(
+                f"{member.prefix}initial.path: the particles in it differ from those of the run in {folder.path}. {remedy}"
+            )
     if changed:
         # A default ε follows other keys, so one of those is the more likely culprit.
         key, old, new = min(changed, key=lambda each: each[0].endswith("epsilon"))
         old, new = ("not set" if value is None else repr(value) for value in (old, new))
-        raise InputError(f"{key}: it is {new}, but {old} in the run in {folder.path}, which cannot resume so. {remedy}")
+        raise InputError(
+            f"{key}: it is {new}, but {old} in the run in {folder.path}, which cannot resume so. {remedy}"
+        )
     if stored.progress.counts != problem.counts:
-        raise InputError(f"particles.count: the run in {folder.path} has {stored.progress.counts} particles, not {problem.counts}. {remedy}")
+        raise InputError(
+            f"particles.count: the run in {folder.path} has {stored.progress.counts} particles, not {problem.counts}. {remedy}"
+        )
 
 
 def _repair_last_snapshot(stored: StoredState, folder: Folder) -> None:
@@ -38,7 +50,9 @@ def _repair_last_snapshot(stored: StoredState, folder: Folder) -> None:
             folder.copy(stored.path, snapshot)
 
 
-def open_folder(problem: Problem, folder: Folder, resume: bool, overwrite: bool, console: Silent) -> StoredState | None:
+def open_folder(
+    problem: Problem, folder: Folder, resume: bool, overwrite: bool, console: Silent
+) -> StoredState | None:
     """Claim the folder, and return the state to continue from, if any."""
     folder.claim()
     if overwrite:
@@ -46,11 +60,15 @@ def open_folder(problem: Problem, folder: Folder, resume: bool, overwrite: bool,
     if not folder.states():
         return None
     if not resume:
-        raise InputError(f"{folder.path}: it already holds a run. Use --resume, --overwrite, or another folder with -o.")
+        raise InputError(
+            f"{folder.path}: it already holds a run. Use --resume, --overwrite, or another folder with -o."
+        )
     stored = folder.newest_state(console.warn, verify=True)
     _require_same_physics(problem, stored, folder)
     _repair_last_snapshot(stored, folder)
     progress, end = stored.progress, problem.case.time.end
     if progress.snapshot_times[-1] < end < progress.time:
-        raise InputError(f"time.end: the run in {folder.path} is already at t = {progress.time:g}, past {end:g}. Give a later end.")
+        raise InputError(
+            f"time.end: the run in {folder.path} is already at t = {progress.time:g}, past {end:g}. Give a later end."
+        )
     return stored

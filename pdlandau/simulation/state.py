@@ -35,7 +35,8 @@ class StateSpace:
         self.start, self.stop = ranks.block(self.count)
         self.weights = problem.weights[self.start : self.stop]
         self.species = [
-            slice(max(each.start - self.start, 0), max(each.stop - self.start, 0)) for each in species_slices(problem.counts)
+            slice(max(each.start - self.start, 0), max(each.stop - self.start, 0))
+            for each in species_slices(problem.counts)
         ]
         self.shape = (self.expansion.mode_count, problem.dimension, self.stop - self.start)
         densities = problem.parameters.masses * problem.parameters.densities
@@ -43,10 +44,16 @@ class StateSpace:
 
     def batches(self) -> Iterator[Batch]:
         node_bytes = 8 * self.problem.dimension * (self.count // self.ranks.size + 1)
-        return self.expansion.batches(max(BATCH_BYTES // node_bytes // self.ranks.groups, 1) * self.ranks.groups)
+        return self.expansion.batches(
+            max(BATCH_BYTES // node_bytes // self.ranks.groups, 1) * self.ranks.groups
+        )
 
     def at_nodes(self, state: Floats, batch: Batch) -> Floats:
-        return state[batch.nodes] if self.expansion.is_collocation else self.expansion.to_nodes(state, batch)
+        return (
+            state[batch.nodes]
+            if self.expansion.is_collocation
+            else self.expansion.to_nodes(state, batch)
+        )
 
     def add_projection(self, values: Floats, batch: Batch, state: Floats) -> None:
         if self.expansion.is_collocation:
@@ -60,7 +67,9 @@ class StateSpace:
     def initial_state(self) -> Floats:
         state = np.zeros(self.shape)
         for batch in self.batches():
-            self.add_projection(self.problem.initial_velocities(batch.nodes, self.start, self.stop), batch, state)
+            self.add_projection(
+                self.problem.initial_velocities(batch.nodes, self.start, self.stop), batch, state
+            )
         return state
 
     @functools.cached_property
@@ -69,7 +78,10 @@ class StateSpace:
         if self.expansion.is_collocation or np.ptp(self.mass_shares, axis=0).max() < 1e-15:
             return None
         basis = self.expansion.to_nodes(np.eye(self.expansion.mode_count))
-        return [cho_factor(self.expansion.to_modes(shares[:, None] * basis)) for shares in self.mass_shares.T]
+        return [
+            cho_factor(self.expansion.to_modes(shares[:, None] * basis))
+            for shares in self.mass_shares.T
+        ]
 
     def add_rates(self, rates: Floats, batch: Batch, state: Floats) -> None:
         """Project rates, weighted so that uncertain masses and densities keep the conservation laws."""
@@ -83,9 +95,13 @@ class StateSpace:
         for members, factors in zip(self.species, self._mass_matrices or [], strict=False):
             block = state[..., members]
             if block.size:
-                block[...] = cho_solve(factors, block.reshape(len(block), -1), check_finite=False).reshape(block.shape)
+                block[...] = cho_solve(
+                    factors, block.reshape(len(block), -1), check_finite=False
+                ).reshape(block.shape)
 
-    def _by_node_and_species(self, state: Floats) -> Iterator[tuple[tuple[slice, int], Floats, Floats]]:
+    def _by_node_and_species(
+        self, state: Floats
+    ) -> Iterator[tuple[tuple[slice, int], Floats, Floats]]:
         for batch in self.batches():
             values = self.at_nodes(state, batch)
             for k, members in enumerate(self.species):
@@ -110,14 +126,26 @@ class StateSpace:
         if not self.expansion.is_collocation:
             flow = self.expansion.to_modes(flow)
             at_nodes = self.expansion.to_nodes(flow)
-        energy = np.einsum("ls,lsa->l", self.mass_shares, variances + (means - at_nodes[:, None]) ** 2)
-        return flow, energy if self.expansion.is_collocation else np.array([self.expansion.weights @ energy])
+        energy = np.einsum(
+            "ls,lsa->l", self.mass_shares, variances + (means - at_nodes[:, None]) ** 2
+        )
+        return flow, energy if self.expansion.is_collocation else np.array(
+            [self.expansion.weights @ energy]
+        )
 
     def restore_invariants(self, state: Floats, reference: Floats) -> Floats:
         """Shift the particles, and stretch them about the flow, to the invariants of ``reference``."""
-        (flow, energy), (wanted_flow, wanted_energy) = self.invariants(state), self.invariants(reference)
-        stretch = np.sqrt(np.divide(wanted_energy, energy, out=np.ones_like(energy), where=energy > 0)) - 1
-        return state + ((state - flow[..., None]) * stretch[:, None, None] + (wanted_flow - flow)[..., None])
+        (flow, energy), (wanted_flow, wanted_energy) = (
+            self.invariants(state),
+            self.invariants(reference),
+        )
+        stretch = (
+            np.sqrt(np.divide(wanted_energy, energy, out=np.ones_like(energy), where=energy > 0))
+            - 1
+        )
+        return state + (
+            (state - flow[..., None]) * stretch[:, None, None] + (wanted_flow - flow)[..., None]
+        )
 
     def by_particle(self, values: Floats) -> Floats:
         """Each particle's entry of an array by species."""

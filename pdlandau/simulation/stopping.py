@@ -52,5 +52,7 @@ class StopRequest:
             return True
         if self._walltime is None or not self.has_advanced:
             return False
-        margin = 2 * self._interval + 3 * self._save_seconds + min(0.5 + 0.05 * self._walltime, 60.0)
+        margin = (
+            2 * self._interval + 3 * self._save_seconds + min(0.5 + 0.05 * self._walltime, 60.0)
+        )
         return now - self._started + margin >= self._walltime

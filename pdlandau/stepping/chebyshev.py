@@ -63,9 +63,13 @@ class Chebyshev:
         except NotFiniteError:
             return None, math.inf
         correction = system.accuracy.norm(state - drifted)
-        estimate = 0.8 * (point.state - drifted) + 0.4 * step * (point.evaluation.rate + evaluation.rate)
+        estimate = 0.8 * (point.state - drifted) + 0.4 * step * (
+            point.evaluation.rate + evaluation.rate
+        )
         error = (system.accuracy.norm(estimate) + correction) / self._tolerance
-        return Point(time, state, evaluation, correction=correction), error if error >= 0 else math.inf
+        return Point(
+            time, state, evaluation, correction=correction
+        ), error if error >= 0 else math.inf
 
     def advance(self, point: Point, target: float) -> Point:
         radius, age = point.memory.get("radius", 0.0), point.memory.get("age", math.inf)
@@ -88,7 +92,9 @@ class Chebyshev:
             if following and error <= 1:
                 # A step that was cut short for an output says nothing against the longer one.
                 step = max(proposal, step) if taken < step and error < 0.5 else proposal
-                return replace(following, memory={"step": step, "radius": radius, "age": age + stages})
+                return replace(
+                    following, memory={"step": step, "radius": radius, "age": age + stages}
+                )
             step, growth, age = proposal, 1.0, math.inf if age else 0
         raise BreakdownError(
             f"the adaptive step shrank to {step:.3g} at t = {point.time:g} without meeting time.tolerance. "

@@ -46,7 +46,10 @@ class Midpoint:
             length = metric.norm(following - residual)
             if not 0 < length < 1e6:
                 return None
-            moves, responses = [*moves, move / length][-WINDOW:], [*responses, (following - residual) / length][-WINDOW:]
+            moves, responses = (
+                [*moves, move / length][-WINDOW:],
+                [*responses, (following - residual) / length][-WINDOW:],
+            )
             gram = np.pad(gram, (0, 1))[-WINDOW:, -WINDOW:]
             gram[-1] = gram[:, -1] = metric.dots(responses, responses[-1])
             residual = following

@@ -35,7 +35,11 @@ def _started(pid: int) -> float | None:
     """When a living process started, counted from the boot, so that setting the clock is harmless."""
     try:
         process = psutil.Process(pid)
-        return None if process.status() == psutil.STATUS_ZOMBIE else float(process.create_time() - psutil.boot_time())
+        return (
+            None
+            if process.status() == psutil.STATUS_ZOMBIE
+            else float(process.create_time() - psutil.boot_time())
+        )
     except psutil.Error:
         return None
 
@@ -69,7 +73,12 @@ def _is_alive(path: Path, seen: tuple[dict[str, Any], int]) -> bool:
 class Claim:
     def __init__(self, folder: Path) -> None:
         self._path = folder / CLAIM_NAME
-        self._owner = {"host": _host(), "pid": os.getpid(), "started": _started(os.getpid()), "token": uuid.uuid4().hex}
+        self._owner = {
+            "host": _host(),
+            "pid": os.getpid(),
+            "started": _started(os.getpid()),
+            "token": uuid.uuid4().hex,
+        }
         self._released = threading.Event()
         while not self._create():
             seen = _look(self._path)
@@ -107,7 +116,9 @@ class Claim:
     def confirm(self) -> None:
         """Stop a job that was suspended for so long that another took over."""
         if not self._is_held():
-            raise StorageError(f"{self._path.parent}: this job no longer holds the folder, so it stops. Use --resume.")
+            raise StorageError(
+                f"{self._path.parent}: this job no longer holds the folder, so it stops. Use --resume."
+            )
 
     def release(self) -> None:
         self._released.set()

@@ -30,7 +30,10 @@ class Folder:
 
     def _matching(self, pattern: re.Pattern[str]) -> list[Path]:
         names = os.listdir(self.path) if self.path.is_dir() else []
-        return [self.path / name for name in sorted(filter(pattern.fullmatch, names), key=lambda name: (len(name), name))]
+        return [
+            self.path / name
+            for name in sorted(filter(pattern.fullmatch, names), key=lambda name: (len(name), name))
+        ]
 
     def states(self) -> list[Path]:
         """The snapshots in order, then the checkpoint."""
@@ -46,7 +49,9 @@ class Folder:
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise failure(self.path, error) from None
-            raise InputError(f"{self.path}: cannot be used for output ({error.strerror}). Choose another with -o.") from None
+            raise InputError(
+                f"{self.path}: cannot be used for output ({error.strerror}). Choose another with -o."
+            ) from None
 
     def release(self) -> None:
         if self._claim:
@@ -112,11 +117,15 @@ class Folder:
 
         states = self.states()
         if not states:
-            raise InputError(f"{self.path}: it holds no run. Give the output folder of `pdlandau run`.")
+            raise InputError(
+                f"{self.path}: it holds no run. Give the output folder of `pdlandau run`."
+            )
         good = first_good(states[-1:]) if states[-1] == self.checkpoint else []
         good += first_good(self._matching(_SNAPSHOT)[::-1])
         if not good:
-            raise StorageError(f"{self.path}: every snapshot and checkpoint is damaged. Start again with --overwrite.")
+            raise StorageError(
+                f"{self.path}: every snapshot and checkpoint is damaged. Start again with --overwrite."
+            )
         return max(good, key=lambda state: state.progress.time)
 
 

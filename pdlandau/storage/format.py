@@ -27,7 +27,10 @@ class Progress:
     method: str = ""
     warnings: list[str] = field(default_factory=list)
     layout: dict[str, int] = field(default_factory=dict)
-    timings: dict[str, list[float]] = field(default_factory=dict)  # Least, mean and most over the ranks.
+    timings: dict[str, list[float]] = field(
+        default_factory=dict
+    )  # Least, mean and most over the ranks.
+    peak_bytes: float = 0.0  # The sum of the ranks' peak resident memory.
     versions: dict[str, str] = field(default_factory=dict)
 
 

@@ -11,7 +11,13 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError, PdlandauError, StorageError
-from pdlandau.storage.format import COEFFICIENTS, FORMAT_VERSION, NODE_VELOCITIES, Progress, checksum
+from pdlandau.storage.format import (
+    COEFFICIENTS,
+    FORMAT_VERSION,
+    NODE_VELOCITIES,
+    Progress,
+    checksum,
+)
 
 _DATASETS = (COEFFICIENTS, "weights", "multi_index", "history/time")
 

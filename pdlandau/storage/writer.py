@@ -28,7 +28,9 @@ def has_parallel_hdf5() -> bool:
 
 def failure(path: Path, error: Exception) -> StorageError:
     cause = getattr(error, "strerror", None) or error
-    return StorageError(f"{path} could not be written ({cause}). Free some space or check the folder, then use --resume.")
+    return StorageError(
+        f"{path} could not be written ({cause}). Free some space or check the folder, then use --resume."
+    )
 
 
 class _ForgivingFile:
@@ -77,7 +79,9 @@ def _create(file: Any, name: str, block: Floats, count: int) -> Any:
     # Chunks of nearly equal fill, since a part-filled one takes its whole size on disk.
     width = -(-count // -(-count * dimension * 8 // _CHUNK_BYTES))
     height = -(-rows // -(-rows * width * dimension * 8 // _CHUNK_BYTES))
-    return file.create_dataset(name, (rows, count, dimension), "f8", chunks=(height, width, dimension), fletcher32=True)
+    return file.create_dataset(
+        name, (rows, count, dimension), "f8", chunks=(height, width, dimension), fletcher32=True
+    )
 
 
 def _pieces(block: Floats, count: int) -> Iterator[tuple[slice, int, int]]:
@@ -101,7 +105,9 @@ def _write_collectively(path: Path, particles: dict[str, Floats], count: int, ra
             start, stop = max(start, first), min(stop, last)
             target = dataset.id.get_space()
             if start < stop:
-                piece = np.ascontiguousarray(block[rows, :, start - first : stop - first].transpose(0, 2, 1))
+                piece = np.ascontiguousarray(
+                    block[rows, :, start - first : stop - first].transpose(0, 2, 1)
+                )
                 source = h5py.h5s.create_simple(piece.shape)
                 target.select_hyperslab((rows.start, start, 0), piece.shape)
             else:  # A rank with nothing to write must still take part.
@@ -113,7 +119,9 @@ def _write_collectively(path: Path, particles: dict[str, Floats], count: int, ra
     file.close()
 
 
-def _gathered(particles: dict[str, Floats], count: int, ranks: Ranks) -> Iterator[tuple[str, tuple[slice, slice], Floats]]:
+def _gathered(
+    particles: dict[str, Floats], count: int, ranks: Ranks
+) -> Iterator[tuple[str, tuple[slice, slice], Floats]]:
     for name, block in particles.items():
         for rows, start, stop in _pieces(block, count):
             piece = ranks.to_root(block[rows].transpose(2, 0, 1), count, start, stop)
@@ -133,8 +141,12 @@ def _reserve(path: Path, size: int) -> None:
 
 
 def write_state(
-    partial: Path, particles: dict[str, Floats], count: int, arrays: Callable[[], dict[str, Any]],
-    attributes: dict[str, Any], ranks: Ranks,
+    partial: Path,
+    particles: dict[str, Floats],
+    count: int,
+    arrays: Callable[[], dict[str, Any]],
+    attributes: dict[str, Any],
+    ranks: Ranks,
 ) -> None:
     """Write each rank's (rows, d, block) ``particles``, and rank 0's other ``arrays``, to a temporary file."""
     collective = has_parallel_hdf5() and ranks.size > 1
@@ -151,7 +163,9 @@ def write_state(
         try:
             with _serial_file(partial, append=collective) as file:
                 for name, place, piece in pieces:
-                    (file[name] if name in file else _create(file, name, particles[name], count))[place] = piece
+                    (file[name] if name in file else _create(file, name, particles[name], count))[
+                        place
+                    ] = piece
                 for name, values in arrays().items():
                     file.create_dataset(name, data=values, fletcher32=values.size > 0)
                 file.attrs.update(attributes)

@@ -14,7 +14,9 @@ def _densities(vx: Floats, vy: Floats, weights: Floats, epsilon: float) -> Float
     for i in range(len(weights)):
         density = 0.0
         for j in range(len(weights)):
-            density += weights[j] * math.exp(-((vx[i] - vx[j]) ** 2 + (vy[i] - vy[j]) ** 2) / (2 * epsilon))
+            density += weights[j] * math.exp(
+                -((vx[i] - vx[j]) ** 2 + (vy[i] - vy[j]) ** 2) / (2 * epsilon)
+            )
         out[i] = density / (2 * math.pi * epsilon)
     return out
 
@@ -26,7 +28,11 @@ def _scores(vx: Floats, vy: Floats, weights: Floats, epsilon: float, densities: 
         fx = fy = 0.0
         for j in range(len(weights)):
             qx, qy = vx[i] - vx[j], vy[i] - vy[j]
-            factor = weights[j] * math.exp(-(qx * qx + qy * qy) / (2 * epsilon)) * (1 / densities[i] + 1 / densities[j])
+            factor = (
+                weights[j]
+                * math.exp(-(qx * qx + qy * qy) / (2 * epsilon))
+                * (1 / densities[i] + 1 / densities[j])
+            )
             fx -= factor * qx
             fy -= factor * qy
         out[0, i], out[1, i] = fx, fy
@@ -34,7 +40,9 @@ def _scores(vx: Floats, vy: Floats, weights: Floats, epsilon: float, densities: 
 
 
 @numba.njit(fastmath=True)
-def baseline_pair_sum(vx: Floats, vy: Floats, weights: Floats, scores: Floats, gamma: float) -> Floats:
+def baseline_pair_sum(
+    vx: Floats, vy: Floats, weights: Floats, scores: Floats, gamma: float
+) -> Floats:
     """The (N, 2) field for C = 1."""
     out = np.empty((len(weights), 2))
     for i in range(len(weights)):

@@ -22,13 +22,17 @@ def _weighted_products(packed: Floats, values: Floats) -> float:
     running = simd.splat(0.0)
     for i in range(0, stride, LANES):
         for axis in range(size):
-            product = simd.load(packed, (size + axis) * stride + i) * simd.load(values, axis * stride + i)
+            product = simd.load(packed, (size + axis) * stride + i) * simd.load(
+                values, axis * stride + i
+            )
             running += simd.load(packed, 2 * size * stride + i) * product
     return float(simd.total(running))
 
 
 @kernel
-def _pick_rows(packed: Floats, per_weight: float, per_square: float, rows: Integers, factors: Floats) -> None:
+def _pick_rows(
+    packed: Floats, per_weight: float, per_square: float, rows: Integers, factors: Floats
+) -> None:
     """Pick rows at even steps of w (per_weight + per_square |F|²), which adds up to 2.
 
     The mesh's error in a row grows with its score. ``factors`` undo the bias of that choice.
@@ -52,7 +56,9 @@ def _pick_rows(packed: Floats, per_weight: float, per_square: float, rows: Integ
         passed = ahead
 
 
-def relative_error(packed: list[Floats], counts: list[int], sums: list[Floats], law: Law, team: Team) -> float:
+def relative_error(
+    packed: list[Floats], counts: list[int], sums: list[Floats], law: Law, team: Team
+) -> float:
     """An estimate of the largest relative error among the clouds; infinite if D < 0."""
     size = len(law.dimension)
     exact_and_found = np.zeros((len(packed), 2, size, _ROWS))
@@ -64,12 +70,26 @@ def relative_error(packed: list[Floats], counts: list[int], sums: list[Floats], 
         unused = scratch("audit reactions", (size, sources.shape[1]))
         start, stop = team.share(counts[-1 - k])
         unused[:, max(start - LANES, 0) : stop + LANES] = 0.0
-        all_pairs(targets.take(rows, axis=1), _ROWS, sources, start, stop, False, exact_and_found[k, 0], unused, law, 0, 1)
+        all_pairs(
+            targets.take(rows, axis=1),
+            _ROWS,
+            sources,
+            start,
+            stop,
+            False,
+            exact_and_found[k, 0],
+            unused,
+            law,
+            0,
+            1,
+        )
         exact_and_found[k, 1] = sums[k][:, rows]
         production += _weighted_products(targets, sums[k])
     totals = team.add_up(np.append(exact_and_found, production))
     exact, found = totals[:-1].reshape(exact_and_found.shape).swapaxes(0, 1)
     if totals[-1] > 0:
         return math.inf
-    errors, norms = (np.einsum("kar,kar,kr->k", values, values, factors) for values in (found - exact, exact))
+    errors, norms = (
+        np.einsum("kar,kar,kr->k", values, values, factors) for values in (found - exact, exact)
+    )
     return math.sqrt((errors / np.maximum(norms, 1e-300)).max())

@@ -27,7 +27,11 @@ class Cloud:
         return len(self.points)
 
     def subset(self, members: Integers) -> "Cloud":
-        return Cloud(self.points.take(members, axis=1), self.scores.take(members, axis=1), self.weights[members])
+        return Cloud(
+            self.points.take(members, axis=1),
+            self.scores.take(members, axis=1),
+            self.weights[members],
+        )
 
     def pack(self, name: str, order: Integers) -> Floats:
         """Rows v, F and w of the particles in ``order``, aligned and padded with zeros."""

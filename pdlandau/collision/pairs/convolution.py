@@ -35,7 +35,11 @@ def _multiply(waves: Complexes, spectrum: Floats, first: int, dimension: Static)
             sign_y, fold_y = (1.0, line) if 2 * line <= lines else (-1.0, lines - line)
             for k in range(width):
                 a = spectrum[fold_x, fold_y, first + k]
-                w, fx, fy = waves[plane, 0, line, k], waves[plane, 1, line, k], waves[plane, 2, line, k]
+                w, fx, fy = (
+                    waves[plane, 0, line, k],
+                    waves[plane, 1, line, k],
+                    waves[plane, 2, line, k],
+                )
                 if len(dimension) == 2:
                     xx, xy, yy = a[0], sign_x * a[1], a[2]
                     waves[plane, 0, line, k] = xx * w
@@ -54,7 +58,9 @@ def _multiply(waves: Complexes, spectrum: Floats, first: int, dimension: Static)
                     waves[plane, 8, line, k] = xz * fx + yz * fy + zz * fz
 
 
-def _convolve_frequencies(sources: Complexes, spectrum: Floats, first: int, out: Complexes, team: Team) -> None:
+def _convolve_frequencies(
+    sources: Complexes, spectrum: Floats, first: int, out: Complexes, team: Team
+) -> None:
     """Convolve along the leading axes, for the last axis's frequencies from ``first`` on."""
     planes, fields, lines, width = sources.shape
     solid = fields == 4
@@ -93,7 +99,9 @@ def _move_planes(mesh: Floats, have: Integers, want: Integers, team: Team) -> Fl
     sent, received = np.clip(want, *have[team.rank]), np.clip(have, *want[team.rank])
     starts = (sent[:, 0] - have[team.rank, 0]) * plane
     bound = int(np.diff(have).sum() + np.diff(want).sum()) * plane
-    pieces = team.exchange(_flat(mesh), starts, np.diff(sent)[:, 0] * plane, np.diff(received)[:, 0] * plane, bound)
+    pieces = team.exchange(
+        _flat(mesh), starts, np.diff(sent)[:, 0] * plane, np.diff(received)[:, 0] * plane, bound
+    )
     pieces = pieces.reshape(-1, *mesh.shape[1:])
     out = zeros("moved planes", (want[team.rank, 1] - want[team.rank, 0], *mesh.shape[1:]))
     for start, stop in (received[received[:, 0] < received[:, 1]] - want[team.rank, 0]).tolist():
@@ -107,7 +115,9 @@ def _doubles(slab: Complexes, planes: Integers, bands: Integers) -> int:
     return int(2 * planes[-1] * slab.shape[1] * slab.shape[2] * bands[-1])
 
 
-def _to_frequency_slabs(waves: Complexes, planes: Integers, bands: Integers, team: Team) -> Complexes:
+def _to_frequency_slabs(
+    waves: Complexes, planes: Integers, bands: Integers, team: Team
+) -> Complexes:
     if team.size == 1:
         return waves
     lines = waves.shape[1] * waves.shape[2]
@@ -117,7 +127,13 @@ def _to_frequency_slabs(waves: Complexes, planes: Integers, bands: Integers, tea
         piece = waves[..., bands[rank] : bands[rank + 1]]
         packed[edges[rank] : edges[rank + 1]].reshape(piece.shape)[...] = piece
     width = bands[team.rank + 1] - bands[team.rank]
-    arrived = team.exchange(_flat(packed), 2 * edges[:-1], 2 * np.diff(edges), 2 * np.diff(planes) * lines * width, _doubles(waves, planes, bands))
+    arrived = team.exchange(
+        _flat(packed),
+        2 * edges[:-1],
+        2 * np.diff(edges),
+        2 * np.diff(planes) * lines * width,
+        _doubles(waves, planes, bands),
+    )
     return arrived.view(np.complex128).reshape(planes[-1], *waves.shape[1:3], width)
 
 
@@ -127,7 +143,9 @@ def _to_plane_slabs(waves: Complexes, planes: Integers, bands: Integers, team: T
     sent = 2 * planes * int(np.prod(waves.shape[1:]))
     shape = (planes[team.rank + 1] - planes[team.rank], *waves.shape[1:3])
     edges = bands * int(np.prod(shape))
-    arrived = team.exchange(_flat(waves), sent[:-1], np.diff(sent), 2 * np.diff(edges), _doubles(waves, planes, bands)).view(np.complex128)
+    arrived = team.exchange(
+        _flat(waves), sent[:-1], np.diff(sent), 2 * np.diff(edges), _doubles(waves, planes, bands)
+    ).view(np.complex128)
     out = scratch("packed waves", (*shape, bands[-1]), np.complex128)
     for rank in range(team.size):
         piece = out[..., bands[rank] : bands[rank + 1]]
@@ -135,7 +153,9 @@ def _to_plane_slabs(waves: Complexes, planes: Integers, bands: Integers, team: T
     return out
 
 
-def convolve(sources: Floats, have: Integers, want: Integers, spectrum: Floats, team: Team) -> Floats:
+def convolve(
+    sources: Floats, have: Integers, want: Integers, spectrum: Floats, team: Team
+) -> Floats:
     """Convolve a mesh of which rank r has spread the planes have[r], and return the planes want[r].
 
     On one rank both ranges are the whole mesh. The result's rows may be longer than the mesh's.
@@ -161,6 +181,8 @@ def convolve(sources: Floats, have: Integers, want: Integers, spectrum: Floats, 
     for top in range(0, len(results), step):
         block = results[top : top + step]
         rows = scratch("padded rows", (*block.shape[:3], 2 * length))
-        fft.c2r(block, axes=(3,), lastsize=2 * length, forward=False, out=rows, nthreads=team.threads)
+        fft.c2r(
+            block, axes=(3,), lastsize=2 * length, forward=False, out=rows, nthreads=team.threads
+        )
         out[top : top + step, ..., :length] = rows[..., :length]
     return _move_planes(out, slabs, want, team)

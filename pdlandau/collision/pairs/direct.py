@@ -17,7 +17,10 @@ def in_private_sums(
 
     def one_thread(worker: int, workers: int) -> list[Floats]:
         names = (f"sum {k} {worker % team.threads}" for k in range(len(packed)))
-        sums = [zeros(name, (len(rows) // 2, rows.shape[1])) for name, rows in zip(names, packed, strict=True)]
+        sums = [
+            zeros(name, (len(rows) // 2, rows.shape[1]))
+            for name, rows in zip(names, packed, strict=True)
+        ]
         work(sums[0], sums[-1], worker, workers)
         return sums
 
@@ -35,7 +38,9 @@ def direct_sum(clouds: list[Cloud], gamma: float, tolerance: float, team: Team) 
 
     def work(actions: Floats, reactions: Floats, worker: int, workers: int) -> None:
         rows, sources, same = clouds[0].count, clouds[-1].count, len(clouds) == 1
-        all_pairs(packed[0], rows, packed[-1], 0, sources, same, actions, reactions, law, worker, workers)
+        all_pairs(
+            packed[0], rows, packed[-1], 0, sources, same, actions, reactions, law, worker, workers
+        )
 
     sums = in_private_sums(packed, team, work)
     return [total[:, : cloud.count].copy() for total, cloud in zip(sums, clouds, strict=True)]

@@ -54,17 +54,24 @@ class PairSum:
             sums, error = mesh_sum(clouds, mesh, self.gamma, self.tolerance, self.team)
             if error <= _ACCEPTED * self.tolerance:
                 extent = "×".join(map(str, mesh.extent))
-                self.methods.append(f"mesh {extent} with neighbours to {mesh.splitting.cutoff:g} spacings")
+                self.methods.append(
+                    f"mesh {extent} with neighbours to {mesh.splitting.cutoff:g} spacings"
+                )
                 return sums
             # Powers of four, so that round-off in the audit cannot change the next plan.
             excess = error / (_PLANNED * self.tolerance) if error < 1 else 1e3
             aim /= 4.0 ** math.ceil(math.log(excess, 4))
 
-    def _in_parts(self, clouds: list[Cloud], split: tuple[int, Integers, Integers], insist_on_mesh: bool) -> list[Floats]:
+    def _in_parts(
+        self, clouds: list[Cloud], split: tuple[int, Integers, Integers], insist_on_mesh: bool
+    ) -> list[Floats]:
         k, inner, outer = split
         totals = [np.zeros_like(cloud.points) for cloud in clouds]
         # Each part is a cloud, the total that it belongs to, and its places there.
-        wholes = [(cloud, total, identity(cloud.count)) for cloud, total in zip(clouds, totals, strict=True)]
+        wholes = [
+            (cloud, total, identity(cloud.count))
+            for cloud, total in zip(clouds, totals, strict=True)
+        ]
         halves = [(clouds[k].subset(members), totals[k], members) for members in (inner, outer)]
         for number, parts in enumerate(split_sums(wholes, k, *halves)):
             sums = self._planned([cloud for cloud, _, _ in parts], insist_on_mesh and number == 0)

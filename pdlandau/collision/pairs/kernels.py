@@ -37,7 +37,11 @@ class Law(NamedTuple):
 
 
 def make_law(
-    dimension: int, gamma: float, tolerance: float, cutoff: float = math.inf, smooth: tuple[float, ...] = (0.0,)
+    dimension: int,
+    gamma: float,
+    tolerance: float,
+    cutoff: float = math.inf,
+    smooth: tuple[float, ...] = (0.0,),
 ) -> Law:
     loose = tolerance >= 30 * elementary.SHORT_SERIES_ERROR
     form = _COULOMB if gamma == -3 else _SHORT_POWER if loose else _POWER
@@ -57,7 +61,13 @@ def _scalar(r2: Vector, law: Law) -> Vector:
 
 @inline
 def _row(
-    first: Floats, i: int, second: Floats, start: int, stop: int, reactions: Floats, law: Law,
+    first: Floats,
+    i: int,
+    second: Floats,
+    start: int,
+    stop: int,
+    reactions: Floats,
+    law: Law,
     sums: tuple[Vector, Vector, Vector],
 ) -> tuple[Vector, Vector, Vector]:
     """Add to ``sums`` what second[start:stop] do to first[i], and to ``reactions`` the reverse."""
@@ -96,7 +106,9 @@ def _row(
             sum_z -= action * bz
             simd.store(reactions, j, simd.load(reactions, j) + reaction * bx)
             simd.store(reactions, stride + j, simd.load(reactions, stride + j) + reaction * by)
-            simd.store(reactions, 2 * stride + j, simd.load(reactions, 2 * stride + j) + reaction * bz)
+            simd.store(
+                reactions, 2 * stride + j, simd.load(reactions, 2 * stride + j) + reaction * bz
+            )
     return sum_x, sum_y, sum_z
 
 
@@ -110,8 +122,17 @@ def _deposit(sums: tuple[Vector, Vector, Vector], actions: Floats, i: int, law: 
 
 @kernel
 def all_pairs(
-    first: Floats, rows: int, second: Floats, start: int, stop: int, same: bool,
-    actions: Floats, reactions: Floats, law: Law, worker: int, workers: int,
+    first: Floats,
+    rows: int,
+    second: Floats,
+    start: int,
+    stop: int,
+    same: bool,
+    actions: Floats,
+    reactions: Floats,
+    law: Law,
+    worker: int,
+    workers: int,
 ) -> None:
     """One worker's part of the pairs between first[:rows] and second[start:stop].
 
@@ -123,7 +144,12 @@ def all_pairs(
             right = min(left + _SOURCE_TILE, stop)
             for i in range(top, min(top + _ROW_TILE, rows)):
                 begin = max(left, i + 1) if same else left
-                _deposit(_row(first, i, second, begin, right, reactions, law, (zero, zero, zero)), actions, i, law)
+                _deposit(
+                    _row(first, i, second, begin, right, reactions, law, (zero, zero, zero)),
+                    actions,
+                    i,
+                    law,
+                )
 
 
 @inline
@@ -134,8 +160,18 @@ def _gap(position: float, cell: int) -> float:
 
 @kernel
 def near_pairs(
-    first: Floats, rows: int, second: Floats, starts: Integers, shape: Integers, low: Floats, same: bool,
-    actions: Floats, reactions: Floats, law: Law, worker: int, workers: int,
+    first: Floats,
+    rows: int,
+    second: Floats,
+    starts: Integers,
+    shape: Integers,
+    low: Floats,
+    same: bool,
+    actions: Floats,
+    reactions: Floats,
+    law: Law,
+    worker: int,
+    workers: int,
 ) -> None:
     """One worker's part of the pairs within the cut-off. ``second`` is sorted into cells.
 

@@ -30,7 +30,9 @@ def _one_way(targets: Cloud, sources: Cloud, team: Team) -> Floats:
     own = slice(*team.share(sources.count))
     x, g, product = _centred(sources, own, means)
     weighted = x * sources.weights[own]
-    moments = team.add_up(np.vstack([weighted @ x.T, weighted @ g.T, product @ sources.weights[own]]))
+    moments = team.add_up(
+        np.vstack([weighted @ x.T, weighted @ g.T, product @ sources.weights[own]])
+    )
     second, mixed, third = moments[:size], moments[size:-1], moments[-1]
     if targets is not sources:
         own = slice(*team.share(targets.count))
@@ -46,4 +48,7 @@ def _one_way(targets: Cloud, sources: Cloud, team: Team) -> Floats:
 
 def maxwell_sum(clouds: list[Cloud], team: Team) -> list[Floats]:
     """The sum within one cloud, or between two."""
-    return [_one_way(targets, sources, team) for targets, sources in zip(clouds, clouds[::-1], strict=True)]
+    return [
+        _one_way(targets, sources, team)
+        for targets, sources in zip(clouds, clouds[::-1], strict=True)
+    ]

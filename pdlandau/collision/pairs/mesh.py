@@ -80,21 +80,39 @@ def _plane_ranges(packed: Floats, count: int, mesh: Mesh, team: Team) -> Integer
 
 
 def _far_field(
-    targets: Floats, target_count: int, sources: Floats, source_count: int,
-    sums: Floats, mesh: Mesh, gamma: float, team: Team,
+    targets: Floats,
+    target_count: int,
+    sources: Floats,
+    source_count: int,
+    sums: Floats,
+    mesh: Mesh,
+    gamma: float,
+    team: Team,
 ) -> None:
     """Add the smooth part of what the sources do to this rank's share of the targets."""
     size = len(mesh.extent)
-    have, want = _plane_ranges(sources, source_count, mesh, team), _plane_ranges(targets, target_count, mesh, team)
+    have, want = (
+        _plane_ranges(sources, source_count, mesh, team),
+        _plane_ranges(targets, target_count, mesh, team),
+    )
 
-    def inputs(packed: Floats, start: int, stop: int, planes: Integers) -> tuple[Floats, Floats, Integers]:
-        positions, charges = scratch("positions", (size, stop - start)), scratch("charges", (size + 1, stop - start))
+    def inputs(
+        packed: Floats, start: int, stop: int, planes: Integers
+    ) -> tuple[Floats, Floats, Integers]:
+        positions, charges = (
+            scratch("positions", (size, stop - start)),
+            scratch("charges", (size + 1, stop - start)),
+        )
         _mesh_inputs(packed, start, mesh.low, 1 / mesh.spacing, positions, charges)
         return positions, charges, np.array([planes[team.rank, 0], 0, 0][:size])
 
     def spread(start: int, stop: int) -> Floats:
         positions, charges, corner = inputs(sources, start, stop, have)
-        extent = [have[team.rank, 1] - have[team.rank, 0], *mesh.extent[1:-1], padded(mesh.extent[-1])]
+        extent = [
+            have[team.rank, 1] - have[team.rank, 0],
+            *mesh.extent[1:-1],
+            padded(mesh.extent[-1]),
+        ]
         own = zeros(f"source mesh {next(numbers)}", splines.mesh_shape(extent, size + 1))
         splines.spread(positions, charges, 0, stop - start, corner, own, SPLINE_ORDER)
         return own
@@ -109,7 +127,9 @@ def _far_field(
     spreads, *others = team.in_blocks(source_count, spread)
     for other in others:
         spreads += other
-    results = convolve(spreads, have, want, kernel_spectrum(gamma, mesh.extent, mesh.splitting), team)
+    results = convolve(
+        spreads, have, want, kernel_spectrum(gamma, mesh.extent, mesh.splitting), team
+    )
     team.in_blocks(target_count, gather)
 
 
@@ -123,18 +143,31 @@ def mesh_sum(
     border = 1.01 * cutoff
     shape = ((mesh.high - mesh.low + 2 * border) / cell_size).astype(np.int64) + 2
     orders, packed = [], []
-    for k, cloud in enumerate(clouds):
-        order, starts = sort_into_cells(f"cloud {k}", cloud.points, mesh.low - border, cell_size, shape)
-        orders.append(order)
-        packed.append(cloud.pack(f"cloud {k}", order))
-    frame = nullspace.remove_from_scores(packed, counts)
+    with team.stopwatch.phase("sorting"):
+        for k, cloud in enumerate(clouds):
+            order, starts = sort_into_cells(
+                f"cloud {k}", cloud.points, mesh.low - border, cell_size, shape
+            )
+            orders.append(order)
+            packed.append(cloud.pack(f"cloud {k}", order))
+        frame = nullspace.remove_from_scores(packed, counts)
 
     law = make_law(size, gamma, tolerance, cutoff, mesh.splitting.polynomial(gamma, mesh.spacing))
 
     def near(actions: Floats, reactions: Floats, worker: int, workers: int) -> None:
         near_pairs(
-            packed[0], counts[0], packed[-1], starts, shape, mesh.low - border, len(clouds) == 1,
-            actions, reactions, law, worker, workers,
+            packed[0],
+            counts[0],
+            packed[-1],
+            starts,
+            shape,
+            mesh.low - border,
+            len(clouds) == 1,
+            actions,
+            reactions,
+            law,
+            worker,
+            workers,
         )
 
     sums = in_private_sums(packed, team, near)
@@ -143,6 +176,7 @@ def mesh_sum(
     nullspace.remove_from_sums(packed, counts, sums, frame, team)
     error = relative_error(packed, counts, sums, make_law(size, gamma, tolerance), team)
     results = [np.empty_like(cloud.points) for cloud in clouds]
-    for total, order, result in zip(sums, orders, results, strict=True):
-        put_columns(total, order, result)
+    with team.stopwatch.phase("sorting"):
+        for total, order, result in zip(sums, orders, results, strict=True):
+            put_columns(total, order, result)
     return results, error

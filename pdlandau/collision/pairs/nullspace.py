@@ -29,7 +29,10 @@ def _moments(packed: Floats, centre: Floats, values: Floats, out: Floats) -> Non
     for axis in range(size):
         plain = simd.splat(0.0)
         for i in range(0, stride, LANES):
-            weight, value = simd.load(packed, 2 * size * stride + i), simd.load(values, axis * stride + i)
+            weight, value = (
+                simd.load(packed, 2 * size * stride + i),
+                simd.load(values, axis * stride + i),
+            )
             offset = simd.load(packed, axis * stride + i) - centre[axis]
             plain += weight * value
             product += weight * offset * value
@@ -39,14 +42,24 @@ def _moments(packed: Floats, centre: Floats, values: Floats, out: Floats) -> Non
 
 
 @kernel
-def _subtract(packed: Floats, centre: Floats, constant: Floats, slope: float, start: int, stop: int, values: Floats) -> None:
+def _subtract(
+    packed: Floats,
+    centre: Floats,
+    constant: Floats,
+    slope: float,
+    start: int,
+    stop: int,
+    values: Floats,
+) -> None:
     for axis in range(centre.size):
         shift, origin = constant[axis], centre[axis]
         for i in range(np.uint64(start), np.uint64(stop)):
             values[axis, i] -= shift + slope * (packed[axis, i] - origin)
 
 
-def _mean_moments(packed: list[Floats], centre: Floats, values: list[Floats], masses: list[float]) -> Floats:
+def _mean_moments(
+    packed: list[Floats], centre: Floats, values: list[Floats], masses: list[float]
+) -> Floats:
     out = np.empty((len(packed), len(centre) + 2))
     for k, rows in enumerate(packed):
         _moments(rows, centre, values[k], out[k])
@@ -57,20 +70,35 @@ def remove_from_scores(packed: list[Floats], counts: list[int]) -> Frame:
     """Subtract from the scores their best fit c + λ v."""
     size = len(packed[0]) // 2
     masses = [float(rows[-1].sum()) for rows in packed]
-    centre = sum(rows[:size] @ rows[-1] / mass for rows, mass in zip(packed, masses, strict=True)) / len(packed)
+    centre = sum(
+        rows[:size] @ rows[-1] / mass for rows, mass in zip(packed, masses, strict=True)
+    ) / len(packed)
     scores = [rows[size:-1] for rows in packed]
     moments = _mean_moments(packed, centre, scores, masses)
     frame = Frame(masses, np.asarray(centre), max(float(moments[-1]), 1e-300))
     for rows, count, values in zip(packed, counts, scores, strict=True):
-        _subtract(rows, frame.centre, moments[:size] / len(packed), moments[size] / frame.variance, 0, count, values)
+        _subtract(
+            rows,
+            frame.centre,
+            moments[:size] / len(packed),
+            moments[size] / frame.variance,
+            0,
+            count,
+            values,
+        )
     return frame
 
 
-def remove_from_sums(packed: list[Floats], counts: list[int], sums: list[Floats], frame: Frame, team: Team) -> None:
+def remove_from_sums(
+    packed: list[Floats], counts: list[int], sums: list[Floats], frame: Frame, team: Team
+) -> None:
     """Take out of the ranks' partial sums whatever would change the momentum or the energy."""
     size = len(frame.centre)
     both = frame.masses[0] * frame.masses[-1]
     moments = team.add_up(_mean_moments(packed, frame.centre, sums, [both] * len(packed)))
     for rows, count, values, other in zip(packed, counts, sums, frame.masses[::-1], strict=True):
-        constant, slope = other * moments[:size] / len(packed), other * moments[size] / frame.variance
+        constant, slope = (
+            other * moments[:size] / len(packed),
+            other * moments[size] / frame.variance,
+        )
         _subtract(rows, frame.centre, constant, slope, *team.share(count), values)

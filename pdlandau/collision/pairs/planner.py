@@ -23,13 +23,28 @@ Part = TypeVar("Part")
 _SPLITTINGS = [
     Splitting(*row)
     for row in [
-        (1.5, 3, 2e-3), (2.0, 3, 7e-4), (2.5, 3, 2e-4), (3.0, 3, 1e-4), (3.5, 5, 4e-5), (4.0, 5, 2e-5),
-        (5.0, 5, 5e-6), (6.0, 7, 1.2e-6), (7.0, 7, 4e-7), (8.0, 7, 2e-7), (9.5, 9, 5e-8), (11.0, 9, 1.5e-8),
-        (13.0, 9, 3e-9), (15.0, 9, 9e-10), (20.0, 9, 6e-11), (28.0, 9, 4e-12),
+        (1.5, 3, 2e-3),
+        (2.0, 3, 7e-4),
+        (2.5, 3, 2e-4),
+        (3.0, 3, 1e-4),
+        (3.5, 5, 4e-5),
+        (4.0, 5, 2e-5),
+        (5.0, 5, 5e-6),
+        (6.0, 7, 1.2e-6),
+        (7.0, 7, 4e-7),
+        (8.0, 7, 2e-7),
+        (9.5, 9, 5e-8),
+        (11.0, 9, 1.5e-8),
+        (13.0, 9, 3e-9),
+        (15.0, 9, 9e-10),
+        (20.0, 9, 6e-11),
+        (28.0, 9, 4e-12),
     ]
 ]
 _CUTOFFS, _, _ERRORS = np.array(_SPLITTINGS).T
-_FFT_SIZES = np.array(sorted([8, 12, *(base << shift for base in (16, 20, 24, 28) for shift in range(9))]))
+_FFT_SIZES = np.array(
+    sorted([8, 12, *(base << shift for base in (16, 20, 24, 28) for shift in range(9))])
+)
 _STENCIL = SPLINE_ORDER - 0.99  # Mesh spacings that the box cannot use.
 _BIN_SHIFT = 51  # The exponent and first mantissa bit of r² make a logarithmic bin.
 _BIN_EDGES = np.sqrt((np.arange(4093, dtype=np.int64) << _BIN_SHIFT).view(np.float64))
@@ -72,7 +87,9 @@ def outline(cloud: Cloud) -> Outline:
 
 
 @kernel
-def _count_distances(first: Floats, second: Floats, squares: Floats, bits: Integers, bins: Integers) -> None:
+def _count_distances(
+    first: Floats, second: Floats, squares: Floats, bits: Integers, bins: Integers
+) -> None:
     for i in range(first.shape[1]):
         for j in range(second.shape[1]):
             squares[j] = 0.0
@@ -105,7 +122,9 @@ class Planner:
     def direct_cost(self, counts: list[int]) -> float:
         return self._prices.pair * self._pair_factor * _pairs(counts)
 
-    def _mesh_costs(self, counts: list[int], lengths: Floats, typical: float, fractions: Floats) -> tuple[Floats, ...]:
+    def _mesh_costs(
+        self, counts: list[int], lengths: Floats, typical: float, fractions: Floats
+    ) -> tuple[Floats, ...]:
         """Cost, spacing, extent and splitting for each size of the longest axis."""
         spacings = lengths.max() / (_FFT_SIZES - _STENCIL)
         needed = lengths / spacings[:, None] + _STENCIL - 1e-6
@@ -117,7 +136,9 @@ class Planner:
         possible = (levels < len(_ERRORS)) & (points <= max(2**21, 2 * sum(counts)))
         levels = np.minimum(levels, len(_ERRORS) - 1)
         near = np.interp(_CUTOFFS[levels] * spacings, _BIN_EDGES, fractions) * _pairs(counts)
-        costs = self._prices.near_pair * self._pair_factor * near + self._prices.particle * sum(counts)
+        costs = self._prices.near_pair * self._pair_factor * near + self._prices.particle * sum(
+            counts
+        )
         costs += len(counts) * (self._prices.mesh_point * points + _PRICE_PER_MESH)
         return np.where(possible, costs, np.inf), spacings, extents, levels
 
@@ -125,9 +146,14 @@ class Planner:
         """The cheaper of the direct sum and the best mesh."""
         counts = [each.count for each in outlines]
         direct = Choice(self.direct_cost(counts), None)
-        if not insist_on_mesh and direct.cost < _PRICE_PER_MESH + self._prices.particle * sum(counts):
+        if not insist_on_mesh and direct.cost < _PRICE_PER_MESH + self._prices.particle * sum(
+            counts
+        ):
             return direct
-        low, high = np.minimum(outlines[0].low, outlines[-1].low), np.maximum(outlines[0].high, outlines[-1].high)
+        low, high = (
+            np.minimum(outlines[0].low, outlines[-1].low),
+            np.maximum(outlines[0].high, outlines[-1].high),
+        )
         if not 1e-60 < (high - low).max() < 1e60:
             return direct
         fractions = _pair_fractions(outlines)
@@ -137,14 +163,21 @@ class Planner:
         if costs[best] >= (math.inf if insist_on_mesh else direct.cost):
             return direct
         extent = tuple(extents[best].tolist())
-        return Choice(costs[best], Mesh(low, high, float(spacings[best]), extent, _SPLITTINGS[int(levels[best])]))
+        return Choice(
+            costs[best],
+            Mesh(low, high, float(spacings[best]), extent, _SPLITTINGS[int(levels[best])]),
+        )
 
-    def find_split(self, clouds: list[Cloud], outlines: list[Outline], cost: float) -> tuple[int, Integers, Integers] | None:
+    def find_split(
+        self, clouds: list[Cloud], outlines: list[Outline], cost: float
+    ) -> tuple[int, Integers, Integers] | None:
         """A cloud, and its inner and outer members, if treating them apart is clearly cheaper.
 
         That is so with outliers, far clusters, or a narrow beam in a broad bulk.
         """
-        ordinary = _gaussian_cost(self._dimension, self._gamma, self._error, sum(cloud.count for cloud in clouds))
+        ordinary = _gaussian_cost(
+            self._dimension, self._gamma, self._error, sum(cloud.count for cloud in clouds)
+        )
         if cost < 1.2 * ordinary * len(clouds) or cost < 4 * _PRICE_PER_MESH:
             return None
         best, limit = None, 0.8 * cost
@@ -157,9 +190,17 @@ class Planner:
                 if inside < whole.count / 16 or not sampled.any():
                     continue
                 radius = 2.0 ** (int(octave) - 1022)
-                low, high = np.maximum(whole.low, centre - radius), np.minimum(whole.high, centre + radius)
+                low, high = (
+                    np.maximum(whole.low, centre - radius),
+                    np.minimum(whole.high, centre + radius),
+                )
                 inner = Outline(inside, low, high, whole.sample.compress(sampled, axis=1))
-                outer = Outline(whole.count - inside, whole.low, whole.high, whole.sample.compress(~sampled, axis=1))
+                outer = Outline(
+                    whole.count - inside,
+                    whole.low,
+                    whole.high,
+                    whole.sample.compress(~sampled, axis=1),
+                )
                 costs = [self.choose(part).cost for part in split_sums(outlines, k, inner, outer)]
                 if sum(costs) < limit:
                     best, limit = (k, octaves <= octave), sum(costs)

@@ -61,7 +61,9 @@ def _axis_spectrum(values: Floats, length: int, odd: bool) -> Floats:
     offsets = np.arange(values.shape[-1])
     values = values * (erfc((offsets - length - _TAPER / 2) / (_TAPER / 9)) / 2)
     sharpened = _transform(values, odd) / _spline_power(np.pi * offsets / offsets[-1])
-    return _transform(_transform(sharpened, odd)[..., : length + 1], odd) / (4 * offsets[-1] * length)
+    return _transform(_transform(sharpened, odd)[..., : length + 1], odd) / (
+        4 * offsets[-1] * length
+    )
 
 
 def _compute(gamma: float, extent: tuple[int, ...], splitting: Splitting) -> Floats:
@@ -69,14 +71,18 @@ def _compute(gamma: float, extent: tuple[int, ...], splitting: Splitting) -> Flo
     r2 = np.asarray(sum(q * q for q in offsets))
     inside = r2 < splitting.cutoff**2
     scalar = np.maximum(r2, 1.0) ** (gamma / 2)
-    scalar[inside] = np.polyval(splitting.polynomial(gamma, 1.0), r2[inside] / splitting.cutoff**2 - 1)
+    scalar[inside] = np.polyval(
+        splitting.polynomial(gamma, 1.0), r2[inside] / splitting.cutoff**2 - 1
+    )
     entries = components(len(extent))
     out = np.empty((*(n + 1 for n in extent), len(entries)))
     for entry, (a, b) in enumerate(entries):
         # The minus sign of −q_a q_b cancels against the i² of two sine transforms.
         values = scalar * (r2 - offsets[a] ** 2 if a == b else offsets[a] * offsets[b])
         for axis in reversed(range(len(extent))):
-            values = np.moveaxis(_axis_spectrum(values, extent[axis], a != b and axis in (a, b)), -1, 0)
+            values = np.moveaxis(
+                _axis_spectrum(values, extent[axis], a != b and axis in (a, b)), -1, 0
+            )
         out[..., entry] = values
     return out.reshape(extent[0] + 1, -1, extent[-1] + 1, len(entries))
 
@@ -92,7 +98,10 @@ def kernel_spectrum(gamma: float, extent: tuple[int, ...], splitting: Splitting)
     key = (gamma, extent, splitting)
     if key not in _recent:
         _recent[key] = _compute(*key)
-        while len(_recent) > 1 and sum(spectrum.nbytes for spectrum in _recent.values()) > _CACHE_BYTES:
+        while (
+            len(_recent) > 1
+            and sum(spectrum.nbytes for spectrum in _recent.values()) > _CACHE_BYTES
+        ):
             _recent.popitem(last=False)
     _recent.move_to_end(key)
     return _recent[key]

@@ -1,0 +1,214 @@
+"""The commands and their options."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from pdlandau import __version__
+from pdlandau.errors import InputError
+
+BENCH_PARTS = ("field", "growth", "3v", "memory", "profile", "curve")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _walltime(text: str) -> float:
+    parts = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,6}):([0-5]?\d):([0-5]?\d(?:\.\d+)?)", text.strip())
+    if not parts:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a duration. Write H:MM:SS or D-HH:MM:SS")
+    return sum(
+        float(part or 0) * unit
+        for part, unit in zip(parts.groups(), (86400, 3600, 60, 1), strict=True)
+    )
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a count. Give a whole number from 1")
+    return int(text)
+
+
+def _groups(text: str) -> int | str:
+    return "auto" if text.lower() == "auto" else _count(text)
+
+
+def _add_case(parser: argparse.ArgumentParser, **options: Any) -> None:
+    parser.add_argument("case", type=Path, metavar="CASE.toml", help="the case file", **options)
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        dest="settings",
+        metavar="KEY=VALUE",
+        help="override one key, as in collision.gamma=-2",
+    )
+
+
+def _add_folder(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", help=f"the output folder (default: {default})"
+    )
+
+
+def _add_groups(parser: argparse.ArgumentParser, default: int | str) -> None:
+    parser.add_argument(
+        "--node-groups",
+        type=_groups,
+        default=default,
+        metavar="G",
+        help=f"groups of ranks that split the quadrature nodes: a divisor of the rank count, or auto (default: {default})",
+    )
+
+
+def _add_run(commands: Any) -> None:
+    run = commands.add_parser("run", help="run a case, alone or under mpirun")
+    _add_case(run)
+    _add_folder(run, "output/CASE")
+    start = run.add_mutually_exclusive_group()
+    start.add_argument(
+        "--resume", action="store_true", help="continue the run in DIR, or start if there is none"
+    )
+    start.add_argument("--overwrite", action="store_true", help="replace the run in DIR")
+    run.add_argument(
+        "--walltime",
+        type=_walltime,
+        metavar="H:MM:SS",
+        help="checkpoint and exit 75 ahead of this time",
+    )
+    run.add_argument(
+        "--threads",
+        type=_count,
+        help="threads in each rank (default: OMP_NUM_THREADS, SLURM_CPUS_PER_TASK, or 1)",
+    )
+    _add_groups(run, 1)
+
+    check = commands.add_parser(
+        "check", help="validate a case; print it resolved, with its size, time and memory"
+    )
+    _add_case(check)
+    check.add_argument("--ranks", type=_count, default=1, help="estimate for this many ranks")
+    check.add_argument("--hosts", type=_count, default=1, help="on this many hosts like this one")
+
+    report = commands.add_parser(
+        "report", help="print a summary; write figures, tables and report.html"
+    )
+    report.add_argument("folder", type=Path, metavar="DIR", help="the output folder of a run")
+    _add_folder(report, "DIR")
+    commands.add_parser(
+        "info", help="show the MPI library, HDF5 build, vector width, threads and cache folder"
+    )
+
+
+def _add_studies(commands: Any) -> None:
+    converge = commands.add_parser(
+        "converge", help="error against order, particle count or time step"
+    )
+    _add_case(converge)
+    varied = converge.add_mutually_exclusive_group(required=True)
+    varied.add_argument(
+        "--order", type=int, nargs="+", metavar="M", help="orders, of every input or of --input"
+    )
+    varied.add_argument(
+        "--count", type=_count, nargs="+", metavar="N", help="particle counts, of every species"
+    )
+    varied.add_argument(
+        "--step", type=float, nargs="+", metavar="DT", help="time steps, of euler or midpoint"
+    )
+    converge.add_argument("--input", help="vary the order of this input alone")
+    converge.add_argument(
+        "--quantity",
+        choices=("fourth_moment", "temperature", "density"),
+        help="default: density for --count, else fourth_moment",
+    )
+    converge.add_argument("--species", help="measure this species (default: the first)")
+    converge.add_argument(
+        "--against",
+        choices=("exact", "finest"),
+        help="default: exact for --count where there is one, else the finest run",
+    )
+    _add_folder(converge, "output/CASE-converge")
+    _add_groups(converge, "auto")
+
+    paper = commands.add_parser("paper", help="reproduce the paper's tests, figures and claims")
+    paper.add_argument(
+        "tests", nargs="*", metavar="TEST", help="numbers from 1 to 6 (default: all)"
+    )
+    paper.add_argument("--quick", action="store_true", help="a small size, in about two minutes")
+    paper.add_argument(
+        "--full", action="store_true", help="Test 3 at the paper's size, which needs a cluster"
+    )
+    paper.add_argument(
+        "--distribution",
+        choices=("uniform", "beta25", "beta52"),
+        help="only this variant of Tests 2 and 3",
+    )
+    _add_folder(paper, "output/paper, or output/paper-quick")
+    _add_groups(paper, "auto")
+
+    bench = commands.add_parser("bench", help="speed against the baseline, on one core")
+    bench.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"{', '.join(BENCH_PARTS)} or all (default: field)"
+    )
+    bench.add_argument(
+        "--quick", action="store_true", help="small sizes, which the targets do not apply to"
+    )
+    _add_folder(bench, "output/bench")
+
+    scaling = commands.add_parser(
+        "scaling", help="strong and weak scaling: run, collect or project a study"
+    )
+    scaling.add_argument("kind", choices=("strong", "weak", "collect", "project"))
+    scaling.add_argument(
+        "paths",
+        type=Path,
+        nargs="+",
+        metavar="PATH",
+        help="a case file; for collect, output folders",
+    )
+    scaling.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        dest="settings",
+        metavar="KEY=VALUE",
+        help="override one key",
+    )
+    scaling.add_argument(
+        "--ranks",
+        type=_count,
+        nargs="+",
+        help="rank counts (default: powers of two up to the cores, or to 1,024)",
+    )
+    scaling.add_argument(
+        "--repeats", type=_count, default=3, help="keep the fastest of this many runs (default: 3)"
+    )
+    scaling.add_argument(
+        "--launcher",
+        help='the command before the rank count (default: "mpirun -n", beside this Python)',
+    )
+    scaling.add_argument(
+        "--latency", type=float, default=2e-6, help="for project, in seconds (default: 2e-6)"
+    )
+    scaling.add_argument(
+        "--bandwidth",
+        type=float,
+        default=2e9,
+        help="for project, in bytes a second and rank (default: 2e9)",
+    )
+    _add_folder(scaling, "output/scaling")
+    _add_groups(scaling, 1)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="pdlandau", description="Solve the homogeneous Landau equation with uncertainty."
+    )
+    parser.add_argument("--version", action="version", version=f"pdlandau {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_run(commands)
+    _add_studies(commands)
+    return parser

@@ -1,0 +1,31 @@
+"""``pdlandau converge``."""
+
+import argparse
+from pathlib import Path
+
+from pdlandau.case.reading import read_case
+from pdlandau.parallel.launch import start_ranks
+from pdlandau.simulation.console import Console, Silent, aligned
+from pdlandau.studies.convergence import Study
+from pdlandau.studies.series import run_series
+
+
+def command(options: argparse.Namespace) -> None:
+    varied = next(name for name in ("order", "count", "step") if getattr(options, name))
+    values = getattr(options, varied)
+    quantity = options.quantity or ("density" if varied == "count" else "fourth_moment")
+    folder, ranks = (
+        options.output or Path("output") / f"{options.case.stem}-converge",
+        start_ranks(),
+    )
+    console = Console() if ranks.rank == 0 else Silent()
+    with ranks.together():
+        case = read_case(
+            options.case, options.settings + [f"time.step={values[0]}"] * (varied == "step")
+        )
+        study = Study(
+            case, varied, values, quantity, options.against, options.input, options.species
+        )
+        results = run_series(ranks.on_root(study.variants), folder, options.node_groups, console)
+        heading, table = ranks.on_root(lambda: study.conclude(list(results.values()), folder))
+    console.say(f"\n{heading}\n{aligned(table)}\n\nthe table and the plot are in {folder}")

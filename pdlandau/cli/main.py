@@ -1,0 +1,59 @@
+"""The entry point: prepare the process, run one command, and turn its failures into exit codes."""
+
+import importlib
+import os
+import sys
+import time
+from collections.abc import Sequence
+
+from pdlandau.cli.arguments import build_parser
+from pdlandau.errors import PdlandauError, StoppedEarly
+from pdlandau.simulation.console import printable
+from pdlandau.simulation.stopping import StopRequest
+
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+
+
+def is_first_process() -> bool:
+    """Whether this process speaks for the job. It must also be known before MPI has started."""
+    if mpi := sys.modules.get("pdlandau.parallel.mpi"):
+        rank, size = mpi.world()
+        if size > 1 or os.environ.get("PDLANDAU_INDEPENDENT_TASKS"):
+            return bool(rank == 0)
+    in_step = ("SLURM_PROCID",) if "SLURM_STEP_NUM_TASKS" in os.environ else ()
+    return (
+        next((os.environ[name] for name in _RANK_VARIABLES + in_step if name in os.environ), "0")
+        == "0"
+    )
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    started = time.monotonic()
+    # Before NumPy loads, or every rank starts a BLAS thread for every core.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        options = build_parser().parse_args(arguments)
+        options.stop = StopRequest(getattr(options, "walltime", None), started)
+        if options.command == "run":
+            options.stop.listen()  # Already, so that a signal during start-up is not fatal.
+        # Every rank pays for each import, so only the chosen command is loaded.
+        return int(importlib.import_module(f"pdlandau.cli.{options.command}").command(options) or 0)
+    except PdlandauError as error:
+        if is_first_process():
+            prefix = "" if isinstance(error, StoppedEarly) else "error: "
+            print(prefix + printable(str(error)), file=sys.stderr, flush=True)
+        else:
+            time.sleep(
+                1
+            )  # Some launchers kill the job at the first exit, before rank 0 has spoken.
+        return error.exit_code
+    except KeyboardInterrupt:
+        return 130
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            print(f"error: {printable(str(error))}", file=sys.stderr)
+        return 1

@@ -1,0 +1,179 @@
+"""The error of a case against its order, its particle count or its time step."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pdlandau.analysis.exact import find_bkw, maxwell_temperatures, relative_l2
+from pdlandau.analysis.result import Result
+from pdlandau.arrays import Floats
+from pdlandau.case.reading import as_table, validate
+from pdlandau.case.schema import Case
+from pdlandau.case.text import match_name, suggest
+from pdlandau.errors import InputError
+from pdlandau.problem import prepare
+from pdlandau.report.drawing import finish, log_plot, panels, save
+from pdlandau.report.tables import write_csv
+from pdlandau.studies.series import FineRule, Variant, fourth_moments, temperatures
+
+_RATE_NAMES = {"order": "decades per order", "count": "rate in h", "step": "rate in step"}
+
+
+@dataclass
+class Study:
+    case: Case
+    varied: str  # "order", "count" or "step".
+    values: list[float]  # The finest comes last.
+    quantity: str
+    against: str | None = None
+    input: str | None = None
+    species: str | None = None
+
+    def __post_init__(self) -> None:
+        self.values = sorted(set(self.values), reverse=self.varied == "step")
+        if len(self.values) < 2:
+            raise InputError(f"--{self.varied}: one value shows no convergence. Give at least two.")
+        if self.varied == "order" and not self.case.uncertain:
+            raise InputError("--order: the case has no uncertain input. Vary --count or --step.")
+        if self.varied == "step" and self.case.time.method == "adaptive":
+            raise InputError(
+                "--step: the adaptive method has no fixed step. Add --set time.method=euler or midpoint."
+            )
+        if self.varied == "count" and any(
+            member.initial.kind == "file" for member in self.case.members
+        ):
+            raise InputError("--count: a particle file fixes the count. Vary --order or --step.")
+        self.input = _known("--input", self.input, list(self.case.uncertain))
+        self.species = _known("--species", self.species, list(self.case.species or [])) or next(
+            iter(self.case.species or []), None
+        )
+
+    def _variant(self, value: float) -> Variant:
+        case = self.case.model_copy(deep=True)
+        if self.varied == "step":
+            case.time.step = value
+        for member in case.members if self.varied == "count" else []:
+            member.particles.count = int(value)
+        for name, each in case.uncertain.items() if self.varied == "order" else []:
+            if self.input in (None, name):
+                each.order, each.nodes = int(value), each.nodes + int(value) - each.order
+        table = as_table(case)
+        prepare(validate(table))  # So that a bad value is found before the first run.
+        return Variant(table, [])
+
+    def variants(self) -> dict[str, Variant]:
+        return {f"{self.varied}_{value:.12g}": self._variant(value) for value in self.values}
+
+    def _exact_error(self, result: Result) -> float | None:
+        t, bkw, weights = self.case.time.end, find_bkw(result), result.expansion.weights
+        if self.quantity == "density":
+            return bkw and bkw.density_error(t, self.species)
+        exact = (
+            maxwell_temperatures(result, t)
+            if self.quantity == "temperature"
+            else bkw and bkw.fourth_moment(t, self.species)
+        )
+        if exact is None:
+            return None
+        error = result.statistic(self.quantity, t, self.species).values - exact
+        return math.sqrt(np.sum(weights @ error**2) / np.sum(weights @ exact**2))
+
+    def _finest_error(self, finest: Result) -> Callable[[Result], float]:
+        t = self.case.time.end
+        if self.quantity != "density":
+            rule = FineRule(
+                finest,
+                temperatures if self.quantity == "temperature" else fourth_moments,
+                self.species,
+            )
+            size = rule.norm(rule.values(finest, t)) or 1.0
+            return lambda result: rule.error(result, t) / size
+        axes = finest.default_axes(self.species, 81 if finest.dimension == 2 else 25)
+        reference = finest.density_on_grid(t, axes, self.species).statistic.values
+
+        def error(result: Result) -> float:
+            found: Floats = result.density_on_grid(t, axes, self.species).statistic.values
+            if self.varied == "order":
+                own = result.expansion.interpolating
+                found = np.tensordot(
+                    own.polynomials(finest.expansion.nodes), own.to_modes(found), 1
+                )
+            return relative_l2(found, reference, finest.expansion.weights)
+
+        return error
+
+    def _errors(self, results: list[Result]) -> tuple[str, list[float]]:
+        # Against the exact solution, the particles' own error would hide that of the order or the step.
+        if (self.against or ("exact" if self.varied == "count" else "finest")) == "exact":
+            errors = [self._exact_error(result) for result in results]
+            if None not in errors:
+                return "the exact solution", [error or 0.0 for error in errors]
+            if self.against:
+                raise InputError(
+                    f"--against exact: this case has no exact {self.quantity}. Use --against finest."
+                )
+        return "the finest run", list(map(self._finest_error(results[-1]), results[:-1]))
+
+    def conclude(self, results: list[Result], folder: Path) -> tuple[str, list[list[str]]]:
+        """Write the table and the plot. Return a heading, and the table as text."""
+        reference, errors = self._errors(results)
+        sizes = np.array(
+            [sum(r.progress.counts) for r in results] if self.varied == "count" else self.values
+        )[: len(errors)]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            abscissa = {
+                "order": -math.log(10) * sizes,
+                "count": -np.log(sizes) / results[0].dimension,
+                "step": np.log(sizes),
+            }
+            rates = [math.nan, *(np.diff(np.log(errors)) / np.diff(abscissa[self.varied]))]
+        header = [self.varied, "relative error", _RATE_NAMES[self.varied], "evaluations"]
+        rows = list(
+            zip(
+                sizes.tolist(),
+                errors,
+                rates,
+                [result.evaluations for result in results],
+                strict=False,
+            )
+        )
+        write_csv(
+            folder / "convergence.csv",
+            header,
+            [[cell if math.isfinite(cell) else "" for cell in row] for row in rows],
+        )
+
+        figure, ((axes,),) = panels(1, 1)
+        log_plot(axes, sizes, errors, "o-")
+        axes.set_xscale("linear" if self.varied == "order" else "log")
+        axes.set_xticks(sizes, [f"{size:g}" for size in sizes])
+        axes.set_xticks([], minor=True)
+        finish(
+            axes,
+            self.varied,
+            f"relative error of {self.quantity.replace('_', ' ')}",
+            f"against {reference}",
+        )
+        save(figure, folder / "convergence.png")
+        text = [
+            [
+                f"{size:g}",
+                f"{error:.3e}",
+                f"{rate:.2f}" if math.isfinite(rate) else "",
+                f"{count:,}",
+            ]
+            for size, error, rate, count in rows
+        ]
+        return f"{self.quantity} at t = {self.case.time.end:g}, against {reference}", [
+            header,
+            *text,
+        ]
+
+
+def _known(option: str, name: str | None, known: list[str]) -> str | None:
+    if name is not None and not match_name(name, known):
+        raise InputError(f"{option}: the case has no '{name}'. {suggest(name, known)}")
+    return name and match_name(name, known)

@@ -1,0 +1,241 @@
+"""Tests 1 to 3: spectral convergence in the uncertain inputs."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdlandau.analysis.result import Result
+from pdlandau.arrays import Floats
+from pdlandau.report.drawing import finish, log_plot, panels, save
+from pdlandau.studies.paper.common import (
+    Claim,
+    Results,
+    Size,
+    beta_settings,
+    distribution_label,
+    variant,
+)
+from pdlandau.studies.series import FineRule, Variant
+
+_FOLLOWED = (1, 3, 5)  # The orders whose error the paper follows in time.
+_SHOWN_TIMES = (0.01, 1.0, 2.0)
+_ERROR = "L² error of M4"
+
+
+class _OneInput:
+    """A series of orders, and a reference."""
+
+    def __init__(self, size: Size) -> None:
+        self.size = size
+        self.orders = [1, 3, 5, 8] if size.quick else [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20]
+        self.reference = 12 if size.quick else 30
+        self.count = 200 if size.quick else 2500
+        self.times = [0.01, *(np.arange(1, 11) / 10).tolist()]
+
+    def _series(self, config: str, prefix: str, settings: dict[str, object]) -> dict[str, Variant]:
+        common = {"particles.count": self.count, "output.times": self.times} | settings
+        return {
+            f"{prefix}_order{order}": variant(config, common | {"uncertain.z.order": order})
+            for order in [*self.orders, self.reference]
+        }
+
+    def _errors(self, results: Results, prefix: str, times: list[float]) -> Floats:
+        """By order and time."""
+        rule = FineRule(results[f"{prefix}_order{self.reference}"])
+        return np.array(
+            [
+                [rule.error(results[f"{prefix}_order{order}"], t) for t in times]
+                for order in self.orders
+            ]
+        )
+
+    def _draw_in_time(self, axes: Any, errors: Floats, title: str) -> Floats:
+        followed = errors[[self.orders.index(order) for order in _FOLLOWED], : len(self.times)]
+        for order, curve in zip(_FOLLOWED, followed, strict=True):
+            log_plot(axes, self.times, curve, label=f"M = {order}")
+        finish(axes, "t", _ERROR, title)
+        return followed
+
+
+class Test1(_OneInput):
+    _GAMMAS = {"maxwell": 0, "coulomb": -3}
+
+    def variants(self) -> dict[str, Variant]:
+        series = (
+            self._series("test1", name, {"collision.gamma": gamma})
+            for name, gamma in self._GAMMAS.items()
+        )
+        return {name: run for runs in series for name, run in runs.items()}
+
+    def conclude(self, results: Results, folder: Path) -> list[Claim]:
+        figure, ((by_order, *in_time),) = panels(1, 3, "Test 1")
+        claims = []
+        for axes, (name, gamma) in zip(in_time, self._GAMMAS.items(), strict=True):
+            errors = self._errors(results, name, self.times)
+            log_plot(by_order, self.orders, errors[:, -1], "o-", label=f"γ = {gamma}")
+            followed = self._draw_in_time(axes, errors, f"γ = {gamma}")
+            claims += [
+                Claim(
+                    f"γ = {gamma}: the error reaches machine precision",
+                    f"error at M = {self.orders[-1]}",
+                    errors[-1, -1],
+                    1e-12,
+                ),
+                Claim(
+                    f"γ = {gamma}: the error is about constant in time",
+                    "largest over least, M = 1, 3, 5",
+                    (followed.max(axis=1) / followed.min(axis=1)).max(),
+                    10,
+                ),
+            ]
+        by_order.set_xticks(range(0, self.orders[-1] + 1, 4))
+        finish(by_order, "order M", _ERROR, "t = 1")
+        save(figure, folder / "test1.png")
+        return claims
+
+
+class Test2(_OneInput):
+    # The variance peaks long after t = 2, so it is followed by adaptive steps.
+    _LONG = {"time.end": 60, "time.method": "adaptive", "scheme.tolerance": 1e-4}
+
+    def variants(self) -> dict[str, Variant]:
+        runs = {}
+        for name in self.size.distributions:
+            shape = beta_settings("z", name)
+            runs |= self._series("test2", name, shape)
+            for order in _FOLLOWED[: 2 if self.size.quick else None]:
+                runs[f"{name}_long{order}"] = variant(
+                    "test2",
+                    shape
+                    | self._LONG
+                    | {"particles.count": self.count, "uncertain.z.order": order},
+                )
+        return runs
+
+    def conclude(self, results: Results, folder: Path) -> list[Claim]:
+        claims = []
+        for name in self.size.distributions:
+            shown = distribution_label(name)
+            figure, ((spread, by_order, in_time),) = panels(1, 3, f"Test 2, {shown}")
+            for order in _FOLLOWED:
+                if result := results.get(f"{name}_long{order}"):
+                    variance = result.history("fourth_moment").variance
+                    spread.plot(result.history_times, variance, label=f"M = {order}")
+            finish(spread, "t", "Var[M4]")
+            times = [*self.times, 2.0]
+            errors = self._errors(results, name, times)
+            for t in _SHOWN_TIMES:
+                log_plot(by_order, self.orders, errors[:, times.index(t)], "o-", label=f"t = {t:g}")
+            by_order.set_xticks(range(0, self.orders[-1] + 1, 4))
+            finish(by_order, "order M", _ERROR)
+            followed = self._draw_in_time(in_time, errors, "")
+            save(figure, folder / f"test2_{name}.png")
+            claims += [
+                Claim(
+                    f"{shown}: the variance rises from zero, then falls",
+                    "larger end over the peak",
+                    variance[[0, -1]].max() / variance.max(),
+                    0.9,
+                ),
+                Claim(
+                    f"{shown}: the error falls spectrally",
+                    f"M = {self.orders[-1]} over M = 1, t = 1",
+                    errors[-1, -2] / errors[0, -2],
+                    1e-4,
+                ),
+                Claim(
+                    f"{shown}: the error grows in time",
+                    "t = 1 over t = 0.01, M = 1, 3, 5",
+                    (followed[:, -1] / followed[:, 0]).min(),
+                    10,
+                    at_least=True,
+                ),
+            ]
+        return claims
+
+
+class Test3:
+    def __init__(self, size: Size) -> None:
+        self.size = size
+        self.count, self.orders, self.reference = (
+            (100, [1, 3], 5)
+            if size.quick
+            else (2500, list(range(1, 13)), 30)
+            if size.full
+            else (2500, [1, 2, 3, 5, 7], 12)
+        )
+
+    def variants(self) -> dict[str, Variant]:
+        pairs = [*itertools.product(self.orders, repeat=2), (self.reference, self.reference)]
+        return {
+            f"{name}_{self.count}_order{first}_{second}": variant(
+                "test3",
+                beta_settings("z2", name)
+                | {
+                    "particles.count": self.count,
+                    "uncertain.z1.order": first,
+                    "uncertain.z2.order": second,
+                },
+            )
+            for name in self.size.distributions
+            for first, second in pairs
+        }
+
+    def _errors(self, results: Results, name: str) -> Floats:
+        """By time, order in z1 and order in z2."""
+
+        def run(first: int, second: int) -> Result:
+            return results[f"{name}_{self.count}_order{first}_{second}"]
+
+        rule = FineRule(run(self.reference, self.reference))
+        return np.array(
+            [
+                [
+                    [rule.error(run(first, second), t) for second in self.orders]
+                    for first in self.orders
+                ]
+                for t in _SHOWN_TIMES
+            ]
+        )
+
+    def conclude(self, results: Results, folder: Path) -> list[Claim]:
+        claims, top = [], self.orders[-1]
+        for name in self.size.distributions:
+            shown, errors = distribution_label(name), self._errors(results, name)
+            figure, (row,) = panels(
+                1, 3, f"Test 3, {shown}: N = {self.count:,}, reference order {self.reference}"
+            )
+            decades, ticks = (
+                np.log10(np.maximum(errors, 1e-17)),
+                (range(len(self.orders)), self.orders),
+            )
+            for axes, t, values in zip(row, _SHOWN_TIMES, decades, strict=True):
+                image = axes.imshow(
+                    values.T, origin="lower", cmap="cividis", vmin=decades.min(), vmax=decades.max()
+                )
+                axes.set_xticks(*ticks)
+                axes.set_yticks(*ticks)
+                axes.set(
+                    xlabel="order $M_1$ (temperature)", ylabel="order $M_2$ (γ)", title=f"t = {t:g}"
+                )
+            figure.colorbar(image, ax=row, label=f"log₁₀ of the {_ERROR}")
+            save(figure, folder / f"test3_{name}.png")
+            fall = (errors[1, -1, -1] / errors[1, 0, 0]) ** (1 / (top - 1))
+            claims += [
+                Claim(
+                    f"{shown}: the error falls spectrally",
+                    f"factor per order up to M = {top}, t = 1",
+                    fall,
+                    0.4,
+                ),
+                Claim(
+                    f"{shown}: the error in z2 grows in time",
+                    f"t = 2 over t = 0.01, M = ({top}, 1)",
+                    errors[2, -1, 0] / errors[0, -1, 0],
+                    10,
+                    at_least=True,
+                ),
+            ]
+        return claims

@@ -1,0 +1,143 @@
+"""Project an evaluation's time to more ranks than are at hand.
+
+One rank's real share of one node is run and timed. What the other ranks would have sent is
+replayed from a serial evaluation, and is priced by a model: a collective among P ranks costs
+2⌈log₂ P⌉ latencies (a barrier and a tree), an exchange one more latency for each partner, and
+every byte that a rank receives or sends 1/bandwidth.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdlandau.arrays import Floats, Integers
+from pdlandau.collision.team import Team
+from pdlandau.parallel.ranks import Ranks
+from pdlandau.problem import Problem
+from pdlandau.simulation.driver import computing
+from pdlandau.simulation.galerkin import GalerkinSystem
+from pdlandau.simulation.state import StateSpace
+from pdlandau.studies.scaling import Timing
+
+PARTS = ("score", "pair sum", "sorting", "communication")
+
+
+@dataclass(frozen=True)
+class Network:
+    latency: float
+    bandwidth: float
+
+    def seconds(self, ranks: int, doubles: float, partners: int = 0) -> float:
+        if ranks == 1:
+            return 0.0
+        return (
+            2 * math.ceil(math.log2(ranks)) + partners
+        ) * self.latency + 8 * doubles / self.bandwidth
+
+
+class _Recorder(Team):
+    """A team of one that keeps the outcome of each collective."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.outcomes: list[Floats] = []
+
+    def add_up(self, values: Floats) -> Floats:
+        self.outcomes.append(values.copy())
+        return values
+
+    def complete(self, rows: Floats) -> None:
+        self.add_up(rows)
+
+
+class _Understudy(Team):
+    """One rank of a large team, whose partners are a recording."""
+
+    def __init__(self, rank: int, size: int, outcomes: Iterator[Floats], network: Network) -> None:
+        super().__init__()
+        self.rank, self.size, self._outcomes, self._network = rank, size, outcomes, network
+        self.modelled = 0.0
+
+    def add_up(self, values: Floats) -> Floats:
+        self.modelled += 2 * self._network.seconds(self.size, values.size)
+        return next(self._outcomes)
+
+    def complete(self, rows: Floats) -> None:
+        self.modelled += len(rows) * self._network.seconds(self.size, rows.shape[1])
+        with self.stopwatch.phase("replay"):
+            rows[...] = next(self._outcomes)
+
+    def exchange(
+        self, values: Floats, starts: Integers, counts: Integers, incoming: Integers, bound: int
+    ) -> Floats:
+        partners = int(max(np.count_nonzero(counts), np.count_nonzero(incoming)))
+        self.modelled += self._network.seconds(
+            self.size, max(counts.sum(), incoming.sum()), partners
+        )
+        with self.stopwatch.phase("replay"):
+            return np.full(incoming.sum(), 0.0)
+
+
+class Projection:
+    def __init__(self, problem: Problem, network: Network, repeats: int) -> None:
+        self._problem, self._network, self._repeats = problem, network, repeats
+        self._ranks = Ranks()
+        self._system = GalerkinSystem(
+            StateSpace(problem.at_node(problem.expansion.node_count // 2), self._ranks)
+        )
+        self._points = self._system.space.initial_state()[0]
+        self._recorder = _Recorder()
+        self._evaluate(self._recorder)
+        self._known: dict[int, dict[str, float]] = {}
+
+    def _evaluate(self, team: Team) -> None:
+        self._ranks.team = team
+        with computing(team.stopwatch):
+            self._system.field_at(0, self._points)
+
+    def _one_rank(self, rank: int, size: int) -> dict[str, float]:
+        trials = []
+        for _ in range(self._repeats):
+            team = _Understudy(rank, size, iter(self._recorder.outcomes), self._network)
+            self._evaluate(team)
+            trials.append(
+                {part: team.stopwatch.seconds[part] for part in PARTS}
+                | {"communication": team.modelled}
+            )
+        return {part: min(trial[part] for trial in trials) for part in PARTS}
+
+    def parts(self, ranks: int, groups: int) -> dict[str, float]:
+        """The seconds of one evaluation over all nodes, on the slower of an edge rank and a central one."""
+        size, (dimension, count) = ranks // groups, self._points.shape
+        if size not in self._known:
+            candidates = [self._one_rank(rank, size) for rank in {0, size // 2}]
+            self._known[size] = max(candidates, key=lambda parts: sum(parts.values()))
+        parts = dict(self._known[size])
+        # Velocities out and rates back: within the team, and between the groups.
+        parts["communication"] += 2 * dimension * self._network.seconds(size, count)
+        parts["communication"] += 2 * self._network.seconds(
+            groups, dimension * count / size, groups
+        )
+        return {
+            part: seconds * math.ceil(self._problem.expansion.node_count / groups)
+            for part, seconds in parts.items()
+        }
+
+    def timing(self, ranks: int, groups: int) -> Timing:
+        parts = self.parts(ranks, groups)
+        total = sum(parts.values())
+        return Timing(
+            ranks, groups, self._points.shape[1], 1.0, total, parts["communication"] / total
+        )
+
+    def first_limit(self, layouts: list[tuple[int, int]]) -> str:
+        """Which part has lost the most by the time that half the efficiency is gone."""
+        serial = self.parts(1, 1)
+        for ranks, groups in layouts:
+            parts = self.parts(ranks, groups)
+            if sum(serial.values()) / ranks < 0.5 * sum(parts.values()):
+                worst = max(PARTS, key=lambda part: parts[part] - serial[part] / ranks)
+                return f"efficiency falls below 50% at {ranks:,} ranks, where {worst} has lost the most and takes {parts[worst] / sum(parts.values()):.0%} of the time"
+        return "efficiency stays above 50%"

@@ -1,0 +1,146 @@
+"""Speed-up and efficiency, from runs on different numbers of cores."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pdlandau.analysis.result import Result
+from pdlandau.case.reading import differences
+from pdlandau.case.schema import Case
+from pdlandau.collision import FINEST_MESH_TOLERANCE
+from pdlandau.errors import InputError
+from pdlandau.report.drawing import finish, panels, save
+from pdlandau.report.tables import write_csv
+from pdlandau.storage.folder import Folder
+
+_ONE_OFF_PHASES = ("compile", "set-up", "output")
+
+
+class Timing(NamedTuple):
+    cores: int
+    node_groups: int
+    particles: int
+    work: float  # In any unit that is proportional to the arithmetic.
+    seconds: float  # Of one evaluation.
+    talk: float  # The share of that spent communicating and waiting.
+
+
+def work_exponent(case: Case) -> int:
+    """The power of the particle count that the work grows with."""
+    return (
+        2
+        if case.scheme.summation == "direct"
+        or (case.scheme.tolerance < FINEST_MESH_TOLERANCE and _has_pairs(case))
+        else 1
+    )
+
+
+def _has_pairs(case: Case) -> bool:
+    return not (
+        case.collision and case.collision.gamma.is_constant and case.collision.gamma({}) == 0
+    )
+
+
+def timing_of(result: Result) -> Timing:
+    layout, particles = result.progress.layout, sum(result.progress.counts)
+    means = {
+        phase: mean
+        for phase, (_, mean, _) in result.progress.timings.items()
+        if phase not in _ONE_OFF_PHASES
+    }
+    total = sum(means.values())
+    return Timing(
+        layout["ranks"] * layout["threads"],
+        layout["node_groups"],
+        particles,
+        float(particles) ** work_exponent(result.case),
+        total / result.evaluations,
+        (means["communication"] + means["waiting"]) / total,
+    )
+
+
+def weak_settings(case: Case, factor: float) -> Iterator[str]:
+    """The counts at which the work is ``factor`` times as large."""
+    for member in case.members:
+        if member.initial.kind == "file":
+            raise InputError(
+                f"{member.prefix}initial.kind: a particle file fixes the count. Weak scaling needs another kind."
+            )
+        count = round((member.particles.count or 0) * factor ** (1 / work_exponent(case)))
+        yield f"{member.prefix}particles.count={count}"
+
+
+def collect(paths: Sequence[Path]) -> list[Timing]:
+    """From output folders, or from folders that hold them."""
+    folders = [
+        each for path in paths for each in (path, *sorted(path.glob("*"))) if Folder(each).states()
+    ]
+    if len(folders) < 2:
+        raise InputError(
+            f"{paths[0]}: fewer than two runs were found. Give the output folders of a study, or their parent."
+        )
+    results = [Result(folder) for folder in folders]
+    for result in results:
+        for key, _, _ in differences(results[0].case, result.case):
+            if not key.endswith(("count", "epsilon", "title")) and not key.startswith(
+                ("time.", "output.")
+            ):
+                raise InputError(
+                    f"{result.folder}: its {key} differs from that of {results[0].folder}. Collect runs of one case."
+                )
+    return [timing_of(result) for result in results]
+
+
+def _efficiencies(timings: list[Timing]) -> list[float]:
+    rates = [timing.work / timing.seconds / timing.cores for timing in timings]
+    return [rate / rates[0] for rate in rates]
+
+
+def plot(series: dict[str, list[Timing]], title: str, path: Path) -> None:
+    figure, ((left, right),) = panels(1, 2, title)
+    for name, timings in series.items():
+        cores, efficiencies = (
+            np.array([timing.cores for timing in timings]),
+            np.array(_efficiencies(timings)),
+        )
+        left.loglog(cores, efficiencies * cores / cores[0], "o-", label=name, base=2)
+        right.semilogx(cores, 100 * efficiencies, "o-", base=2)
+    left.plot(cores, cores / cores[0], ":", color="grey", label="ideal")
+    right.set_ylim(0, max(105, right.get_ylim()[1]))
+    for axes, name in ((left, "speed-up"), (right, "efficiency (%)")):
+        axes.set_xticks(cores[:: math.ceil(len(cores) / 6)])
+        axes.xaxis.set_major_formatter("{x:g}")
+        finish(axes, "cores", name)
+    left.yaxis.set_major_formatter("{x:g}")
+    save(figure, path)
+
+
+def tabulate(timings: list[Timing], path: Path) -> list[list[str]]:
+    """Write the table, and return it as text."""
+    header = [
+        "cores",
+        "node groups",
+        "particles",
+        "seconds per evaluation",
+        "speed-up",
+        "efficiency",
+        "communication and waiting",
+    ]
+    rows = [
+        (
+            each.cores,
+            each.node_groups,
+            each.particles,
+            each.seconds,
+            efficiency * each.cores / timings[0].cores,
+            efficiency,
+            each.talk,
+        )
+        for each, efficiency in zip(timings, _efficiencies(timings), strict=True)
+    ]
+    write_csv(path, header, rows)
+    formats = (",", ",", ",", ".4g", ".2f", ".0%", ".0%")
+    return [header, *(list(map(format, row, formats)) for row in rows)]

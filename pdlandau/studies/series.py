@@ -1,0 +1,88 @@
+"""Run several variants of a case, and measure their errors in z."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pdlandau.analysis.result import Result
+from pdlandau.arrays import Floats
+from pdlandau.case.reading import CaseSource
+from pdlandau.chaos.basis import Basis
+from pdlandau.chaos.expansion import Expansion
+from pdlandau.simulation.console import Silent
+from pdlandau.simulation.driver import RunOptions, run_case
+from pdlandau.simulation.stopping import StopRequest
+
+_EXTRA_NODES = 6
+
+
+class Variant(NamedTuple):
+    case: CaseSource
+    settings: list[str]
+
+
+def run_series(
+    variants: Mapping[str, Variant], folder: Path, node_groups: int | str, console: Silent
+) -> dict[str, Result]:
+    """Run each variant in a folder of its name. Finished runs are kept, and stopped ones continue."""
+    results, stop = {}, StopRequest()
+    for name, (case, settings) in variants.items():
+        options = RunOptions(resume=True, node_groups=node_groups, stop=stop)
+        result = results[name] = run_case(case, folder / name, options, settings)
+        console.say(f"  {name}: {result.evaluations:,} evaluations in {result.seconds:.1f} s")
+    return results
+
+
+def fourth_moments(velocities: Floats, weights: Floats) -> Floats:
+    """Of (nodes, N, d) velocities."""
+    return np.einsum("lia,lia->li", velocities, velocities) ** 2 @ weights
+
+
+def temperatures(velocities: Floats, weights: Floats) -> Floats:
+    """Along each axis, for unit mass."""
+    return np.einsum(
+        "lia,i->la",
+        (velocities - np.einsum("lia,i->la", velocities, weights)[:, None]) ** 2,
+        weights,
+    )
+
+
+class FineRule:
+    """A Gauss rule finer than a reference run's, on which the particles' expansions are compared."""
+
+    def __init__(
+        self,
+        reference: Result,
+        measure: Callable[[Floats, Floats], Floats] = fourth_moments,
+        species: str | None = None,
+    ) -> None:
+        self._reference, self._measure, self._species = reference, measure, species
+        self._sizes = [basis.size + _EXTRA_NODES for basis in reference.expansion.bases]
+        self.expansion = self._expansion(reference)
+        self._known: dict[float, Floats] = {}
+
+    def _expansion(self, result: Result) -> Expansion:
+        pairs = zip(result.inputs, result.expansion.bases, self._sizes, strict=True)
+        return Expansion(
+            {name: Basis(basis.distribution, basis.order, size) for name, basis, size in pairs}
+        )
+
+    def values(self, result: Result, t: float) -> Floats:
+        expansion, coefficients = self._expansion(result), result.coefficients(t, self._species)
+        weights = result.weights[result.particles_of(self._species)]
+        batches = expansion.batches(max(2**22 // coefficients[0].size, 1))
+        return np.concatenate(
+            [self._measure(expansion.to_nodes(coefficients, batch), weights) for batch in batches]
+        )
+
+    def norm(self, values: Floats) -> float:
+        """In L²(z)."""
+        return float(np.sqrt(np.sum(self.expansion.weights @ values**2)))
+
+    def error(self, result: Result, t: float) -> float:
+        """The L²(z) distance from the reference."""
+        if t not in self._known:
+            self._known[t] = self.values(self._reference, t)
+        return self.norm(self.values(result, t) - self._known[t])
