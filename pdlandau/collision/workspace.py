@@ -35,10 +35,10 @@ def scratch(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArr
     return np.ndarray(shape, dtype, buffers[name])
 
 
-def zeros(name: str, shape: tuple[int, ...]) -> NDArray[np.float64]:
+def zeros(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
     """``scratch``, cleared."""
-    array = scratch(name, shape)
-    array.fill(0.0)
+    array = scratch(name, shape, dtype)
+    array.reshape(-1).view(np.uint8).fill(0)  # As bytes, NumPy clears it with memset.
     return array
 
 

@@ -60,12 +60,14 @@ class _Channel:
     ) -> Floats:
         ends = incoming.cumsum()
         arrived = scratch("arrived", (int(ends[-1]),))
-        step = (
-            max(bound, 1)
-            if bound <= MOST_MESSAGE_DOUBLES
-            else max(MOST_MESSAGE_DOUBLES // self.size, 1)
-        )
+        step = max(MOST_MESSAGE_DOUBLES // self.size, 1)
         with self as comm:
+            if bound <= MOST_MESSAGE_DOUBLES:
+                comm.Alltoallv(
+                    [values, (counts.tolist(), starts.tolist()), MPI.DOUBLE],
+                    [arrived, incoming.tolist(), MPI.DOUBLE],
+                )
+                return arrived
             for done in range(0, bound, step):
                 sent, received = np.minimum(counts, done), np.minimum(incoming, done)
                 comm.Alltoallv(

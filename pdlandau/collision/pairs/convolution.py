@@ -1,8 +1,8 @@
 """The free-space convolution of the mesh with the smooth kernel, shared among the ranks.
 
-From the sources w and w F it gives the fields A ∗ w and A ∗ (w F). Ranks own slabs of the first
-axis while they transform the last, and slabs of the last axis's frequencies for the rest. No
-transform touches lines that are all padding.
+From the sources w and w F it gives the fields A ∗ w and A ∗ (w F). Along the last axis each rank
+transforms the planes that its particles touch; along the others, a band of that axis's
+frequencies. No transform touches lines that are all padding.
 """
 
 from typing import Any
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pdlandau.arrays import Floats, Integers, even_edges
 from pdlandau.collision.team import Team
-from pdlandau.collision.workspace import scratch, zeros
+from pdlandau.collision.workspace import padded, scratch, zeros
 from pdlandau.compiled.jit import Static, kernel, static
 
 Complexes = NDArray[np.complex128]
@@ -87,102 +87,130 @@ def _convolve_frequencies(
     team.in_turns(one_thread)
 
 
-def _flat(values: NDArray[Any]) -> Floats:
-    return values.reshape(-1).view(np.float64)
+@kernel
+def _transpose(
+    slab: Complexes, flat: Complexes, cuts: Integers, axis_is_last: bool, packing: bool
+) -> None:
+    """Copy a slab's pieces to a flat buffer, one after another; or add them back from it.
+
+    Piece r is the range cuts[r] of the last axis, or of the first.
+    """
+    planes, lines, width = slab.shape
+    at = np.uint64(0)
+    for piece in range(len(cuts)):
+        start, stop = cuts[piece, 0], cuts[piece, 1]
+        top, bottom, left, right = (
+            (0, planes, start, stop) if axis_is_last else (start, stop, 0, width)
+        )
+        length = np.uint64(right - left)
+        for plane in range(top, bottom):
+            for line in range(lines):
+                row = slab[plane, line, left:right]
+                if packing:
+                    for k in range(length):
+                        flat[at + k] = row[k]
+                else:
+                    for k in range(length):
+                        row[k] += flat[at + k]
+                at += length
 
 
-def _move_planes(mesh: Floats, have: Integers, want: Integers, team: Team) -> Floats:
-    """Rank r holds the planes have[r] of a sum over the ranks, and receives the planes want[r]."""
-    if team.size == 1:
-        return mesh
-    plane = int(np.prod(mesh.shape[1:]))
-    sent, received = np.clip(want, *have[team.rank]), np.clip(have, *want[team.rank])
-    starts = (sent[:, 0] - have[team.rank, 0]) * plane
-    bound = int(np.diff(have).sum() + np.diff(want).sum()) * plane
-    pieces = team.exchange(
-        _flat(mesh), starts, np.diff(sent)[:, 0] * plane, np.diff(received)[:, 0] * plane, bound
-    )
-    pieces = pieces.reshape(-1, *mesh.shape[1:])
-    out = zeros("moved planes", (want[team.rank, 1] - want[team.rank, 0], *mesh.shape[1:]))
-    for start, stop in (received[received[:, 0] < received[:, 1]] - want[team.rank, 0]).tolist():
-        out[start:stop] += pieces[: stop - start]
-        pieces = pieces[stop - start :]
-    return out
+class _Slabs:
+    """Moves waves between the planes that each rank holds, and its band of frequencies."""
+
+    def __init__(self, planes: int, frequencies: int, team: Team) -> None:
+        self._planes, self._team = planes, team
+        edges = even_edges(frequencies, team.size)
+        self.bands, self._widths = np.column_stack([edges[:-1], edges[1:]]), edges[1:] - edges[:-1]
+
+    def _exchange(
+        self, waves: Complexes, starts: Integers, counts: Integers, incoming: Integers, bound: int
+    ) -> Complexes:
+        doubles = waves.reshape(-1).view(np.float64)
+        return self._team.exchange(doubles, 2 * starts, 2 * counts, 2 * incoming, 2 * bound).view(
+            np.complex128
+        )
+
+    def _bound(self, heights: Integers, lines: int) -> int:
+        return int(heights.sum() * lines * self.bands[-1, 1])
+
+    def to_band(self, waves: Complexes, held: Integers) -> Complexes:
+        """Rank r holds the planes held[r] of a sum over the ranks."""
+        if self._team.size == 1:
+            return waves
+        height, fields, rows, frequencies = waves.shape
+        lines, heights, width = (
+            fields * rows,
+            held[:, 1] - held[:, 0],
+            int(self._widths[self._team.rank]),
+        )
+        packed = scratch("packed waves", (waves.size,), np.complex128)
+        _transpose(waves.reshape(height, lines, frequencies), packed, self.bands, True, True)
+        arrived = self._exchange(
+            packed,
+            self.bands[:, 0] * (height * lines),
+            self._widths * (height * lines),
+            heights * (lines * width),
+            self._bound(heights, lines),
+        )
+        out = zeros("band", (self._planes, fields, rows, width), np.complex128)
+        _transpose(out.reshape(self._planes, lines, width), arrived, held, False, False)
+        return out
+
+    def to_planes(self, waves: Complexes, wanted: Integers) -> Complexes:
+        """Rank r receives the planes wanted[r], at all frequencies."""
+        if self._team.size == 1:
+            return waves
+        _, fields, rows, width = waves.shape
+        lines, heights, frequencies = (
+            fields * rows,
+            wanted[:, 1] - wanted[:, 0],
+            int(self.bands[-1, 1]),
+        )
+        height = int(heights[self._team.rank])
+        arrived = self._exchange(
+            waves,
+            wanted[:, 0] * (lines * width),
+            heights * (lines * width),
+            self._widths * (height * lines),
+            self._bound(heights, lines),
+        )
+        out = zeros("packed waves", (height, fields, rows, frequencies), np.complex128)
+        _transpose(out.reshape(height, lines, frequencies), arrived, self.bands, True, False)
+        return out
 
 
-def _doubles(slab: Complexes, planes: Integers, bands: Integers) -> int:
-    """The size of the whole array that a slab is part of."""
-    return int(2 * planes[-1] * slab.shape[1] * slab.shape[2] * bands[-1])
-
-
-def _to_frequency_slabs(
-    waves: Complexes, planes: Integers, bands: Integers, team: Team
-) -> Complexes:
-    if team.size == 1:
-        return waves
-    lines = waves.shape[1] * waves.shape[2]
-    packed = scratch("packed waves", (waves.size,), np.complex128)
-    edges = bands * len(waves) * lines
-    for rank in range(team.size):
-        piece = waves[..., bands[rank] : bands[rank + 1]]
-        packed[edges[rank] : edges[rank + 1]].reshape(piece.shape)[...] = piece
-    width = bands[team.rank + 1] - bands[team.rank]
-    arrived = team.exchange(
-        _flat(packed),
-        2 * edges[:-1],
-        2 * np.diff(edges),
-        2 * np.diff(planes) * lines * width,
-        _doubles(waves, planes, bands),
-    )
-    return arrived.view(np.complex128).reshape(planes[-1], *waves.shape[1:3], width)
-
-
-def _to_plane_slabs(waves: Complexes, planes: Integers, bands: Integers, team: Team) -> Complexes:
-    if team.size == 1:
-        return waves
-    sent = 2 * planes * int(np.prod(waves.shape[1:]))
-    shape = (planes[team.rank + 1] - planes[team.rank], *waves.shape[1:3])
-    edges = bands * int(np.prod(shape))
-    arrived = team.exchange(
-        _flat(waves), sent[:-1], np.diff(sent), 2 * np.diff(edges), _doubles(waves, planes, bands)
-    ).view(np.complex128)
-    out = scratch("packed waves", (*shape, bands[-1]), np.complex128)
-    for rank in range(team.size):
-        piece = out[..., bands[rank] : bands[rank + 1]]
-        piece[...] = arrived[edges[rank] : edges[rank + 1]].reshape(piece.shape)
-    return out
+def row_length(points: int) -> int:
+    """Of a mesh for ``convolve``, whose rows carry their own zero padding."""
+    return padded(2 * points)
 
 
 def convolve(
-    sources: Floats, have: Integers, want: Integers, spectrum: Floats, team: Team
+    sources: Floats, held: Integers, wanted: Integers, spectrum: Floats, team: Team
 ) -> Floats:
-    """Convolve a mesh of which rank r has spread the planes have[r], and return the planes want[r].
+    """Convolve a mesh of which rank r has spread the planes held[r], and return the planes wanted[r].
 
-    On one rank both ranges are the whole mesh. The result's rows may be longer than the mesh's.
+    On one rank both ranges are the whole mesh.
     """
     length = spectrum.shape[2] - 1
-    planes, bands = even_edges(len(spectrum) - 1, team.size), even_edges(length + 1, team.size)
-    slabs = np.column_stack([planes[:-1], planes[1:]])
-    own = _move_planes(sources, have, slabs, team)[..., :length]
-    rows = scratch("padded rows", (*own.shape[:3], 2 * length))
-    rows[..., :length], rows[..., length:] = own, 0.0
-    waves = scratch("row waves", (*own.shape[:3], length + 1), np.complex128)
-    if len(own):
-        fft.r2c(rows, axes=(3,), out=waves, nthreads=team.threads)
-
-    waves = _to_frequency_slabs(waves, planes, bands, team)
-    fields = output_fields(sources.shape[1] - 1)
-    results = scratch("result waves", (len(waves), fields, *waves.shape[2:]), np.complex128)
-    _convolve_frequencies(waves, spectrum, int(bands[team.rank]), results, team)
-    results = _to_plane_slabs(results, planes, bands, team)
-
+    slabs = _Slabs(len(spectrum) - 1, length + 1, team)
+    waves = scratch("row waves", (*sources.shape[:3], length + 1), np.complex128)
+    fft.r2c(sources[..., : 2 * length], axes=(3,), out=waves, nthreads=team.threads)
+    waves = slabs.to_band(waves, held)
+    results = scratch(
+        "result waves",
+        (len(waves), output_fields(waves.shape[1] - 1), *waves.shape[2:]),
+        np.complex128,
+    )
+    _convolve_frequencies(waves, spectrum, int(slabs.bands[team.rank, 0]), results, team)
+    results = slabs.to_planes(results, wanted)
     out = scratch("result mesh", (*results.shape[:3], sources.shape[3]))
-    step = max(_BLOCK_BYTES // (16 * fields * results.shape[2] * length), 1) * team.threads
-    for top in range(0, len(results), step):
-        block = results[top : top + step]
-        rows = scratch("padded rows", (*block.shape[:3], 2 * length))
-        fft.c2r(
-            block, axes=(3,), lastsize=2 * length, forward=False, out=rows, nthreads=team.threads
-        )
-        out[top : top + step, ..., :length] = rows[..., :length]
-    return _move_planes(out, slabs, want, team)
+    fft.c2r(
+        results,
+        axes=(3,),
+        lastsize=2 * length,
+        forward=False,
+        out=out[..., : 2 * length],
+        nthreads=team.threads,
+    )
+    return out

@@ -16,12 +16,12 @@ from pdlandau.collision.ordering import put_columns, sort_into_cells
 from pdlandau.collision.pairs import nullspace
 from pdlandau.collision.pairs.audit import relative_error
 from pdlandau.collision.pairs.cloud import Cloud
-from pdlandau.collision.pairs.convolution import convolve, output_fields
+from pdlandau.collision.pairs.convolution import convolve, output_fields, row_length
 from pdlandau.collision.pairs.direct import in_private_sums
 from pdlandau.collision.pairs.kernels import CELLS_ACROSS, CELLS_ALONG, make_law, near_pairs
 from pdlandau.collision.pairs.spectrum import SPLINE_ORDER, Splitting, kernel_spectrum
 from pdlandau.collision.team import Team
-from pdlandau.collision.workspace import padded, scratch, zeros
+from pdlandau.collision.workspace import scratch, zeros
 from pdlandau.compiled.jit import Static, kernel, static
 
 
@@ -69,14 +69,14 @@ def _add_far_field(
 
 
 def _plane_ranges(packed: Floats, count: int, mesh: Mesh, team: Team) -> Integers:
-    """The planes that each rank's share of a sorted cloud can touch."""
+    """The planes that each rank's share of a sorted cloud touches."""
     if team.size == 1:
         return np.array([[0, mesh.extent[0]]])
-    edges = even_edges(count, team.size)
-    ends = packed[0, np.column_stack([edges[:-1], np.maximum(edges[1:] - 1, edges[:-1])])]
-    cell = mesh.splitting.cutoff / CELLS_ACROSS  # Within a cell the order is arbitrary.
-    planes = (ends - mesh.low[0]) / mesh.spacing + [-cell - 1, cell + SPLINE_ORDER + 1]
-    return np.clip(planes.astype(np.int64), 0, mesh.extent[0])
+    starts = even_edges(count, team.size)[:-1]
+    ends = [extreme.reduceat(packed[0, :count], starts) for extreme in (np.minimum, np.maximum)]
+    planes = ((np.array(ends).T - mesh.low[0]) * (1 / mesh.spacing)).astype(np.int64)
+    planes[:, 1] += SPLINE_ORDER
+    return planes
 
 
 def _far_field(
@@ -111,7 +111,7 @@ def _far_field(
         extent = [
             have[team.rank, 1] - have[team.rank, 0],
             *mesh.extent[1:-1],
-            padded(mesh.extent[-1]),
+            row_length(mesh.extent[-1]),
         ]
         own = zeros(f"source mesh {next(numbers)}", splines.mesh_shape(extent, size + 1))
         splines.spread(positions, charges, 0, stop - start, corner, own, SPLINE_ORDER)

@@ -164,7 +164,7 @@ class Test3:
             if size.quick
             else (2500, list(range(1, 13)), 30)
             if size.full
-            else (2500, [1, 2, 3, 5, 7], 12)
+            else (2500, [1, 2, 4, 6], 12)
         )
 
     def variants(self) -> dict[str, Variant]:
