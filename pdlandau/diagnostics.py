@@ -22,7 +22,7 @@ class Drift(NamedTuple):
 def conservation_drift(
     history: Mapping[str, Floats], expansion: Expansion, masses: Floats, mass_unit: float
 ) -> Drift:
-    """The drift of what the scheme conserves: the worst node's, or with extra nodes the expectation's.
+    """The drift at the worst node; or, with extra nodes, that of the expectation.
 
     ``masses`` are by node and species, in the solver's units.
     """
@@ -53,7 +53,7 @@ def conservation_drift(
 def truncation(amplitudes: Floats, expansion: Expansion) -> dict[str, Floats]:
     """For each input, the size of its last mode in thermal speeds, from (..., inputs, degrees).
 
-    A symmetric response has no odd modes, so from order 3 on the trend of the mode before counts too.
+    A symmetric response has no odd modes, so from order 3 on the trend of the one before counts.
     """
     indicators = {}
     for k, (name, basis) in enumerate(zip(expansion.names, expansion.bases, strict=True)):
@@ -76,6 +76,6 @@ def truncation_warning(amplitudes: Floats, expansion: Expansion) -> str | None:
         return None
     order = expansion.bases[expansion.names.index(name)].order
     return (
-        f"the order of the input {name} looks too low: its last mode reaches {worst[name]:.1e} thermal speeds. "
-        f"Raise uncertain.{name}.order from {order} to {order + 2}, and compare."
+        f"the order of the input {name} looks too low: its last mode reaches {worst[name]:.1e} "
+        f"thermal speeds. Raise uncertain.{name}.order from {order} to {order + 2}, and compare."
     )

@@ -131,7 +131,7 @@ def _settle_epsilons(case: Case, populations: list[Population], means: Sites) ->
 
 
 def prepare(case: Case, check_size: Callable[[Case], None] = lambda _: None) -> Problem:
-    """Resolve a case. ``check_size`` sees it once its counts are known, before particles are placed."""
+    """Resolve a case. ``check_size`` sees its counts before any particle is placed."""
     case = case.model_copy(deep=True)
     files = _settle_sizes(case)
     check_size(case)

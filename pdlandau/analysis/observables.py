@@ -27,7 +27,7 @@ class Observables:
         )
 
     def values(self, name: str, species: int | None) -> tuple[Floats, float]:
-        """(records, nodes) or (records, nodes, d) values, and the size of the terms that they sum."""
+        """(records, nodes[, d]) values, and the size of the terms that they sum."""
         known = match_name(name, NAMES)
         if known is None:
             raise InputError(f"statistic: '{name}' is unknown. {suggest(name, NAMES)}")
@@ -50,7 +50,7 @@ class Observables:
         return np.einsum("ls,rls...->rl...", self.fractions, values), scale
 
     def bulk(self, species: int | None, node_weights: Floats) -> tuple[Floats, float]:
-        """The centre and half-width of a cube that reaches 4.5 thermal speeds past the mean velocities."""
+        """The centre and half-width of a cube that reaches 4.5 thermal speeds past the means."""
         chosen = slice(None) if species is None else slice(species, species + 1)
         variances = self._records["temperature"] / self._masses + self._epsilons[..., None]
         centres = np.einsum("l,rlsa->rsa", node_weights, self._means[:, :, chosen])

@@ -42,7 +42,8 @@ def _find_time(times: Floats, time: float, kind: str) -> int:
     nearest = int(np.argmin(np.abs(times - time)))
     if not abs(times[nearest] - time) <= 1e-9 * times[-1]:
         raise InputError(
-            f"t: there is no {kind} at {time}. The nearest is at {times[nearest]:.12g}; output.times adds more."
+            f"t: there is no {kind} at {time}. The nearest is at {times[nearest]:.12g}; "
+            "output.times adds more."
         )
     return nearest
 
@@ -54,11 +55,7 @@ class Result:
         self._folder = Folder(os.path.abspath(folder))
         self._newest = Folder(folder).newest_state(warn, verify=False)
         self._newest.path = self._newest.path.absolute()
-        self.folder, self.progress, self.records = (
-            self._folder.path,
-            self._newest.progress,
-            self._newest.history,
-        )
+        self.folder, self.progress = self._folder.path, self._newest.progress
         self.case_text = self._newest.case_text
         self.case = from_toml(self.case_text)
         self.expansion = build_expansion(self.case)
@@ -69,12 +66,23 @@ class Result:
             list(self.case.species or []),
         )
         self.times: Floats = np.array(self.progress.snapshot_times)
-        self.history_times: Floats = self.records["time"]
         self.evaluations = self.progress.evaluations
         self.seconds = sum(mean for _, mean, _ in self.progress.timings.values())
         self.each_species: list[str | None] = [*self.species] or [None]
         self.finished = self.progress.snapshot_times[-1] >= self.case.time.end
-        self._observables = Observables(self.records, self.parameters, mass_unit(self.case))
+
+    @functools.cached_property
+    def records(self) -> dict[str, Floats]:
+        """The history as it is stored."""
+        return self._newest.history or StoredState(self._newest.path, with_history=True).history
+
+    @property
+    def history_times(self) -> Floats:
+        return self.records["time"]
+
+    @functools.cached_property
+    def _observables(self) -> Observables:
+        return Observables(self.records, self.parameters, mass_unit(self.case))
 
     def __repr__(self) -> str:
         return f"Result({str(self.folder)!r}, t = {self.progress.time:g} of {self.case.time.end:g})"
@@ -101,7 +109,8 @@ class Result:
         stored = StoredState(self._folder.snapshot(_find_time(self.times, time, "snapshot")))
         if stored.progress.run_id != self.progress.run_id:
             raise InputError(
-                f"{stored.path}: it belongs to another run than the one that was loaded. Load the folder again."
+                f"{stored.path}: it belongs to another run than the one that was loaded. Load the "
+                "folder again."
             )
         return stored
 
@@ -123,7 +132,8 @@ class Result:
             lower, upper = basis.distribution.lower, basis.distribution.upper
             if not (lower <= given[name] <= upper and np.isfinite(given[name])):
                 raise InputError(
-                    f"inputs: {name} = {given[name]} is out of range. Give a value from {lower:g} to {upper:g}."
+                    f"inputs: {name} = {given[name]} is out of range. Give a value from {lower:g} "
+                    f"to {upper:g}."
                 )
         return np.array([[given[name] for name in self.inputs]])
 
@@ -182,7 +192,8 @@ class Result:
             or not np.isfinite(targets).all()
         ):
             raise InputError(
-                f"points: the shape is {targets.shape}. Give finite points, as (K, {self.dimension})."
+                f"points: the shape is {targets.shape}. Give finite points, as (K, "
+                f"{self.dimension})."
             )
         site = evaluate_parameters(
             self.case, Sites(self.inputs, self._site(inputs), lambda _: str(inputs))
@@ -213,11 +224,12 @@ class Result:
         *,
         debias: bool = True,
     ) -> GridDensity:
-        """f integrated over all velocity components but those in ``keep``, on a grid with one axis for each."""
+        """f integrated over the velocity components not in ``keep``, on a grid of the rest."""
         kept = np.atleast_1d(keep).tolist()
         if not kept or len(set(kept)) < len(kept) or not set(kept) <= set(range(self.dimension)):
             raise InputError(
-                f"keep: {keep} does not name components. Give distinct numbers from 0 to {self.dimension - 1}."
+                f"keep: {keep} does not name components. Give distinct numbers from 0 to "
+                f"{self.dimension - 1}."
             )
         if axes is None:
             axes = [self.default_axes(species, _GRID_SIDES[len(kept)])[k] for k in kept]
@@ -226,7 +238,8 @@ class Result:
             line.ndim == 1 and np.isfinite(line).all() for line in lines
         ):
             raise InputError(
-                f"axes: they do not form a grid. Give a list of {len(kept)} arrays of finite velocities."
+                f"axes: they do not form a grid. Give a list of {len(kept)} arrays of finite "
+                "velocities."
             )
         targets, by_node = (
             grid_points(lines),
@@ -261,7 +274,7 @@ class Result:
     ) -> Statistic:
         """A named statistic at any recorded time, or a function of the velocities at a snapshot.
 
-        The function gets (N, d) velocities. If it returns a value for each particle, they are averaged.
+        The function gets (N, d) velocities. A value for each particle is averaged over them.
         """
         if callable(name):
             return self._own_statistic(name, t, species)
@@ -272,7 +285,7 @@ class Result:
     def _own_statistic(
         self, function: Callable[..., ArrayLike], t: float, species: str | None
     ) -> Statistic:
-        members, values, scale = self.particles_of(species), [], 0.0
+        members, values, scale = self.particles_of(species), [], np.zeros(())
         for velocities, densities in zip(
             self.node_velocities(t, species), self.parameters.densities, strict=True
         ):

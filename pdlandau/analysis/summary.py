@@ -68,7 +68,8 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("t", f"{t:g} {unit(result.case, 'time')}".strip() + f" ({state})"),
         (
             "work",
-            f"{progress.steps:,} steps, {progress.evaluations:,} evaluations, {result.seconds:.1f} s",
+            f"{progress.steps:,} steps, {progress.evaluations:,} evaluations, "
+            f"{result.seconds:.1f} s",
         ),
         (
             "conservation drift",

@@ -60,7 +60,7 @@ _REMEDY = f"Use numbers, inputs, + - * / **, brackets and the functions {', '.jo
 
 
 class Expression:
-    """A number, or a formula of the inputs. Bad text raises ValueError with a cause and a remedy."""
+    """A number, or a formula of the inputs. Bad text raises ValueError with a remedy."""
 
     def __init__(self, source: float | str) -> None:
         self.source = source
@@ -137,9 +137,8 @@ class Expression:
                 )
         word = self._word(node)
         # An input named E must not capture the constant e, but one named e may.
-        if word not in _CONSTANTS or word in inputs:
-            if name_found := match_name(word, inputs):
-                return inputs[name_found]
+        if (word not in _CONSTANTS or word in inputs) and (known := match_name(word, inputs)):
+            return inputs[known]
         if word.lower() in _CONSTANTS:
             return _CONSTANTS[word.lower()]
         remedy = (

@@ -68,8 +68,8 @@ class Sites:
         if expression.is_constant or not self._inputs:
             raise InputError(f"{key}: {values[site]:.6g} is out of range. It must be {remedy}.")
         raise InputError(
-            f"{key}: {expression} is {values[site]:.6g} at {self._describe(site)}. It must be {remedy} "
-            "at every node: change the expression, or narrow the input's distribution."
+            f"{key}: {expression} is {values[site]:.6g} at {self._describe(site)}. It must be "
+            f"{remedy} at every node: change the expression, or narrow the input's distribution."
         )
 
     def finite(self, key: str, expression: Expression) -> Floats:
@@ -104,7 +104,8 @@ class Sites:
         """(sites, d) values from one expression, or from one an axis."""
         if len(expressions) not in (1, dimension):
             raise InputError(
-                f"{key}: it has {len(expressions)} values in {dimension}V. Give one, or {dimension}."
+                f"{key}: it has {len(expressions)} values in {dimension}V. Give one, or "
+                f"{dimension}."
             )
         columns = [(self.positive if positive else self.finite)(key, each) for each in expressions]
         return np.broadcast_to(np.column_stack(columns), (self.count, dimension)).copy()
@@ -155,8 +156,9 @@ def _collision(case: Case, sites: Sites, dimension: int) -> tuple[Floats, Floats
     if uneven.any():
         site, a, b = np.argwhere(uneven)[0]
         raise InputError(
-            f"{key}: the matrix is not symmetric: entry [{a}][{b}] is {strengths[site, a, b]:.12g} and entry "
-            f"[{b}][{a}] is {strengths[site, b, a]:.12g}. Make them equal, or momentum is not conserved."
+            f"{key}: the matrix is not symmetric: entry [{a}][{b}] is "
+            f"{strengths[site, a, b]:.12g} and entry [{b}][{a}] is {strengths[site, b, a]:.12g}. "
+            "Make them equal, or momentum is not conserved."
         )
     return sites.between("collision.gamma", case.collision.gamma, -dimension - 1, 1), strengths
 
@@ -165,7 +167,8 @@ def evaluate_parameters(case: Case, sites: Sites) -> Parameters:
     """The parameters of a resolved case, in which every default has been filled in."""
     columns = []
     for member in case.members:
-        assert member.initial.density and member.mesh.epsilon
+        assert member.initial.density
+        assert member.mesh.epsilon
         density = sites.positive(f"{member.prefix}initial.density", member.initial.density)
         columns.append(
             (

@@ -36,7 +36,10 @@ def _message(error: ValidationError) -> str:
     elif fault["type"] == "missing":
         cause = "this key is missing. Add it."
     elif cause is None:
-        cause = f"{shown(fault['input'])} has the wrong type. Give {_EXPECTED.get(fault['type'], 'another type')}."
+        cause = (
+            f"{shown(fault['input'])} has the wrong type. Give "
+            f"{_EXPECTED.get(fault['type'], 'another type')}."
+        )
     return f"{key.lstrip('.') or 'case'}: {cause}"
 
 
@@ -54,8 +57,8 @@ def _parse_toml(text: str, origin: object) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = f" in {shown(text.split(chr(10))[int(place[1]) - 1].strip())}" if place else ""
         raise InputError(
-            f"{origin}: not valid TOML: {error}{line}. Write key = value, with text and expressions "
-            "in straight quotes, and a point in decimals."
+            f"{origin}: not valid TOML: {error}{line}. Write key = value, with text and "
+            "expressions in straight quotes, and a point in decimals."
         ) from None
 
 

@@ -113,7 +113,8 @@ class Input(Table):
             if self.lower >= self.upper:
                 raise KeyFault(
                     "lower",
-                    f"{self.lower:g} is not below upper = {self.upper:g}. Swap or correct the bounds.",
+                    f"{self.lower:g} is not below upper = {self.upper:g}. Swap or correct the "
+                    "bounds.",
                 )
             if self.distribution != "truncated_normal" and math.isinf(self.upper - self.lower):
                 raise KeyFault(
@@ -124,7 +125,8 @@ class Input(Table):
         if self.nodes <= self.order:
             raise KeyFault(
                 "nodes",
-                f"{self.nodes} nodes cannot carry order {self.order}. Give at least {self.order + 1}.",
+                f"{self.nodes} nodes cannot carry order {self.order}. Give at least "
+                f"{self.order + 1}.",
             )
         return self
 
@@ -202,7 +204,8 @@ class Scheme(Table):
         if self.summation == "mesh" and self.tolerance < FINEST_MESH_TOLERANCE:
             raise KeyFault(
                 "tolerance",
-                f'a mesh cannot reach {self.tolerance:g}. Give at least {FINEST_MESH_TOLERANCE:g}, or use summation = "auto".',
+                f"a mesh cannot reach {self.tolerance:g}. Give at least "
+                f'{FINEST_MESH_TOLERANCE:g}, or use summation = "auto".',
             )
         return self
 
@@ -240,7 +243,7 @@ class Output(Table):
 
 
 class Member(NamedTuple):
-    """One species of a case in either form. ``prefix`` starts its keys, and ``mesh`` holds its ε."""
+    """One species in either form of case. ``prefix`` starts its keys; ``mesh`` holds its ε."""
 
     name: str
     prefix: str
@@ -273,7 +276,8 @@ class Case(Table):
         if (nodes := self.node_count) > MOST_NODES:
             raise KeyFault(
                 "uncertain",
-                f"the rule has {nodes:,} nodes, over the limit of {MOST_NODES:,}. Lower the orders.",
+                f"the rule has {nodes:,} nodes, over the limit of {MOST_NODES:,}. Lower the "
+                "orders.",
             )
         if len(self.output.times) > MOST_SNAPSHOTS:
             raise KeyFault("output.times", f"there are more than {MOST_SNAPSHOTS:,}. Give fewer.")
@@ -298,7 +302,8 @@ class Case(Table):
             if self.species is not None and getattr(self, key):
                 raise KeyFault(
                     key,
-                    f"the one-species form is mixed with [species]. Move it to [species.NAME.{key}].",
+                    "the one-species form is mixed with [species]. Move it to "
+                    f"[species.NAME.{key}].",
                 )
         if self.species is not None and not self.species:
             raise KeyFault("species", "there is none. Add [species.NAME].")
@@ -355,7 +360,8 @@ class Case(Table):
                 )
                 for name, each in self.species.items()
             ]
-        assert self.initial and self.particles
+        assert self.initial
+        assert self.particles
         return [Member("", "", Expression(1.0), None, self.initial, self.particles, self.scheme)]
 
     @property

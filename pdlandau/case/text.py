@@ -30,7 +30,8 @@ def require_file(path: Path, most_bytes: int) -> None:
         ) from None
     if size > most_bytes:
         raise InputError(
-            f"{path}: its {size:,} bytes exceed the limit of {most_bytes:,}. Check that it is the right file."
+            f"{path}: its {size:,} bytes exceed the limit of {most_bytes:,}. Check that it is the "
+            "right file."
         )
 
 
@@ -63,7 +64,7 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 
 def match_name(name: str, known: Collection[str]) -> str | None:
-    """The known name that is meant: the same one, or the only one that differs just in letter case."""
+    """The same name among the known ones, or else the only one that differs just in case."""
     if name in known:
         return name
     alike = [each for each in known if each.casefold() == name.strip().casefold()]

@@ -22,11 +22,10 @@ def _real(value: Any) -> float:
         raise ValueError(
             f"{shown(value)} is not a number. Give a number, or an expression in quotes."
         )
-    return (
-        float(value)
-        if abs(value) < 1e300 or value != value
-        else math.copysign(math.inf, (value > 0) - 0.5)
-    )
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
 
 
 def _finite(value: float) -> float:
@@ -66,7 +65,8 @@ def _matrix(value: Any) -> list[list[Expression]]:
         return [[_expression(value)]]
     if not all(is_list(row) and len(row) == len(value) for row in value):
         raise ValueError(
-            "this is not a square matrix. Give one number, or a row for each species, as [[a, b], [b, c]]."
+            "this is not a square matrix. Give one number, or a row for each species, as [[a, "
+            "b], [b, c]]."
         )
     return [_per_axis(row) for row in value]
 
@@ -98,7 +98,7 @@ def whole(least: int, most: int) -> PlainValidator:
             raise ValueError(
                 f"{shown(value)} is out of range. Give a whole number from {least} to {most:,}."
             )
-        return int(value)  # type: ignore[call-overload, no-any-return]
+        return int(value)  # type: ignore[call-overload]
 
     return PlainValidator(check)
 

@@ -66,12 +66,10 @@ class Statistic:
         return self._shares(alone=False)
 
     def quantile(self, probability: ArrayLike) -> Any:
-        """From the polynomial at 65,536 fixed quasi-random inputs. Several probabilities give a leading axis."""
+        """Of the polynomial at fixed quasi-random inputs. Several levels give a leading axis."""
         levels = np.asarray(probability, dtype=float)
         if not ((levels >= 0) & (levels <= 1)).all():
-            raise InputError(
-                f"quantile: {probability} is no probability. Give a number from 0 to 1."
-            )
+            raise InputError(f"quantile: {levels} is no probability. Give a number from 0 to 1.")
         modes = self._deviation_modes.reshape(self._expansion.mode_count, -1)
         pieces = np.array_split(_input_samples(self._expansion), 1 + len(modes) // 64)
         found = [

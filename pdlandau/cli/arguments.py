@@ -60,7 +60,10 @@ def _add_groups(parser: argparse.ArgumentParser, default: int | str) -> None:
         type=_groups,
         default=default,
         metavar="G",
-        help=f"groups of ranks that split the quadrature nodes: a divisor of the rank count, or auto (default: {default})",
+        help=(
+            "groups of ranks that split the quadrature nodes: a divisor of the rank count, or "
+            f"auto (default: {default})"
+        ),
     )
 
 

@@ -47,11 +47,13 @@ def command(options: argparse.Namespace) -> None:
         ("method", ahead.method),
         (
             "time",
-            f"about {clock(ahead.seconds / ranks)} on {ranks} rank{'s' * (ranks > 1)}, for about {ahead.evaluations:,} evaluations",
+            f"about {clock(ahead.seconds / ranks)} on {ranks} rank{'s' * (ranks > 1)}, for about "
+            f"{ahead.evaluations:,} evaluations",
         ),
         (
             "memory",
-            f"about {gigabytes(each)} a rank, {gigabytes(each * ranks + history_bytes(case))} in all",
+            f"about {gigabytes(each)} a rank, {gigabytes(each * ranks + history_bytes(case))} in "
+            "all",
         ),
     ]
     if ahead.radius:

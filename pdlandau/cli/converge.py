@@ -26,6 +26,8 @@ def command(options: argparse.Namespace) -> None:
         study = Study(
             case, varied, values, quantity, options.against, options.input, options.species
         )
-        results = run_series(ranks.on_root(study.variants), folder, options.node_groups, console)
+        results = run_series(
+            ranks.on_root(study.variants), folder, options.node_groups, options.stop, console
+        )
         heading, table = ranks.on_root(lambda: study.conclude(list(results.values()), folder))
     console.say(f"\n{heading}\n{aligned(table)}\n\nthe table and the plot are in {folder}")

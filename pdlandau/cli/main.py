@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = build_parser().parse_args(arguments)
         options.stop = StopRequest(getattr(options, "walltime", None), started)
-        if options.command == "run":
+        if options.command in ("run", "converge", "paper"):
             options.stop.listen()  # Already, so that a signal during start-up is not fatal.
         # Every rank pays for each import, so only the chosen command is loaded.
         return int(importlib.import_module(f"pdlandau.cli.{options.command}").command(options) or 0)

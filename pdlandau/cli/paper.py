@@ -45,7 +45,11 @@ def command(options: argparse.Namespace) -> None:
             console.say(f"Test {number}")
             test = _TESTS[number](size)
             results = run_series(
-                test.variants(), folder / f"test{number}", options.node_groups, console
+                test.variants(),
+                folder / f"test{number}",
+                options.node_groups,
+                options.stop,
+                console,
             )
             console.say(
                 f"  its runs took {clock(sum(result.seconds for result in results.values()))}"

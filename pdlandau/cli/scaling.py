@@ -58,7 +58,10 @@ def _project(options: argparse.Namespace, folder: Path, console: Console) -> Non
     )
     projection = Projection(problem, Network(options.latency, options.bandwidth), options.repeats)
     counts, nodes = sorted({1, *_rank_counts(options, 1024)}), problem.expansion.node_count
-    title = f"Projection, not a measurement: {options.latency * 1e6:g} µs latency, {options.bandwidth / 1e9:g} GB/s"
+    title = (
+        f"Projection, not a measurement: {options.latency * 1e6:g} µs latency, "
+        f"{options.bandwidth / 1e9:g} GB/s"
+    )
     console.say(title)
     folder.mkdir(parents=True, exist_ok=True)
     series = {}

@@ -35,7 +35,7 @@ class Species(NamedTuple):
 
 
 class Field(NamedTuple):
-    """This rank's parts of each species' rate, entropy Σ n w log(n f̃) and dissipation −Σ n w F·U."""
+    """This rank's parts of each species' rate, entropy and dissipation −Σ n w F·U."""
 
     rates: list[Floats]
     entropies: list[float]

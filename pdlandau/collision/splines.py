@@ -200,7 +200,7 @@ def spread(
     mesh: Floats,
     order: int,
 ) -> None:
-    """Add the (fields, N) charges of particles start..stop to a ``workspace`` mesh with padded rows."""
+    """Add the (fields, N) charges of particles start..stop to a padded ``workspace`` mesh."""
     _spread(
         positions,
         charges,

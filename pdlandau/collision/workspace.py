@@ -43,7 +43,7 @@ def zeros(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray
 
 
 def padded(count: int) -> int:
-    """A row length of whole vectors, at which neighbouring rows do not share their low address bits.
+    """A row length of whole vectors, at which neighbouring rows differ in their low address bits.
 
     Rows that do compete for cache sets, and their loads wait on each other's stores.
     """

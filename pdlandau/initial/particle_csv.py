@@ -68,8 +68,9 @@ def _names_without_header(path: Path, width: int, dimension: int | None) -> list
     size = dimension or {2: 2, 4: 3}.get(width)
     if size is None or width - size not in (0, 1):
         raise InputError(
-            f"{path}: it has {width} columns and no header that names vx and vy. Add a first line such as "
-            "vx,vy,weight or vx,vy,vz; or set particles.dimension, and a further column is the weight."
+            f"{path}: it has {width} columns and no header that names vx and vy. Add a first line "
+            "such as vx,vy,weight or vx,vy,vz; or set particles.dimension, and a further column "
+            "is the weight."
         )
     return [*_COLUMNS[:size], "weight"][:width]
 
@@ -101,7 +102,8 @@ def read_csv(path: Path, dimension: int | None) -> tuple[Floats, Floats | None, 
     rows = [(number, line) for number, line in lines[first:] if not line.lstrip().startswith("#")]
     if not rows or (names is None and not _is_data(rows[0][1])):
         raise InputError(
-            f"{path}: no particles were found. Give a header such as vx,vy,weight and a row for each."
+            f"{path}: no particles were found. Give a header such as vx,vy,weight and a row for "
+            "each."
         )
     separator = _separator(rows[0][1])
     names = names or _names_without_header(path, len(_cells(rows[0][1], separator)), dimension)
@@ -121,7 +123,8 @@ def read_csv(path: Path, dimension: int | None) -> tuple[Floats, Floats | None, 
             table[row] = [_number(cells[place]) for place in places]
         except ValueError:
             raise InputError(
-                f"{path}, line {number}: {line[:60]!r} holds text that is not a number. Correct or remove it."
+                f"{path}, line {number}: {line[:60]!r} holds text that is not a number. Correct "
+                "or remove it."
             ) from None
     unread = [name for name in names if name and name not in _COLUMNS]
     return (table[:, :-1], table[:, -1], unread) if "weight" in wanted else (table, None, unread)

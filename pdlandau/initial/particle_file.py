@@ -81,13 +81,15 @@ def read_particles(path: Path, dimension: int | None) -> ParticleFile:
         ) from None
     if velocities.ndim != 2 or velocities.shape[1] not in (2, 3) or not len(velocities):
         raise InputError(
-            f"{path}: velocities has the shape {velocities.shape}. Give (N, 2) or (N, 3), with N ≥ 1."
+            f"{path}: velocities has the shape {velocities.shape}. Give (N, 2) or (N, 3), with N "
+            "≥ 1."
         )
     count = len(velocities)
     weights = np.full(count, 1 / count) if weights is None else weights
     if weights.shape != (count,):
         raise InputError(
-            f"{path}: weights has the shape {weights.shape}. Give one for each of the {count} particles."
+            f"{path}: weights has the shape {weights.shape}. Give one for each of the {count} "
+            "particles."
         )
     for good, fault in (
         ((np.abs(velocities) < 1e60).all(axis=1), "a velocity that is NaN or not finite"),

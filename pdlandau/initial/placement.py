@@ -14,7 +14,7 @@ from pdlandau.arrays import Floats, Integers, grid_points
 
 _REACH = 5.5  # In thermal speeds: the tail beyond holds a few millionths of the energy.
 _WIDEST_SPACING = 0.9  # In thermal speeds: the lattice still integrates a Gaussian to 1e-10.
-_PLASTIC = 1.324717957244746  # Its powers spread points evenly over a square, as the golden ratio does on a circle.
+_PLASTIC = 1.324717957244746  # What the golden ratio is to a circle, this is to a square.
 
 
 class Shape(NamedTuple):

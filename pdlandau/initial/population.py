@@ -96,7 +96,8 @@ def _place(
     assert particles.count
     if particles.count < len(shapes):
         raise InputError(
-            f"{member.prefix}particles.count: {particles.count} cannot fill {len(shapes)} components. Give more."
+            f"{member.prefix}particles.count: {particles.count} cannot fill {len(shapes)} "
+            "components. Give more."
         )
     if particles.placement == "grid":
         if half_width is None:
@@ -140,8 +141,9 @@ def from_formula(case: Case, member: Member, number: int, nodes: Sites, means: S
         )
         if miss > 0.01:
             population.notes.append(
-                f"{member.scheme_key('half_width')}: this lattice misses the initial temperature by {miss:.0%}. "
-                "Leave half_width out, or make it about five thermal speeds with a spacing below one."
+                f"{member.scheme_key('half_width')}: this lattice misses the initial temperature "
+                f"by {miss:.0%}. Leave half_width out, or make it about five thermal speeds with "
+                "a spacing below one."
             )
     return population
 

@@ -24,12 +24,16 @@ def _whole_variable(name: str) -> int:
 
 def load_mpi() -> Any:
     """The module that wraps MPI, started."""
+    if _whole_variable("MPI_LOCALNRANKS") > len(allowed_cores()):
+        # MPICH's ranks spin while they wait, which starves the others when cores are short.
+        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "200")
     try:
         from pdlandau.parallel import mpi
     except (ImportError, RuntimeError) as error:
         raise InputError(
-            f"MPI: no library could be loaded ({str(error).splitlines()[0]}). Load your site's MPI module, "
-            "or install one with `pip install mpich`."
+            f"MPI: no library could be loaded ({str(error).splitlines()[0]}). Load your site's "
+            "MPI module, or install one with `pip install mpich`."
         ) from None
     return mpi
 
@@ -41,10 +45,11 @@ def start_ranks(comm: Any = None) -> Ranks:
     if comm is None and launched and mpi.world()[1] == 1 and not os.environ.get(INDEPENDENT_TASKS):
         beside = Path(sys.executable).with_name("mpirun")
         raise InputError(
-            f"launcher: {launched} is {os.environ[launched]}, but MPI sees one rank, so every process would repeat the "
-            f"whole run. The launcher does not match {mpi.library()}. Use {beside if beside.exists() else 'its own mpirun'}, "
-            f"or srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI). If the tasks are meant to be separate runs, "
-            f"set {INDEPENDENT_TASKS}=1."
+            f"launcher: {launched} is {os.environ[launched]}, but MPI sees one rank, so every "
+            f"process would repeat the whole run. The launcher does not match {mpi.library()}. "
+            f"Use {beside if beside.exists() else 'its own mpirun'}, or srun --mpi=pmi2 (MPICH) "
+            "or --mpi=pmix (Open MPI). If the tasks are meant to be separate runs, set "
+            f"{INDEPENDENT_TASKS}=1."
         )
     ranks: Ranks = mpi.MpiRanks(comm)
     return ranks

@@ -41,7 +41,7 @@ class _Channel:
         self._stopwatch.leave()
 
     def pieces(self, count: int) -> Iterator[tuple[int, int, Integers]]:
-        """Bounded ranges of a block-distributed axis, each with the edges of the ranks' parts in it."""
+        """Bounded ranges of a distributed axis, each with the edges of the ranks' parts in it."""
         edges = even_edges(count, self.size)
         for start in range(0, count, MOST_MESSAGE_DOUBLES):
             stop = min(start + MOST_MESSAGE_DOUBLES, count)
@@ -169,7 +169,7 @@ class MpiRanks(Ranks):
             outcome = outcome if self.rank == 0 else received
         if isinstance(outcome, PdlandauError):
             raise outcome
-        return outcome  # type: ignore[no-any-return]
+        return outcome
 
     def _neighbours(self, count: int) -> Integers:
         """The edges of the blocks that make up this rank's share within its team."""
@@ -256,7 +256,7 @@ def _stacked(comm: Any, values: Floats) -> Floats:
 
 
 def _block_places(edges: Integers, rows: int) -> Integers:
-    """Where each entry of a (rows, particles) array lies once it is cut into blocks at ``edges``."""
+    """Where each entry of a (rows, particles) array lies once it is cut at ``edges``."""
     widths = np.diff(edges)
     firsts = np.arange(edges[-1] - edges[0]) + np.repeat(
         (edges[:-1] - edges[0]) * (rows - 1), widths

@@ -62,7 +62,7 @@ class Ranks:
         out[0] = part
 
     def to_root(self, block: Floats, count: int, start: int, stop: int) -> Floats:
-        """On rank 0, the particles start..stop of an array whose first axis is this rank's block."""
+        """On rank 0, the particles start..stop of an array whose first axis is distributed."""
         return block[start:stop]
 
     def abort(self, message: str) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from pdlandau.arrays import Floats
 
@@ -41,9 +42,7 @@ def finish(axes: Any, x: str, y: str, title: str = "") -> None:
         axes.legend(fontsize="small", frameon=False)
 
 
-def log_plot(
-    axes: Any, x: Sequence[float] | Floats, y: Sequence[float] | Floats, *style: str, **options: Any
-) -> None:
+def log_plot(axes: Any, x: ArrayLike, y: ArrayLike, *style: str, **options: Any) -> None:
     """A line on a logarithmic y axis, on which zeros are drawn at round-off."""
     axes.semilogy(x, np.maximum(y, 1e-17), *style, **options)
 

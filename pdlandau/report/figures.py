@@ -182,7 +182,7 @@ def sobol(result: Result) -> Figure:
     for panel, (title, values) in zip(axes.flat, curves, strict=False):
         statistic = Statistic(result.expansion, values)
         first, total = statistic.sobol, statistic.total_sobol
-        varies = sum(total.values()) > 0
+        varies = np.sum(list(total.values()), axis=0) > 0
         for k, name in enumerate(result.inputs):
             panel.plot(
                 result.history_times[varies], first[name][varies], color=f"C{k}", label=plain(name)

@@ -110,7 +110,10 @@ class _Report:
             [figures.moments(result)],
         )
         if result.inputs:
-            caption = "Each input's share of the variance: acting alone (solid), and with its interactions (dashed)."
+            caption = (
+                "Each input's share of the variance: acting alone (solid), and with its "
+                "interactions (dashed)."
+            )
             self._section("sobol", "Sobol indices", caption, [figures.sobol(result)])
         self._distributions()
         caption = "Momentum and energy should not drift, and the entropy should only fall."

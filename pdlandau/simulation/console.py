@@ -52,7 +52,7 @@ class PythonWarnings(Silent):
         self._pending.append(message)
 
     def flush(self) -> None:
-        """Warn after the run, because a filter may turn a warning into an exception on this rank alone."""
+        """Warn after the run, as a filter may turn a warning into an exception on one rank."""
         for message in self._pending:
             warnings.warn(message, PdlandauWarning, stacklevel=3)
 
@@ -78,7 +78,10 @@ class Console(Silent):
         elapsed, done = time.monotonic() - self._origin[0], now - self._origin[1]
         if done <= 0 or (elapsed < self._next_line and now < end):
             return
-        line = f"t = {now:<9.4g} {now / end:4.0%}   {clock(elapsed)} elapsed, {clock(elapsed * (end - now) / done)} left"
+        line = (
+            f"t = {now:<9.4g} {now / end:4.0%}   {clock(elapsed)} elapsed, "
+            f"{clock(elapsed * (end - now) / done)} left"
+        )
         if self._live:
             print(f"\r\x1b[K{'█' * round(24 * now / end):░<24} {line}", end="", flush=True)
             self._line_open, self._next_line = True, elapsed + 0.2

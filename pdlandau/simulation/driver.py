@@ -1,7 +1,6 @@
 """Set a run up on its ranks, and carry it out."""
 
 import contextlib
-import copy
 import os
 import threading
 from collections.abc import Iterator, Sequence
@@ -27,7 +26,6 @@ from pdlandau.simulation.restart import open_folder
 from pdlandau.simulation.state import StateSpace
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.storage.folder import Folder
-from pdlandau.storage.reader import StoredState
 
 
 @dataclass
@@ -95,25 +93,11 @@ def _prepare(
     return prepare(read_case(source, settings), check_size)
 
 
-def _open_everywhere(
-    problem: Problem, folder: Folder, ranks: Ranks, options: RunOptions, console: Silent
-) -> StoredState | None:
-    stored = None
-
-    def without_history() -> StoredState | None:
-        nonlocal stored
-        stored = open_folder(problem, folder, options.resume, options.overwrite, console)
-        if light := copy.copy(stored):
-            light.history = {}
-        return light
-
-    shared = ranks.on_root(without_history)
-    return stored or shared
-
-
 def _simulate(problem: Problem, folder: Folder, ranks: Ranks, options: RunOptions) -> None:
     console = options.console if ranks.rank == 0 else Silent()
-    stored = _open_everywhere(problem, folder, ranks, options, console)
+    stored = ranks.on_root(
+        lambda: open_folder(problem, folder, options.resume, options.overwrite, console)
+    )
     if stored and stored.progress.snapshot_times[-1] >= problem.case.time.end:
         console.say(f"{folder.path} is already finished, at t = {stored.progress.time:g}")
         return

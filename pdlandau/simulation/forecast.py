@@ -81,7 +81,8 @@ def forecast(problem: Problem) -> Forecast:
                     radius, method = max(radius, spectral_radius(system, point)), system.method
                 except NotFiniteError:
                     raise BreakdownError(
-                        "the field is not finite at the start. Rescale the strength, the velocities or epsilon."
+                        "the field is not finite at the start. Rescale the strength, the "
+                        "velocities or epsilon."
                     ) from None
             spent += time.perf_counter() - started
             durations.append((time.perf_counter() - started) / (system.evaluations - 1))
@@ -95,7 +96,7 @@ def forecast(problem: Problem) -> Forecast:
 
 
 def collision_times(problem: Problem) -> Floats:
-    """(nodes, a, b): 1/ν in dT_a/dt = ν (T_b − T_a), for 3V Coulomb Maxwellians like the initial data."""
+    """(nodes, a, b): 1/ν in dT_a/dt = ν (T_b − T_a), for Maxwellians like the initial data."""
     space, parameters = StateSpace(problem, Ranks()), problem.parameters
     variances = space.moments(space.initial_state()).variances.mean(axis=2)
     masses = parameters.masses[:, :, None] * parameters.masses[:, None]

@@ -96,7 +96,7 @@ class GalerkinSystem:
         return field
 
     def _sweep(self, states: list[Floats], field_at: Callable[[int, Floats], Field]) -> Evaluation:
-        """Project the field over all nodes. ``field_at`` gets all particles of the states, stacked."""
+        """Project the field over all nodes. ``field_at`` gets the states' particles, stacked."""
         space, ranks = self.space, self.space.ranks
         rate = np.zeros(space.shape)
         sums = np.zeros((2, space.expansion.node_count, len(self._slices)))
@@ -143,7 +143,7 @@ class GalerkinSystem:
         return self._sweep([state], self.field_at)
 
     def discrete_rate(self, start: Point, state: Floats) -> Floats:
-        """The field at the midpoint, with the score F̄ for which Σ n w F̄·Δv = ΔH (Gonzalez, 1996)."""
+        """The field at the midpoint, with Gonzalez's score F̄, for which Σ n w F̄·Δv = ΔH."""
         team = self.space.ranks.team
 
         def field_at(node: int, points: Floats) -> Field:

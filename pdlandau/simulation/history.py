@@ -17,7 +17,7 @@ class History:
         self._columns = {name: list(values) for name, values in stored.items()}
 
     def _mode_sizes(self, state: Floats) -> tuple[Floats, Floats]:
-        """The amplitude of each input's degrees in thermal speeds, and ‖∂v/∂z‖ by species and input."""
+        """Each input's amplitudes by degree in thermal speeds, and ‖∂v/∂z‖ by species and input."""
         space, expansion = self._space, self._space.expansion
         coefficients = space.coefficients(state)
 
@@ -64,7 +64,7 @@ class History:
             "mode_amplitude": amplitudes,
             "derivative_norm": derivative_norms,
         }
-        if self._space.ranks.rank == 0:
+        if self._space.ranks.rank == 0 and self._columns.get("time", [])[-1:] != [point.time]:
             for name, values in row.items():
                 self._columns.setdefault(name, []).append(np.asarray(values, dtype=float))
 

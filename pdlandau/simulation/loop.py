@@ -8,7 +8,7 @@ import numpy as np
 
 from pdlandau.case.schema import Time
 from pdlandau.diagnostics import ENERGY_DRIFT_LIMIT, truncation_warning
-from pdlandau.errors import BreakdownError, StoppedEarly
+from pdlandau.errors import BreakdownError, StoppedEarly, StorageError
 from pdlandau.simulation.archive import Archive
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.galerkin import GalerkinSystem, Interrupted
@@ -90,7 +90,13 @@ class Simulation:
         return point
 
     def _resume(self, stored: StoredState) -> Point:
-        state = stored.state(self._space.start, self._space.stop)
+        try:
+            state = stored.state(self._space.start, self._space.stop)
+        except (
+            StorageError
+        ) as error:  # Rank 0 has read it all, so this rank may be alone in failing.
+            self._space.ranks.abort(f"error: {error}")
+            raise
         point = Point(
             self._progress.time, state, self._system.evaluate(state), self._progress.integrator
         )
@@ -120,7 +126,8 @@ class Simulation:
             self._save(self._archive.save_checkpoint, point)
             cause = self._stop.signal_name or "the wall time or a signal"
             raise StoppedEarly(
-                f"stopped by {cause} at t = {point.time:g} of {end:g}. {self._folder.checkpoint} is written: use --resume."
+                f"stopped by {cause} at t = {point.time:g} of {end:g}. {self._folder.checkpoint} "
+                "is written: use --resume."
             ) from None
 
     def _observe(self, point: Point, is_snapshot: bool) -> None:
@@ -155,8 +162,8 @@ class Simulation:
         options = self._case.time
         if self._history.energy_drift() > ENERGY_DRIFT_LIMIT:
             self._warn(
-                f"the energy has drifted by more than {ENERGY_DRIFT_LIMIT:.0%}, so the time step, time.step = {options.step}, "
-                'is too large. Lower it, or use method = "adaptive".'
+                f"the energy has drifted by more than {ENERGY_DRIFT_LIMIT:.0%}, so the time step, "
+                f'time.step = {options.step}, is too large. Lower it, or use method = "adaptive".'
             )
         if point.time == options.end:
             self._warn(
@@ -166,7 +173,13 @@ class Simulation:
     def _breakdown_message(self) -> str:
         options = self._case.time
         if options.method == "euler" and self._progress.snapshot_times:
-            cause = f'time.step = {options.step:g} is too large for forward Euler. Lower it, or use method = "adaptive"'
+            cause = (
+                f"time.step = {options.step:g} is too large for forward Euler. Lower it, or use "
+                'method = "adaptive"'
+            )
         else:
             cause = "the strength, the velocities or epsilon are of an extreme size. Rescale them"
-        return f"the solution became non-finite after t = {self._progress.time:g}. Most likely {cause}."
+        return (
+            f"the solution became non-finite after t = {self._progress.time:g}. Most likely "
+            f"{cause}."
+        )

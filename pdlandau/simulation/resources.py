@@ -78,6 +78,7 @@ def require_memory(case: Case, ranks: int, on_this_host: int, groups: int) -> No
         needed, available = each + extra, process_limit
     if needed > available:
         raise InputError(
-            f"particles.count: the job needs about {gigabytes(needed)} of memory on this host, which has "
-            f"{gigabytes(available)}. Use fewer particles, lower orders or fewer records, or spread it over more hosts."
+            f"particles.count: the job needs about {gigabytes(needed)} of memory on this host, "
+            f"which has {gigabytes(available)}. Use fewer particles, lower orders or fewer "
+            "records, or spread it over more hosts."
         )

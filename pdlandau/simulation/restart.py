@@ -24,18 +24,21 @@ def _require_same_physics(problem: Problem, stored: StoredState, folder: Folder)
     ):
         if old and new and old != new:
             raise InputError(
-                f"{member.prefix}initial.path: the particles in it differ from those of the run in {folder.path}. {remedy}"
+                f"{member.prefix}initial.path: the particles in it differ from those of the run "
+                f"in {folder.path}. {remedy}"
             )
     if changed:
         # A default ε follows other keys, so one of those is the more likely culprit.
         key, old, new = min(changed, key=lambda each: each[0].endswith("epsilon"))
         old, new = ("not set" if value is None else repr(value) for value in (old, new))
         raise InputError(
-            f"{key}: it is {new}, but {old} in the run in {folder.path}, which cannot resume so. {remedy}"
+            f"{key}: it is {new}, but {old} in the run in {folder.path}, which cannot resume so. "
+            f"{remedy}"
         )
     if stored.progress.counts != problem.counts:
         raise InputError(
-            f"particles.count: the run in {folder.path} has {stored.progress.counts} particles, not {problem.counts}. {remedy}"
+            f"particles.count: the run in {folder.path} has {stored.progress.counts} particles, "
+            f"not {problem.counts}. {remedy}"
         )
 
 
@@ -61,7 +64,8 @@ def open_folder(
         return None
     if not resume:
         raise InputError(
-            f"{folder.path}: it already holds a run. Use --resume, --overwrite, or another folder with -o."
+            f"{folder.path}: it already holds a run. Use --resume, --overwrite, or another folder "
+            "with -o."
         )
     stored = folder.newest_state(console.warn, verify=True)
     _require_same_physics(problem, stored, folder)
@@ -69,6 +73,7 @@ def open_folder(
     progress, end = stored.progress, problem.case.time.end
     if progress.snapshot_times[-1] < end < progress.time:
         raise InputError(
-            f"time.end: the run in {folder.path} is already at t = {progress.time:g}, past {end:g}. Give a later end."
+            f"time.end: the run in {folder.path} is already at t = {progress.time:g}, past "
+            f"{end:g}. Give a later end."
         )
     return stored

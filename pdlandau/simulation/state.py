@@ -84,7 +84,7 @@ class StateSpace:
         ]
 
     def add_rates(self, rates: Floats, batch: Batch, state: Floats) -> None:
-        """Project rates, weighted so that uncertain masses and densities keep the conservation laws."""
+        """Project rates, weighted so that uncertain masses and densities spoil no invariant."""
         if self._mass_matrices:
             for members, shares in zip(self.species, self.mass_shares[batch.nodes].T, strict=True):
                 rates[..., members] *= shares[:, None, None]
@@ -120,7 +120,7 @@ class StateSpace:
         return Moments(means, higher[..., :-1], higher[..., -1])
 
     def invariants(self, state: Floats) -> tuple[Floats, Floats]:
-        """The flow velocity of each row; and the thermal energy of each node, or its expectation."""
+        """Each row's flow velocity; and each node's thermal energy, or its expectation."""
         means, variances, _ = self.moments(state)
         flow = at_nodes = np.einsum("ls,lsa->la", self.mass_shares, means)
         if not self.expansion.is_collocation:
@@ -134,7 +134,7 @@ class StateSpace:
         )
 
     def restore_invariants(self, state: Floats, reference: Floats) -> Floats:
-        """Shift the particles, and stretch them about the flow, to the invariants of ``reference``."""
+        """Shift the particles, and stretch them about the flow, to the reference's invariants."""
         (flow, energy), (wanted_flow, wanted_energy) = (
             self.invariants(state),
             self.invariants(reference),

@@ -45,7 +45,7 @@ class StopRequest:
         self._save_seconds = max(self._save_seconds, seconds)
 
     def is_due(self) -> bool:
-        """Whether to stop now. The wall time waits for one step, so that a requeued job always advances."""
+        """Whether to stop. The wall time waits for one step, so a requeued job always advances."""
         now = time.monotonic()
         self._interval, self._last_asked = now - (self._last_asked or now), now
         if self.signal_name:

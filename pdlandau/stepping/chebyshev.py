@@ -97,6 +97,7 @@ class Chebyshev:
                 )
             step, growth, age = proposal, 1.0, math.inf if age else 0
         raise BreakdownError(
-            f"the adaptive step shrank to {step:.3g} at t = {point.time:g} without meeting time.tolerance. "
-            "Raise time.tolerance, lower scheme.tolerance, or raise scheme.epsilon."
+            f"the adaptive step shrank to {step:.3g} at t = {point.time:g} without meeting "
+            "time.tolerance. Raise time.tolerance, lower scheme.tolerance, or raise "
+            "scheme.epsilon."
         )

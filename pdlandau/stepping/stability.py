@@ -38,6 +38,7 @@ def euler_warning(step: float, radius: float) -> str | None:
     safe = 1.5 / radius
     unit = 10.0 ** math.floor(math.log10(safe))
     return (
-        f"time.step = {step:g} is beyond forward Euler's stability limit, about {2 / radius:.2g} at the start. "
-        f'A safe step is {math.floor(safe / unit) * unit:g}; or use method = "adaptive".'
+        f"time.step = {step:g} is beyond forward Euler's stability limit, about {2 / radius:.2g} "
+        f"at the start. A safe step is {math.floor(safe / unit) * unit:g}; or use method = "
+        '"adaptive".'
     )

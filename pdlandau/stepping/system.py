@@ -56,7 +56,7 @@ class System(Protocol):
     def evaluate(self, state: Floats) -> Evaluation: ...
 
     def discrete_rate(self, start: Point, state: Floats) -> Floats:
-        """The mean rate of a step from ``start`` to ``state`` that keeps the invariants and the entropy law."""
+        """The mean rate from ``start`` to ``state`` that keeps invariants and the entropy law."""
 
     def restore_invariants(self, state: Floats, reference: Floats) -> Floats:
         """A nearby state with the invariants of ``reference``."""

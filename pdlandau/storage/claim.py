@@ -32,7 +32,7 @@ def _host() -> str:
 
 
 def _started(pid: int) -> float | None:
-    """When a living process started, counted from the boot, so that setting the clock is harmless."""
+    """When a living process started, from the boot, so that setting the clock is harmless."""
     try:
         process = psutil.Process(pid)
         return (
@@ -85,8 +85,9 @@ class Claim:
             if seen and _is_alive(self._path, seen):
                 host = str(seen[0].get("host", "unknown")).split()[0]
                 raise InputError(
-                    f"{folder}: another job is running here (process {seen[0].get('pid', 'unknown')} on {host}). "
-                    "Wait for it, stop it, or choose another folder with -o."
+                    f"{folder}: another job is running here (process "
+                    f"{seen[0].get('pid', 'unknown')} on {host}). Wait for it, stop it, or choose "
+                    "another folder with -o."
                 )
             if _look(self._path) == seen:
                 self._path.unlink(missing_ok=True)
@@ -117,7 +118,8 @@ class Claim:
         """Stop a job that was suspended for so long that another took over."""
         if not self._is_held():
             raise StorageError(
-                f"{self._path.parent}: this job no longer holds the folder, so it stops. Use --resume."
+                f"{self._path.parent}: this job no longer holds the folder, so it stops. Use "
+                "--resume."
             )
 
     def release(self) -> None:

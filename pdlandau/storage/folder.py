@@ -50,7 +50,8 @@ class Folder:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise failure(self.path, error) from None
             raise InputError(
-                f"{self.path}: cannot be used for output ({error.strerror}). Choose another with -o."
+                f"{self.path}: cannot be used for output ({error.strerror}). Choose another with "
+                "-o."
             ) from None
 
     def release(self) -> None:
@@ -124,7 +125,8 @@ class Folder:
         good += first_good(self._matching(_SNAPSHOT)[::-1])
         if not good:
             raise StorageError(
-                f"{self.path}: every snapshot and checkpoint is damaged. Start again with --overwrite."
+                f"{self.path}: every snapshot and checkpoint is damaged. Start again with "
+                "--overwrite."
             )
         return max(good, key=lambda state: state.progress.time)
 

@@ -53,8 +53,8 @@ class StoredState:
             version = int(file.attrs["format_version"])
             if version > FORMAT_VERSION:
                 raise InputError(
-                    f"{path}: its format version is {version}, newer than the {FORMAT_VERSION} that this pdlandau "
-                    "reads. Upgrade pdlandau."
+                    f"{path}: its format version is {version}, newer than the {FORMAT_VERSION} "
+                    "that this pdlandau reads. Upgrade pdlandau."
                 )
             self.case_text: str = file.attrs["case"]
             if file.attrs["checksum"] != checksum(self.case_text, file.attrs["progress"]):
@@ -62,6 +62,10 @@ class StoredState:
             self.progress = Progress(**json.loads(file.attrs["progress"]))
             # A run in progress replaces its checkpoint, so these must come from the same opening.
             self.history = _history(file) if with_history else {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the history: it can be large, and of the ranks only the first needs it."""
+        return vars(self) | {"history": {}}
 
     def verify(self) -> None:
         """Read everything, which checks every checksum."""

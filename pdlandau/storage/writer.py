@@ -29,7 +29,8 @@ def has_parallel_hdf5() -> bool:
 def failure(path: Path, error: Exception) -> StorageError:
     cause = getattr(error, "strerror", None) or error
     return StorageError(
-        f"{path} could not be written ({cause}). Free some space or check the folder, then use --resume."
+        f"{path} could not be written ({cause}). Free some space or check the folder, then use "
+        "--resume."
     )
 
 
@@ -148,7 +149,7 @@ def write_state(
     attributes: dict[str, Any],
     ranks: Ranks,
 ) -> None:
-    """Write each rank's (rows, d, block) ``particles``, and rank 0's other ``arrays``, to a temporary file."""
+    """Write each rank's (rows, d, block) ``particles`` and rank 0's ``arrays`` to ``partial``."""
     collective = has_parallel_hdf5() and ranks.size > 1
     if collective:
         size = sum(8 * count * block.shape[0] * block.shape[1] for block in particles.values())

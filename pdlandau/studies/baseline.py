@@ -1,4 +1,4 @@
-"""The yardstick for speed: the antisymmetric field by plain all-pairs loops, as public codes do it."""
+"""The yardstick for speed: the antisymmetric field by plain all-pairs loops."""
 
 import math
 

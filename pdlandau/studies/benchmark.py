@@ -251,7 +251,8 @@ class Benchmark:
             *rows,
             [
                 "direct kernel",
-                f"{1e9 / pairs:.2f} ns a pair{of_peak} a peak of {peak / 1e9:.1f} G multiply-adds/s",
+                f"{1e9 / pairs:.2f} ns a pair{of_peak} a peak of {peak / 1e9:.1f} G "
+                "multiply-adds/s",
             ],
         ]
 

@@ -40,7 +40,8 @@ class Study:
             raise InputError("--order: the case has no uncertain input. Vary --count or --step.")
         if self.varied == "step" and self.case.time.method == "adaptive":
             raise InputError(
-                "--step: the adaptive method has no fixed step. Add --set time.method=euler or midpoint."
+                "--step: the adaptive method has no fixed step. Add --set time.method=euler or "
+                "midpoint."
             )
         if self.varied == "count" and any(
             member.initial.kind == "file" for member in self.case.members
@@ -70,12 +71,11 @@ class Study:
     def _exact_error(self, result: Result) -> float | None:
         t, bkw, weights = self.case.time.end, find_bkw(result), result.expansion.weights
         if self.quantity == "density":
-            return bkw and bkw.density_error(t, self.species)
-        exact = (
-            maxwell_temperatures(result, t)
-            if self.quantity == "temperature"
-            else bkw and bkw.fourth_moment(t, self.species)
-        )
+            return bkw.density_error(t, self.species) if bkw else None
+        if self.quantity == "temperature":
+            exact = maxwell_temperatures(result, t)
+        else:
+            exact = bkw.fourth_moment(t, self.species) if bkw else None
         if exact is None:
             return None
         error = result.statistic(self.quantity, t, self.species).values - exact
@@ -106,14 +106,15 @@ class Study:
         return error
 
     def _errors(self, results: list[Result]) -> tuple[str, list[float]]:
-        # Against the exact solution, the particles' own error would hide that of the order or the step.
+        # Against the exact solution, the particles' error would hide that of the order or step.
         if (self.against or ("exact" if self.varied == "count" else "finest")) == "exact":
             errors = [self._exact_error(result) for result in results]
             if None not in errors:
                 return "the exact solution", [error or 0.0 for error in errors]
             if self.against:
                 raise InputError(
-                    f"--against exact: this case has no exact {self.quantity}. Use --against finest."
+                    f"--against exact: this case has no exact {self.quantity}. Use --against "
+                    "finest."
                 )
         return "the finest run", list(map(self._finest_error(results[-1]), results[:-1]))
 

@@ -48,6 +48,7 @@ def launch_run(
     if job.returncode:
         kind = InputError if job.returncode == InputError.exit_code else PdlandauError
         raise kind(
-            f"the run on {ranks} ranks ended with {job.returncode}: {job.stderr.strip().removeprefix('error: ')}"
+            f"the run on {ranks} ranks ended with {job.returncode}: "
+            f"{job.stderr.strip().removeprefix('error: ')}"
         )
     return Result(folder)

@@ -109,7 +109,7 @@ class Projection:
         return {part: min(trial[part] for trial in trials) for part in PARTS}
 
     def parts(self, ranks: int, groups: int) -> dict[str, float]:
-        """The seconds of one evaluation over all nodes, on the slower of an edge rank and a central one."""
+        """The seconds of one evaluation, on the slower of an edge rank and a central one."""
         size, (dimension, count) = ranks // groups, self._points.shape
         if size not in self._known:
             candidates = [self._one_rank(rank, size) for rank in {0, size // 2}]
@@ -139,5 +139,8 @@ class Projection:
             parts = self.parts(ranks, groups)
             if sum(serial.values()) / ranks < 0.5 * sum(parts.values()):
                 worst = max(PARTS, key=lambda part: parts[part] - serial[part] / ranks)
-                return f"efficiency falls below 50% at {ranks:,} ranks, where {worst} has lost the most and takes {parts[worst] / sum(parts.values()):.0%} of the time"
+                return (
+                    f"efficiency falls below 50% at {ranks:,} ranks, where {worst} has lost the "
+                    f"most and takes {parts[worst] / sum(parts.values()):.0%} of the time"
+                )
         return "efficiency stays above 50%"

@@ -67,7 +67,8 @@ def weak_settings(case: Case, factor: float) -> Iterator[str]:
     for member in case.members:
         if member.initial.kind == "file":
             raise InputError(
-                f"{member.prefix}initial.kind: a particle file fixes the count. Weak scaling needs another kind."
+                f"{member.prefix}initial.kind: a particle file fixes the count. Weak scaling "
+                "needs another kind."
             )
         count = round((member.particles.count or 0) * factor ** (1 / work_exponent(case)))
         yield f"{member.prefix}particles.count={count}"
@@ -80,7 +81,8 @@ def collect(paths: Sequence[Path]) -> list[Timing]:
     ]
     if len(folders) < 2:
         raise InputError(
-            f"{paths[0]}: fewer than two runs were found. Give the output folders of a study, or their parent."
+            f"{paths[0]}: fewer than two runs were found. Give the output folders of a study, or "
+            "their parent."
         )
     results = [Result(folder) for folder in folders]
     for result in results:
@@ -89,7 +91,8 @@ def collect(paths: Sequence[Path]) -> list[Timing]:
                 ("time.", "output.")
             ):
                 raise InputError(
-                    f"{result.folder}: its {key} differs from that of {results[0].folder}. Collect runs of one case."
+                    f"{result.folder}: its {key} differs from that of {results[0].folder}. "
+                    "Collect runs of one case."
                 )
     return [timing_of(result) for result in results]
 

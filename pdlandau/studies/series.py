@@ -24,10 +24,14 @@ class Variant(NamedTuple):
 
 
 def run_series(
-    variants: Mapping[str, Variant], folder: Path, node_groups: int | str, console: Silent
+    variants: Mapping[str, Variant],
+    folder: Path,
+    node_groups: int | str,
+    stop: StopRequest,
+    console: Silent,
 ) -> dict[str, Result]:
-    """Run each variant in a folder of its name. Finished runs are kept, and stopped ones continue."""
-    results, stop = {}, StopRequest()
+    """Run each variant in a folder of its name, keeping finished runs and resuming others."""
+    results = {}
     for name, (case, settings) in variants.items():
         options = RunOptions(resume=True, node_groups=node_groups, stop=stop)
         result = results[name] = run_case(case, folder / name, options, settings)
@@ -50,7 +54,7 @@ def temperatures(velocities: Floats, weights: Floats) -> Floats:
 
 
 class FineRule:
-    """A Gauss rule finer than a reference run's, on which the particles' expansions are compared."""
+    """A Gauss rule finer than a reference run's, on which expansions are compared with it."""
 
     def __init__(
         self,

@@ -5,8 +5,6 @@ transforms the planes that its particles touch; along the others, a band of that
 frequencies. No transform touches lines that are all padding.
 """
 
-from typing import Any
-
 import numpy as np
 from ducc0 import fft
 from numpy.typing import NDArray
@@ -188,7 +186,7 @@ def row_length(points: int) -> int:
 def convolve(
     sources: Floats, held: Integers, wanted: Integers, spectrum: Floats, team: Team
 ) -> Floats:
-    """Convolve a mesh of which rank r has spread the planes held[r], and return the planes wanted[r].
+    """Rank r has spread the planes held[r] of a mesh, and gets wanted[r] of its convolution.
 
     On one rank both ranges are the whole mesh.
     """

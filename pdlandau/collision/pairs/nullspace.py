@@ -74,7 +74,7 @@ def remove_from_scores(packed: list[Floats], counts: list[int]) -> Frame:
         rows[:size] @ rows[-1] / mass for rows, mass in zip(packed, masses, strict=True)
     ) / len(packed)
     scores = [rows[size:-1] for rows in packed]
-    moments = _mean_moments(packed, centre, scores, masses)
+    moments = _mean_moments(packed, np.asarray(centre), scores, masses)
     frame = Frame(masses, np.asarray(centre), max(float(moments[-1]), 1e-300))
     for rows, count, values in zip(packed, counts, scores, strict=True):
         _subtract(

@@ -205,7 +205,7 @@ class Planner:
                 if sum(costs) < limit:
                     best, limit = (k, octaves <= octave), sum(costs)
                 if sum(costs[1:]) < 0.1 * costs[0]:
-                    break  # What is still outside is cheap, and taking it in would only widen the mesh.
+                    break  # The rest is cheap, and taking it in would only widen the mesh.
         return best and (best[0], np.flatnonzero(best[1]), np.flatnonzero(~best[1]))
 
 

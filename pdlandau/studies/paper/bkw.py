@@ -31,7 +31,7 @@ def _exact(result: Result) -> Bkw:
 
 
 def _compare_planes(paper: Result, defaults: Result, moment: str, folder: Path) -> float:
-    """Draw the mean or the variance of f. Return its relative error at the end, with the paper's settings."""
+    """Draw the mean or variance of f, and return the paper's relative error at the end."""
     grid, (name, colours) = (
         [_LINE, _LINE],
         ("E[f]", MEAN_COLOURS) if moment == "mean" else ("Var[f]", VARIANCE_COLOURS),

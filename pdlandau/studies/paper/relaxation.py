@@ -168,7 +168,7 @@ class Test5:
 
 
 def _angular_variation(values: Floats, line: Floats) -> float:
-    """How far a field on a square grid is from its average over directions, relative to its size."""
+    """The relative distance of a field on a square grid from its average over directions."""
     rings = (
         (np.linalg.norm(grid_points([line, line]), axis=0) / (line[1] - line[0]))
         .round()

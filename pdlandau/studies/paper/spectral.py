@@ -101,7 +101,7 @@ class Test2(_OneInput):
     _LONG = {"time.end": 60, "time.method": "adaptive", "scheme.tolerance": 1e-4}
 
     def variants(self) -> dict[str, Variant]:
-        runs = {}
+        runs: dict[str, Variant] = {}
         for name in self.size.distributions:
             shape = beta_settings("z", name)
             runs |= self._series("test2", name, shape)

@@ -1,0 +1,18 @@
+# Sourced by every job script, which must therefore be submitted from the top of the checkout.
+# Adapt it to your site once.
+
+# module load openmpi hdf5-parallel
+
+PDLANDAU=${PDLANDAU:-$PWD/.venv/bin/pdlandau}
+
+# pmi2 suits MPICH, which `make install` brings; pmix suits Open MPI.
+export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}
+
+# Exit code 75 means that the run stopped at a checkpoint. Queue the job again to go on.
+requeue_if_stopped() {
+  local status=$1
+  if [ "$status" -eq 75 ]; then
+    scontrol requeue "$SLURM_JOB_ID"
+  fi
+  exit "$status"
+}

@@ -1,0 +1,60 @@
+import re
+
+import numba
+import numpy as np
+import pytest
+
+from pdlandau.collision import splines
+from pdlandau.collision.pairs import kernels
+from pdlandau.compiled import elementary, simd
+from pdlandau.compiled.jit import static
+
+
+@numba.njit
+def powers(x, exponent, short):
+    out = np.empty((2, len(x)))
+    for i in range(0, len(x), simd.LANES):
+        simd.store(out, i, elementary.power(simd.load(x, i), exponent, short))
+        simd.store(out, len(x) + i, elementary.inverse_three_halves(simd.load(x, i)))
+    return out
+
+
+@pytest.mark.parametrize("exponent", [-2, -0.65, 0.5])
+def test_powers_match_the_library(exponent):
+    x = np.exp(np.random.default_rng(0).uniform(-12, 12, 8000))
+    general, coulomb = powers(x, exponent, False)
+    np.testing.assert_allclose(general, x**exponent, rtol=1e-14)
+    np.testing.assert_allclose(coulomb, x**-1.5, rtol=1.5e-15)
+    np.testing.assert_allclose(
+        powers(x, exponent, True)[0], x**exponent, rtol=elementary.SHORT_SERIES_ERROR
+    )
+
+
+def packed_multiplies(kernel, *arguments):
+    """Compiled afresh, because cached code cannot be inspected."""
+    fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
+    fresh(*arguments)
+    assembly = fresh.inspect_asm(fresh.signatures[0])
+    assert not re.search(r"\b_?(exp|exp2|log|log2|pow)\b", assembly), "a scalar library call"
+    register = {512: "zmm", 256: "ymm", 128: ""}[simd.register_bits()]
+    return len(re.findall(rf"(?:mul|madd\d+|msub\d+)pd.*{register}|fm(?:ul|la).*\.2d", assembly))
+
+
+@pytest.mark.parametrize("gamma", [-3, -1.3])
+def test_the_pair_loop_uses_the_widest_vector_instructions(gamma):
+    cloud, sums = np.zeros((5, 16)), np.zeros((2, 16))
+    law = kernels.make_law(2, gamma, 0)
+    assert (
+        packed_multiplies(kernels.all_pairs, cloud, 4, cloud, 0, 4, True, sums, sums, law, 0, 1)
+        >= 10
+    )
+
+
+def test_the_spline_loop_uses_the_widest_vector_instructions():
+    arguments = (np.zeros((2, 1)), 0, 1, np.zeros(2, int), np.zeros((8, 1, 1, 8)), np.zeros((3, 1)))
+    assert (
+        packed_multiplies(
+            splines._gather, *arguments, np.zeros((2, 8, 8)), static(2), static(8), static(2)
+        )
+        >= 10
+    )

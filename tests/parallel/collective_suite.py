@@ -1,0 +1,136 @@
+"""Tests that all ranks run together. test_ranks.py launches them."""
+
+import os
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from mpi4py import MPI
+from support import UNIFORM, euler, small_case, stored_arrays, two_species
+
+import pdlandau
+from pdlandau.parallel import mpi
+from pdlandau.storage import writer
+
+pytestmark = [
+    pytest.mark.mpi(min_size=2),
+    pytest.mark.filterwarnings("ignore::pdlandau.PdlandauWarning"),
+]
+WORLD = MPI.COMM_WORLD
+EXACT = {"scheme__tolerance": 0, "time": euler(0.002, 0.004)}
+MESH = {
+    "uncertain__z__order": 1,
+    "scheme__summation": "mesh",
+    "time": euler(1e-4, 1e-4),
+    "particles__placement": "random",
+}
+CASES = {
+    "uneven blocks": small_case(**EXACT, particles__count=701),
+    "more ranks than particles": small_case(**EXACT, particles={"count": 2, "placement": "random"}),
+    "extra nodes": small_case(
+        **EXACT, uncertain__y=UNIFORM | {"order": 1, "nodes": 3}, collision__gamma="-3*y"
+    ),
+    "moments in 3V": small_case(
+        **EXACT, collision__gamma=0, particles__dimension=3, particles__placement="random"
+    ),
+    "symmetric": small_case(**EXACT, scheme__regularization="symmetric"),
+    "adaptive": small_case(scheme__tolerance=0, uncertain__z__order=1, time__end=0.05),
+    "midpoint": small_case(
+        scheme__tolerance=0, time={"end": 0.01, "method": "midpoint", "step": 0.01}
+    ),
+    "mesh": small_case(**MESH, particles__count=1500),
+    "mesh in 3V": small_case(**MESH, particles__count=500, particles__dimension=3),
+    "mesh of three": small_case(**MESH, particles__count=3),
+    "species": two_species(
+        **EXACT, uncertain={"z": UNIFORM | {"order": 1, "nodes": 3}}, species__a__mass="2 + z"
+    ),
+    "species on a mesh": two_species(scheme__summation="mesh", time=euler(1e-3, 1e-3)),
+}
+
+
+@pytest.fixture
+def folder(request):
+    return Path(os.environ["SHARED_FOLDER"]) / request.node.name
+
+
+def assert_agrees_with_one_rank(case, folder, **options):
+    together = pdlandau.run(case, folder / "together", **options)
+    assert together.progress.layout["ranks"] == WORLD.size
+    if WORLD.rank == 0:
+        pdlandau.run(case, folder / "alone", comm=MPI.COMM_SELF)
+        expected, found = (
+            stored_arrays(folder / name / "snapshot_0001.h5") for name in ("alone", "together")
+        )
+        assert expected.keys() == found.keys()
+        for name, values in expected.items():
+            bound = 1e-9 if name.startswith("history") else 1e-12
+            np.testing.assert_allclose(
+                found[name], values, rtol=bound, atol=bound, err_msg=name, strict=True
+            )
+    WORLD.Barrier()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_ranks_agree(name, folder):
+    assert_agrees_with_one_rank(CASES[name], folder)
+
+
+@pytest.mark.parametrize("name", ["extra nodes", "more ranks than particles", "midpoint"])
+def test_node_groups_agree(name, folder):
+    assert_agrees_with_one_rank(CASES[name], folder, node_groups=WORLD.size)
+
+
+@pytest.mark.parametrize("groups", [1, WORLD.size])
+def test_messages_and_writes_go_in_bounded_pieces(groups, folder, monkeypatch):
+    monkeypatch.setattr(mpi, "MOST_MESSAGE_DOUBLES", 700)
+    monkeypatch.setattr(writer, "PIECE_BYTES", 3000)
+    assert_agrees_with_one_rank(CASES["mesh"], folder, node_groups=groups)
+
+
+def test_the_loop_sends_no_pickles(folder, monkeypatch):
+    sent = []
+    original = mpi.pkl5.Intracomm.bcast
+    monkeypatch.setattr(
+        mpi.pkl5.Intracomm, "bcast", lambda *arguments: sent.append(1) or original(*arguments)
+    )
+    totals = []
+    for steps in (1, 3):
+        pdlandau.run(
+            small_case(time=euler(0.001, 0.001 * steps), output__checkpoint_seconds=0),
+            folder / str(steps),
+        )
+        totals.append(len(sent))
+    assert totals[1] == 2 * totals[0] > 0
+
+
+def test_all_ranks_write_if_and_only_if_h5py_can(folder, monkeypatch):
+    drivers, original = [], h5py.File.__init__
+    monkeypatch.setattr(
+        h5py.File,
+        "__init__",
+        lambda *arguments, **options: (
+            drivers.append(options.get("driver")) or original(*arguments, **options)
+        ),
+    )
+    pdlandau.run(CASES["more ranks than particles"], folder)
+    assert drivers.count("mpio") == 2 * h5py.get_config().mpi
+
+
+def test_any_rank_count_resumes_any_other(folder):
+    short, long = (
+        small_case(scheme__tolerance=0, time=euler(0.002, end)) for end in (0.004, 0.008)
+    )
+    pdlandau.run(short, folder / "fewer")
+    if WORLD.rank == 0:
+        pdlandau.run(short, folder / "more", comm=MPI.COMM_SELF)
+        pdlandau.run(long, folder / "fewer", resume=True, comm=MPI.COMM_SELF)
+    WORLD.Barrier()
+    pdlandau.run(long, folder / "more", resume=True)
+    unbroken = pdlandau.run(long, folder / "unbroken")
+    for name in ("fewer", "more"):
+        np.testing.assert_allclose(
+            pdlandau.load(folder / name).coefficients(0.008),
+            unbroken.coefficients(0.008),
+            atol=1e-12,
+        )

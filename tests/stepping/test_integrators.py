@@ -1,0 +1,201 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from support import euler, fixed_case, literal_field, small_case
+
+from pdlandau import BreakdownError, PdlandauWarning
+from pdlandau.case.reading import read_case
+from pdlandau.parallel.ranks import Ranks
+from pdlandau.problem import prepare
+from pdlandau.simulation.galerkin import GalerkinSystem
+from pdlandau.simulation.state import StateSpace
+from pdlandau.stepping import chebyshev, midpoint
+from pdlandau.stepping.stability import spectral_radius
+from pdlandau.stepping.system import Point
+
+SMOOTH = fixed_case(
+    collision={"gamma": -1, "strength": 1},
+    particles__count=30,
+    scheme={"epsilon": 0.4, "tolerance": 0},
+    time__end=0.4,
+)
+STIFF = fixed_case(
+    collision={"gamma": 0, "strength": 0.5},
+    initial={"kind": "gaussian", "temperature": [0.8, 0.5]},
+    particles={"count": 300},
+)
+
+
+def start(case):
+    system = GalerkinSystem(StateSpace(prepare(read_case(case)), Ranks()))
+    state = system.space.initial_state()
+    return system, Point(0.0, state, system.evaluate(state))
+
+
+@pytest.fixture(scope="module")
+def exact():
+    system, point = start(SMOOTH)
+
+    def rate(_, flat):
+        return literal_field(flat.reshape(-1, 2), system.space.weights, -1, 1, 0.4).ravel()
+
+    return (
+        solve_ivp(rate, (0, 0.4), point.state[0].T.ravel(), "DOP853", rtol=1e-12, atol=1e-13)
+        .y[:, -1]
+        .reshape(-1, 2)
+    )
+
+
+@pytest.mark.parametrize(("method", "order"), [("euler", 1), ("midpoint", 2)])
+def test_the_order_of_a_fixed_step(method, order, exact, run):
+    results = [
+        run(SMOOTH | {"time": {"end": 0.4, "method": method, "step": step}})
+        for step in (0.01, 0.005)
+    ]
+    coarse, fine = (np.linalg.norm(result.velocities(0.4) - exact) for result in results)
+    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.05)
+
+
+@pytest.mark.parametrize("stages", [2, 7])
+def test_the_order_of_the_chebyshev_step(stages, exact):
+    errors = []
+    for steps in (40, 80):
+        system, point = start(SMOOTH)
+        for _ in range(steps):
+            state = system.restore_invariants(
+                chebyshev.chebyshev_step(system, point, 0.4 / steps, stages), point.state
+            )
+            point = Point(0.0, state, system.evaluate(state))
+        errors.append(np.linalg.norm(point.state[0].T - exact))
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-7])
+def test_the_adaptive_error_follows_the_tolerance(tolerance, exact, run):
+    result = run(SMOOTH | {"time": {"end": 0.4, "tolerance": tolerance}})
+    # Each step may add one tolerance, and this contracting flow does not amplify it.
+    assert (
+        np.sqrt(np.mean((result.velocities(0.4) - exact) ** 2)) < tolerance * result.progress.steps
+    )
+    assert result.progress.steps < 2 * tolerance ** (-1 / 3)
+
+
+def test_the_spectral_radius_matches_the_jacobian():
+    system, point = start(STIFF)
+    units = np.eye(point.state.size).reshape(-1, *point.state.shape)
+    jacobian = np.array(
+        [
+            (system.evaluate(point.state + 1e-6 * unit).rate - point.evaluation.rate).ravel() / 1e-6
+            for unit in units
+        ]
+    )
+    assert spectral_radius(system, point) == pytest.approx(
+        np.abs(np.linalg.eigvals(jacobian)).max(), rel=0.1
+    )
+
+
+@pytest.mark.parametrize("nodes", [3, 5])
+@pytest.mark.parametrize(
+    "time",
+    [{"end": 2}, {"end": 0.5, "method": "midpoint", "step": 0.1}],
+    ids=["adaptive", "midpoint"],
+)
+def test_momentum_and_energy_are_conserved(time, nodes, run):
+    initial = {
+        "kind": "gaussian",
+        "temperature": ["1 + z/5", 0.4],
+        "mean": ["z/5", 1],
+        "density": "1 + z/3",
+    }
+    result = run(
+        small_case(uncertain__z__nodes=nodes, collision__gamma="-1 - z", initial=initial, time=time)
+    )
+    momentum, energy = result.history("momentum"), result.history("energy")
+    assert np.ptp(momentum.values, axis=1).max() < 1e-12
+    assert np.ptp(energy.values if nodes == 3 else energy.mean, axis=-1).max() < 1e-12
+    assert max(result.drift.energy.max(), result.drift.momentum.max()) < 1e-12
+    assert (result.records["correction"].max() > 0) == ("method" not in time)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"scheme": {"regularization": "symmetric"}},
+        {"collision": {"gamma": -3, "strength": 4}, "scheme": {"summation": "mesh"}},
+    ],
+)
+def test_a_long_midpoint_step_keeps_the_energy_and_the_entropy_law(changes, run):
+    result = run(STIFF | {"time": {"end": 0.3, "method": "midpoint", "step": 0.1}} | changes)
+    assert result.drift.energy.max() < 1e-12
+    assert (np.diff(result.history("entropy").mean) < 0).all()
+
+
+def test_the_midpoint_step_uses_a_discrete_gradient(monkeypatch):
+    system, point = start(SMOOTH)
+    following = midpoint.Midpoint(system, 0.3).advance(point, 1.0)
+    seen, collide = [], system._collide
+    monkeypatch.setattr(
+        system, "_collide", lambda *arguments: seen.append(collide(*arguments)) or seen[-1]
+    )
+    system.discrete_rate(point, following.state)
+    change = (following.evaluation.entropy - point.evaluation.entropy).item()
+    assert change == pytest.approx(-0.3 * seen[0].dissipations[0], rel=1e-10)
+
+
+def test_a_failed_solve_names_a_remedy(run, monkeypatch):
+    monkeypatch.setattr(midpoint, "_MOST_ITERATIONS", 3)
+    with pytest.raises(BreakdownError, match=r"did not converge.*Lower time\.step"):
+        run(STIFF | {"time": {"end": 1, "method": "midpoint", "step": 1}})
+
+
+def test_the_error_control_sees_the_projection(monkeypatch):
+    system, point = start(SMOOTH)
+    integrator = chebyshev.Chebyshev(system, 1e-4)
+    assert integrator._attempt(point, 1e-4, 2)[1] < 1e-3
+    monkeypatch.setattr(system, "restore_invariants", lambda state, _: state + 1e-3)
+    assert integrator._attempt(point, 1e-4, 2)[1] > 1
+
+
+def test_an_unstable_euler_step_is_warned_of_and_the_named_step_is_safe(run):
+    with pytest.warns(PdlandauWarning) as caught:
+        run(STIFF | {"time": euler(0.05, 0.2)})
+    stability, drift = (str(each.message) for each in caught)
+    assert "drifted by more than 1%" in drift
+    assert "time.step = 0.05" in drift
+    safe = float(stability.partition("A safe step is ")[2].partition(";")[0])
+    result = run(STIFF | {"time": euler(safe, 0.2)})
+    assert not result.progress.warnings
+    assert (np.diff(result.history("entropy").mean) < 0).all()
+
+
+@pytest.mark.parametrize("method", ["adaptive", "euler", "midpoint"])
+def test_output_times_are_hit_exactly(method, run):
+    result = run(
+        SMOOTH
+        | {
+            "time": {"end": 0.037, "method": method, "step": 0.01},
+            "output": {"times": [0.013, 0.03]},
+        }
+    )
+    assert result.times.tolist() == [0, 0.013, 0.03, 0.037]
+    if method != "adaptive":
+        np.testing.assert_allclose(result.history_times, [0, 0.01, 0.013, 0.02, 0.03, 0.037])
+
+
+@pytest.mark.parametrize("method", ["adaptive", "euler", "midpoint"])
+@pytest.mark.parametrize("changes", [{"particles__count": 1}, {"collision__strength": 0}])
+def test_nothing_moves_without_collisions(changes, method, run):
+    result = run(fixed_case(time={"end": 1e3, "method": method, "step": 500}, **changes))
+    np.testing.assert_array_equal(result.velocities(1e3), result.velocities(0))
+    assert result.evaluations < 20
+
+
+def test_steps_grow_at_equilibrium(run):
+    result = run(
+        fixed_case(
+            initial__kind="gaussian", particles={"count": 60}, collision__gamma=0, time__end=1e4
+        )
+    )
+    assert np.diff(result.history_times).max() > 1e3
+    assert result.drift.energy.max() < 1e-12

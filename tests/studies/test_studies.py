@@ -1,0 +1,122 @@
+import csv
+import math
+
+import pytest
+from support import cli, euler, fixed_case, small_case, write_case
+
+from pdlandau.studies.paper.common import Claim
+from pdlandau.studies.projection import Network
+from pdlandau.studies.scaling import Timing, tabulate
+
+
+def column(path, name):
+    with path.open(encoding="utf-8") as stream:
+        return [row[name] for row in csv.DictReader(stream)]
+
+
+def converge(tmp_path, case, *arguments):
+    done = cli("converge", write_case(tmp_path, case), *arguments, "-o", tmp_path)
+    assert (tmp_path / "convergence.png").stat().st_size
+    return done.stdout, tmp_path / "convergence.csv"
+
+
+def test_convergence_in_the_step_is_of_first_order(tmp_path):
+    _, table = converge(tmp_path, fixed_case(time=euler(1, 0.04)), "--step", 0.01, 0.005, 0.0001)
+    assert float(column(table, "rate in step")[1]) == pytest.approx(1, abs=0.06)
+
+
+def test_convergence_in_the_order_has_the_rate_of_the_square_root(tmp_path):
+    # The branch point of √(1 + z/5), at −11 on the standard interval, sets its modes' decay.
+    _, table = converge(tmp_path, small_case(time__end=0), "--order", 4, 5, 12)
+    assert float(column(table, "decades per order")[1]) == pytest.approx(
+        math.log10(11 + math.sqrt(120)), abs=0.2
+    )
+
+
+def test_convergence_in_the_count_is_against_the_exact_solution(tmp_path):
+    out, table = converge(
+        tmp_path, fixed_case(collision__gamma=0, particles__placement="grid"), "--count", 400, 1600
+    )
+    assert "against the exact solution" in out
+    assert float(column(table, "rate in h")[1]) > 2
+
+
+def test_a_study_that_cannot_work_is_refused(tmp_path):
+    case = write_case(tmp_path, fixed_case())
+    for arguments, message in (
+        (["--order", 1, 2], "no uncertain input"),
+        (["--step", 1, 2], "no fixed step"),
+        (["--count", 9], "at least two"),
+    ):
+        assert message in cli("converge", case, *arguments, code=2, cwd=tmp_path).stderr
+    assert list(tmp_path.iterdir()) == [case]
+
+
+def test_a_claim_can_fail():
+    claims = [
+        Claim("", "", 2, 1),
+        Claim("", "", 1, 2),
+        Claim("", "", 1, 2, at_least=True),
+        Claim("", "", math.nan, 1),
+    ]
+    assert [claim.row()[-1] for claim in claims] == ["FAILS", "holds", "FAILS", "FAILS"]
+
+
+def test_the_paper_skips_finished_runs(tmp_path):
+    cli("paper", 1, "--quick", "-o", tmp_path)
+    stamps = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.h5")}
+    cli("paper", 1, "--quick", "-o", tmp_path)
+    assert stamps == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.h5")}
+    # The error of M4 falls 30-fold with each order, from 1e-2.
+    errors = [float(value) for value in column(tmp_path / "claims.csv", "value")[::2]]
+    assert errors == pytest.approx([0, 0], abs=1e-11)
+    assert (tmp_path / "test1.png").stat().st_size
+
+
+def test_speed_up_and_efficiency(tmp_path):
+    strong, weak = (
+        [Timing(2, 1, 9, 1, 8, 0), Timing(8, 1, 9, 1, 4, 0)],
+        [Timing(1, 1, 9, 1, 4, 0), Timing(4, 1, 36, 4, 5, 0)],
+    )
+    assert [tabulate(each, tmp_path / "t.csv")[2][4:6] for each in (strong, weak)] == [
+        ["2.00", "50%"],
+        ["3.20", "80%"],
+    ]
+    assert Network(1e-6, 1e9).seconds(1024, 1000) == pytest.approx(20e-6 + 8e-6)
+
+
+def test_a_weak_study_is_run_and_collected(tmp_path):
+    case = write_case(tmp_path, small_case(scheme__summation="direct"))
+    cli("scaling", "weak", case, "--ranks", 1, 2, "--repeats", 1, "-o", tmp_path)
+    assert column(tmp_path / "weak.csv", "particles") == ["101", "143"]
+    cli("scaling", "collect", tmp_path / "weak", "-o", tmp_path / "again")
+    assert (tmp_path / "again" / "weak.csv").read_text() == (tmp_path / "weak.csv").read_text()
+
+
+def test_a_projection_says_what_it_is(tmp_path):
+    case = write_case(tmp_path, small_case(scheme__summation="mesh", particles__count=2000))
+    out = cli(
+        "scaling",
+        "project",
+        case,
+        "--ranks",
+        3,
+        1024,
+        "--repeats",
+        1,
+        "--latency",
+        1,
+        "-o",
+        tmp_path,
+    ).stdout
+    assert "not a measurement" in out
+    assert "at 3 ranks, where communication has lost the most" in out
+    assert column(tmp_path / "projection_node_groups.csv", "node groups") == ["1", "3", "1"]
+
+
+def test_the_benchmark_agrees_with_its_baseline():
+    rows = [
+        line.split() for line in cli("bench", "--quick").stdout.splitlines() if line.startswith("γ")
+    ]
+    assert len(rows) == 6
+    assert all(float(row[4]) < max(float(row[3]), 1e-12) for row in rows)
