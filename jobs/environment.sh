@@ -10,9 +10,13 @@ export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}
 
 # Exit code 75 means that the run stopped at a checkpoint. Queue the job again to go on.
 requeue_if_stopped() {
-  local status=$1
+  local status=$1 job=$SLURM_JOB_ID
+  # One task of an array has the number of the whole array, which would requeue every task.
+  if [ -n "${SLURM_ARRAY_TASK_ID:-}" ]; then
+    job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+  fi
   if [ "$status" -eq 75 ]; then
-    scontrol requeue "$SLURM_JOB_ID"
+    scontrol requeue "$job"
   fi
   exit "$status"
 }

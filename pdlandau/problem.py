@@ -21,13 +21,12 @@ from pdlandau.case.parameters import (
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import InputError
+from pdlandau.initial.epsilon import settle_epsilons
 from pdlandau.initial.particle_file import ParticleFile, read_particles
 from pdlandau.initial.population import (
     Group,
-    Population,
     from_file,
     from_formula,
-    scaled_expression,
 )
 
 
@@ -106,30 +105,6 @@ def _settle_sizes(case: Case) -> dict[str, ParticleFile]:
     return files
 
 
-def _settle_epsilons(case: Case, populations: list[Population], means: Sites) -> None:
-    """Fill in each ε. Those left wholly to us share one m ε, and so one equilibrium temperature."""
-    free = []
-    for member, population in zip(case.members, populations, strict=True):
-        given = member.mesh.epsilon or case.scheme.epsilon
-        member.mesh.epsilon = given or population.epsilon
-        if not (given or member.mesh.half_width or case.scheme.half_width):
-            mass = float(means.positive(f"{member.prefix}mass", member.mass)[0])
-            free.append(
-                (
-                    mass * float(means.finite("scheme.epsilon", population.epsilon)[0]),
-                    mass,
-                    member,
-                    population,
-                )
-            )
-    if free:
-        product, _, leader, widest = max(free, key=lambda each: each[0])
-        for _, mass, member, _ in free:
-            if member is not leader:
-                factors = [(widest.epsilon, 1.0), (leader.mass, 1.0), (member.mass, -1.0)]
-                member.mesh.epsilon = scaled_expression(product / mass, factors, means)
-
-
 def prepare(case: Case, check_size: Callable[[Case], None] = lambda _: None) -> Problem:
     """Resolve a case. ``check_size`` sees its counts before any particle is placed."""
     case = case.model_copy(deep=True)
@@ -144,7 +119,8 @@ def prepare(case: Case, check_size: Callable[[Case], None] = lambda _: None) -> 
         else:
             populations.append(from_formula(case, member, number, nodes, means))
         member.initial.density = member.initial.density or Expression(populations[-1].density)
-    _settle_epsilons(case, populations, means)
+    notes = [note for population in populations for note in population.notes]
+    notes += settle_epsilons(case, populations, means)
     return Problem(
         case,
         expansion,
@@ -152,5 +128,5 @@ def prepare(case: Case, check_size: Callable[[Case], None] = lambda _: None) -> 
         [group for population in populations for group in population.groups],
         [sum(len(group.weights) for group in population.groups) for population in populations],
         [population.digest for population in populations],
-        [note for population in populations for note in population.notes],
+        notes,
     )

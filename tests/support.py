@@ -17,7 +17,7 @@ import tomli_w
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 MPIRUN = str(Path(sys.executable).with_name("mpirun"))
-TIME_OUT = 420
+TIME_OUT = 240
 UNIFORM = {"distribution": "uniform", "lower": 0, "upper": 1}
 
 _SMALL = {

@@ -4,6 +4,7 @@ import functools
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ class Result:
     @functools.cached_property
     def records(self) -> dict[str, Floats]:
         """The history as it is stored."""
-        return self._newest.history or StoredState(self._newest.path, with_history=True).history
+        return self._newest.history or self._reopen(self._newest.path, with_history=True).history
 
     @property
     def history_times(self) -> Floats:
@@ -90,7 +91,7 @@ class Result:
     @functools.cached_property
     def weights(self) -> Floats:
         """(N,), through all species in order. Each species' weights sum to 1."""
-        return self._newest.read("weights")
+        return self._reopen(self._newest.path).read("weights")
 
     def species_number(self, species: str | None) -> int | None:
         """The place of a named species, or None for all of them."""
@@ -106,7 +107,10 @@ class Result:
         return slice(None) if number is None else species_slices(self.progress.counts)[number]
 
     def _snapshot(self, time: float) -> StoredState:
-        stored = StoredState(self._folder.snapshot(_find_time(self.times, time, "snapshot")))
+        return self._reopen(self._folder.snapshot(_find_time(self.times, time, "snapshot")))
+
+    def _reopen(self, path: Path, with_history: bool = False) -> StoredState:
+        stored = StoredState(path, with_history)
         if stored.progress.run_id != self.progress.run_id:
             raise InputError(
                 f"{stored.path}: it belongs to another run than the one that was loaded. Load the "

@@ -153,7 +153,11 @@ class Expression:
 
     @functools.cached_property
     def is_constant(self) -> bool:
-        return all(word.lower() in _FUNCTIONS or word == "pi" for word in self._words)
+        """Whether it names nothing but functions and pi. A bare ``e`` may be an input."""
+        nodes = list(ast.walk(self._tree))
+        called = {node.func for node in nodes if isinstance(node, ast.Call)}
+        names = (node for node in nodes if isinstance(node, ast.Name) and node not in called)
+        return all(self._word(name) == "pi" for name in names)
 
     def __repr__(self) -> str:
         return repr(self.source)

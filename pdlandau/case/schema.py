@@ -273,6 +273,8 @@ class Case(Table):
     def _consistent(self) -> Self:
         self._check_form()
         self._check_species()
+        if "pi" in self.uncertain:
+            raise KeyFault("uncertain.pi", "that name is the constant's. Choose another.")
         if (nodes := self.node_count) > MOST_NODES:
             raise KeyFault(
                 "uncertain",

@@ -68,7 +68,7 @@ def collide(
     with team.stopwatch.phase("pair sum"):
         pair_sum = PairSum(gamma, scheme.tolerance, scheme.summation, team)
         clouds = [
-            Cloud(each.points, score.values / each.mass, each.weights)
+            Cloud(each.points, score.values / each.mass, each.weights, each.epsilon)
             for each, score in zip(species, scores, strict=True)
         ]
         rates = [np.zeros_like(each.points) for each in species]

@@ -87,6 +87,8 @@ def _check_names(path: Path, names: list[str]) -> None:
 def read_csv(path: Path, dimension: int | None) -> tuple[Floats, Floats | None, list[str]]:
     """(N, d) velocities, the weights if there are any, and the names of the columns left unread."""
     text = read_text(path, MOST_CSV_BYTES)
+    if "\t" in text:  # Beside another separator, or at a line's end, a tab is only padding.
+        text = re.sub(r"(?m)(?<=[,;])\t+|\t+(?=[,;]|$)", " ", text)
     lines = [
         (number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(_FILLER)
     ]
@@ -95,6 +97,14 @@ def read_csv(path: Path, dimension: int | None) -> tuple[Floats, Floats | None, 
         if found := _header(line):
             names, first = found, position + 1
         elif _is_data(line):
+            if (
+                names is None and position
+            ):  # Unusual names still make a header, if they fit the data.
+                words = [
+                    _column_name(word) for word in lines[position - 1][1].lstrip("#% ").split()
+                ]
+                if {"vx", "vy"} <= set(words) and len(words) == len(_cells(line, _separator(line))):
+                    names, first = words, position
             if names is None:
                 _refuse_unknown_header(path, lines[:position], line)
                 first = position

@@ -24,11 +24,29 @@ class Shape(NamedTuple):
     mean: Floats
     speeds: Floats  # The standard deviation along each axis.
     bkw: bool
+    number: int  # Clouds of different numbers are staggered, so that their particles do not meet.
 
 
 class Placed(NamedTuple):
     points: Floats  # (d, n)
     weights: Floats  # They add up to the cloud's fraction.
+
+
+def total_speed(shapes: list[Shape]) -> float:
+    """The thermal speed to which the clouds relax together."""
+    centre = np.sum([shape.fraction * shape.mean for shape in shapes], axis=0)
+    return math.sqrt(
+        sum(
+            shape.fraction * np.mean(shape.speeds**2 + (shape.mean - centre) ** 2)
+            for shape in shapes
+        )
+    )
+
+
+def _stagger(shape: Shape) -> Floats:
+    """The cloud's offset along each axis, in spacings: none for the first, and a half for the second."""
+    pair, second = divmod(shape.number, 2)
+    return (second / 2 + pair / _PLASTIC ** np.arange(1.0, len(shape.mean) + 1) + 0.5) % 1 - 0.5
 
 
 def _apportion(shares: Floats, count: int) -> Integers:
@@ -84,7 +102,9 @@ def quietly(shapes: list[Shape], count: int) -> list[Placed]:
     ):
         dimension, k = len(shape.mean), np.arange(size) + 0.5
         turn = (math.sqrt(5) - 1) / 2 if dimension == 2 else 1 / _PLASTIC
-        directions = _directions(k * turn % 1, k / _PLASTIC**2 % 1, dimension)
+        directions = _directions(
+            (k * turn + _stagger(shape)[0] / 2) % 1, k / _PLASTIC**2 % 1, dimension
+        )
         placed.append(_standardized(_with_radii(shape, k / size, directions)))
     return placed
 
@@ -105,10 +125,10 @@ def _weighted(shape: Shape, points: Floats) -> Placed:
     )
 
 
-def _innermost(dimension: int, step: float, count: int, radius: float) -> Floats:
+def _innermost(offsets: Floats, step: float, count: int, radius: float) -> Floats:
     """The lattice points nearest the centre: at most ``count``, and in whole shells."""
     half = math.ceil(1.05 * radius / step) + 1
-    points = grid_points([(np.arange(-half, half) + 0.5) * step] * dimension)
+    points = grid_points([(np.arange(-half, half) + 0.5 + offset) * step for offset in offsets])
     squares = (points**2).sum(axis=0)
     if count >= len(squares):
         return points
@@ -116,10 +136,11 @@ def _innermost(dimension: int, step: float, count: int, radius: float) -> Floats
 
 
 def on_fitted_lattice(shapes: list[Shape], count: int) -> tuple[list[Placed], float]:
-    """A lattice over each cloud, out to a fixed number of thermal speeds; and its spacing.
+    """A lattice over each cloud, out to a fixed number of thermal speeds; and its widest spacing.
 
     An anisotropic cloud's lattice is stretched with it, so that it has that spacing along every
-    axis once the cloud has relaxed. A cloud too narrow for the spacing gets a finer one.
+    axis once the cloud has relaxed. A cloud too narrow for the spacing gets a finer one. Clouds
+    that merge spread their particles out, and the spacing returned allows for that.
     """
     speeds, dimension = (
         np.array([np.sqrt(np.mean(shape.speeds**2)) for shape in shapes]),
@@ -141,13 +162,13 @@ def on_fitted_lattice(shapes: list[Shape], count: int) -> tuple[list[Placed], fl
     spacing = float(f"{high:.10g}")
     placed = [
         _standardized(
-            _weighted(shape, _innermost(dimension, min(spacing / speed, widest), size, reach))
+            _weighted(shape, _innermost(_stagger(shape), min(spacing / speed, widest), size, reach))
         )
         for shape, speed, size in zip(
             shapes, speeds, _apportion(counts(spacing), count), strict=True
         )
     ]
-    return placed, spacing
+    return placed, max(spacing, total_speed(shapes) * (volume / count) ** (1 / dimension))
 
 
 def on_square_lattice(
@@ -167,7 +188,11 @@ def on_square_lattice(
             points = grid_points(
                 [
                     (line + shift) / speed
-                    for shift, speed in zip(centre - shape.mean, shape.speeds, strict=True)
+                    for shift, speed in zip(
+                        centre - shape.mean + _stagger(shape) * (2 * half_width / side),
+                        shape.speeds,
+                        strict=True,
+                    )
                 ]
             )
             near = (points**2).sum(axis=0) < (_REACH**2 if len(shapes) > 1 else math.inf)

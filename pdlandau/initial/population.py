@@ -1,6 +1,7 @@
 """One species' initial particles, as a function of the inputs."""
 
 import hashlib
+import itertools
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -34,6 +35,7 @@ class Population:
     groups: list[Group]
     density: float  # The default for each of these two.
     epsilon: Expression
+    shapes: list[Shape]  # At the inputs' means.
     digest: str = ""  # Of a particle file's content.
     notes: list[str] = field(default_factory=list)
 
@@ -103,48 +105,84 @@ def _place(
         if half_width is None:
             return placement.on_fitted_lattice(shapes, particles.count)
         return placement.on_square_lattice(shapes, particles.count, half_width)
-    speed = max(float(shape.speeds.max()) for shape in shapes)
-    spacing = _blob_spacing(
-        half_width or _HALF_WIDTH_IN_SPEEDS * speed * len(shapes) ** (1 / dimension),
-        particles.count,
-        dimension,
-    )
+    half_width = half_width or _HALF_WIDTH_IN_SPEEDS * placement.total_speed(shapes)
+    spacing = _blob_spacing(half_width, particles.count, dimension)
     if particles.placement == "quiet":
         return placement.quietly(shapes, particles.count), spacing
     return placement.at_random(shapes, particles.count, [particles.seed, number]), spacing
+
+
+def _first_cloud_number(case: Case, number: int) -> int:
+    """How many clouds of earlier species could share this one's lattice."""
+    members = case.members
+    widths = [member.mesh.half_width or case.scheme.half_width for member in members]
+    return sum(len(_clouds(members[k])) for k in range(number) if widths[k] == widths[number])
+
+
+def _relaxed_variance(clouds: list[_Cloud], member: Member) -> Expression:
+    """The variance to which the clouds relax, summed over the axes; constant if too long to write."""
+    dimension = member.particles.dimension or 2
+
+    def along(values: list[Expression], axis: int) -> str:
+        return f"({values[axis % len(values)].source})"
+
+    terms = [
+        f"{cloud.fraction * dimension / len(cloud.temperature):.12g}*({each.source})"
+        for cloud in clouds
+        for each in cloud.temperature
+    ]
+    text = (
+        " + ".join(terms)
+        if member.mass.source == 1
+        else f"({' + '.join(terms)})/({member.mass.source})"
+    )
+    gaps = [
+        f"{a.fraction * b.fraction:.12g}*({along(a.mean, axis)} - {along(b.mean, axis)})**2"
+        for a, b in itertools.combinations(clouds, 2)
+        for axis in range(dimension)
+    ]
+    if all(each.is_constant for cloud in clouds for each in cloud.mean):
+        spread = sum(float(Expression(gap)({})) for gap in gaps)
+        gaps = [f"{spread:.12g}"] if spread else []
+    try:
+        return Expression(" + ".join([text, *gaps]))
+    except ValueError:
+        return Expression(1.0)
 
 
 def from_formula(case: Case, member: Member, number: int, nodes: Sites, means: Sites) -> Population:
     """Place the particles of species ``number`` in a BKW, Gaussian or mixture datum."""
     clouds, half_width = _clouds(member), member.mesh.half_width or case.scheme.half_width
     maps = [_speeds_and_means(case, member, cloud, nodes) for cloud in clouds]
-    shapes = []
+    shapes: list[Shape] = []
+    first = _first_cloud_number(case, number)
     for cloud in clouds:
         speeds, mean = _speeds_and_means(case, member, cloud, means)
-        shapes.append(Shape(cloud.fraction, mean[0], speeds[0], member.initial.kind == "bkw"))
+        shapes.append(
+            Shape(
+                cloud.fraction,
+                mean[0],
+                speeds[0],
+                member.initial.kind == "bkw",
+                first + len(shapes),
+            )
+        )
     placed, spacing = _place(shapes, member, number, half_width)
 
     # The spacing stretches with the thermal speed, and a default ε follows it.
-    temperatures = max(clouds, key=lambda cloud: cloud.fraction).temperature
-    total = " + ".join(str(each.source) for each in temperatures)
-    factors = [
-        (Expression(total) if len(total) <= MOST_CHARACTERS else temperatures[0], 1.0),
-        (member.mass, -1.0),
-    ]
+    factors = [(_relaxed_variance(clouds, member), 1.0)]
     epsilon = scaled_expression(spacing**2, [] if half_width else factors, means)
-    population = Population(
-        [Group(*each, *affine) for each, affine in zip(placed, maps, strict=True)], 1.0, epsilon
+    groups = [Group(*each, *affine) for each, affine in zip(placed, maps, strict=True)]
+    population = Population(groups, 1.0, epsilon, shapes)
+    miss = max(
+        np.abs(each.points**2 @ each.weights / each.weights.sum() - 1).max() for each in placed
     )
-    if half_width and member.particles.placement == "grid":
-        miss = max(
-            np.abs(each.points**2 @ each.weights / each.weights.sum() - 1).max() for each in placed
+    if miss > 0.01 and member.particles.placement == "grid" and member.particles.count != 1:
+        key = member.scheme_key("half_width") if half_width else f"{member.prefix}particles.count"
+        population.notes.append(
+            f"{key}: this lattice misses the initial temperature by {miss:.0%}. It should reach "
+            "about five thermal speeds, with a spacing below one."
         )
-        if miss > 0.01:
-            population.notes.append(
-                f"{member.scheme_key('half_width')}: this lattice misses the initial temperature "
-                f"by {miss:.0%}. Leave half_width out, or make it about five thermal speeds with "
-                "a spacing below one."
-            )
     return population
 
 
@@ -163,17 +201,19 @@ def from_file(
     key, (count, dimension) = f"{member.prefix}initial", file.velocities.shape
     scale, density = member.initial.scale or _ONE, math.fsum(file.weights)
     points, weights = np.ascontiguousarray(file.velocities.T), file.weights / density
-    shifts = nodes.per_axis(f"{key}.shift", member.initial.shift or _ZERO, dimension)
+    shift = member.initial.shift or _ZERO
+    shifts = nodes.per_axis(f"{key}.shift", shift, dimension)
     group = Group(points, weights, nodes.per_axis(f"{key}.scale", scale, dimension), shifts)
 
     half_width = member.mesh.half_width or case.scheme.half_width
-    speed = (
-        _thermal_speed(points * means.per_axis(f"{key}.scale", scale, dimension).T, weights) or 1.0
-    )
+    nominal_scale = means.per_axis(f"{key}.scale", scale, dimension)[0]
+    speed = _thermal_speed(points * nominal_scale[:, None], weights) or 1.0
     spacing = _blob_spacing(half_width or _HALF_WIDTH_IN_SPEEDS * speed, count, dimension)
     epsilon = scaled_expression(
         spacing**2, [] if half_width else [(each, 2 / len(scale)) for each in scale], means
     )
     digest = hashlib.sha256(points.tobytes() + file.weights.tobytes()).hexdigest()
     notes = [f"{member.initial.path}: {', '.join(file.unread)} is not used."] if file.unread else []
-    return Population([group], density, epsilon, digest, notes)
+    mean = (points @ weights) * nominal_scale + means.per_axis(f"{key}.shift", shift, dimension)[0]
+    shape = Shape(1.0, mean, np.full(dimension, speed), False, 0)
+    return Population([group], density, epsilon, [shape], digest, notes)

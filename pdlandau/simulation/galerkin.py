@@ -52,13 +52,15 @@ class GalerkinSystem:
         self.stability = Metric(even / (rows * self._blob_widths**2), space.ranks.add_up)
 
     def noise(self) -> Floats:
-        rows, dimension, _ = self.space.shape
-        lines = np.arange(rows * dimension, dtype=np.uint64).reshape(rows, dimension, 1)
-        bits = lines * np.uint64(self.space.count) + np.arange(
-            self.space.start + 1, self.space.stop + 1, dtype=np.uint64
+        """A hash of where each particle started, so that coincident particles are not parted."""
+        space = self.space
+        start = space.problem.initial_velocities(slice(0, 1), space.start, space.stop)[0] + 0.0
+        bits = np.arange(space.shape[0] * space.shape[1], dtype=np.uint64).reshape(
+            *space.shape[:2], 1
         )
-        for _ in range(3):  # A multiplicative hash of each unknown's global number.
-            bits *= np.uint64(0x9E3779B97F4A7C15)
+        for component in [*start.view(np.uint64), np.uint64(1)]:
+            bits = (bits + component) * np.uint64(0x9E3779B97F4A7C15)
+            bits = (bits ^ bits >> np.uint64(31)) * np.uint64(0xBF58476D1CE4E5B9)
             bits ^= bits >> np.uint64(29)
         return (bits / 2.0**64 - 0.5) * self._blob_widths
 

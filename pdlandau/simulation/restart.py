@@ -76,4 +76,13 @@ def open_folder(
             f"time.end: the run in {folder.path} is already at t = {progress.time:g}, past "
             f"{end:g}. Give a later end."
         )
+    missed = [
+        t
+        for t in problem.case.snapshot_times
+        if t <= progress.time and t not in progress.snapshot_times and t != end
+    ]
+    if missed:
+        console.warn(
+            f"output.times: the run is already past {missed[0]:g}, so it has no snapshot there."
+        )
     return stored

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pdlandau.errors import InputError, StorageError
 from pdlandau.storage.claim import Claim
-from pdlandau.storage.reader import StoredState
+from pdlandau.storage.reader import StoredState, is_foreign
 from pdlandau.storage.writer import failure
 
 REPORT_FOLDER, REPORT_PAGE, REPORT_LISTING = "report", "report.html", ".pdlandau-files"
@@ -70,6 +70,11 @@ class Folder:
 
     def clear(self) -> None:
         """Remove this program's files, newest first, so that what is left is always a valid run."""
+        for path in filter(is_foreign, self.states()):
+            raise InputError(
+                f"{path}: pdlandau did not write it, so will not remove it. Move it, or choose "
+                "another folder with -o."
+            )
         try:
             self.clear_report()
             for path in reversed(self.states()):

@@ -44,6 +44,13 @@ def _datasets(group: Any) -> Iterator[Any]:
         yield from _datasets(entry) if isinstance(entry, h5py.Group) else [entry]
 
 
+def is_foreign(path: Path) -> bool:
+    """Whether another program wrote this HDF5 file. One that does not open may be ours, damaged."""
+    with contextlib.suppress(StorageError), _opened(path) as file:
+        return "format_version" not in file.attrs or "case" not in file.attrs
+    return False
+
+
 class StoredState:
     """A file's case and progress, read at once, and its arrays, read on demand."""
 

@@ -182,7 +182,7 @@ class Benchmark:
 
     def three_v(self) -> Table:
         sample, rows = Sample(self._size(200_000), 3), 1024
-        whole = Cloud(sample.points, sample.points**2, sample.weights)
+        whole = Cloud(sample.points, sample.points**2, sample.weights, sample.epsilon)
         # Rows against all particles: the whole sum takes each pair once, so half as many per row.
         direct = (
             fastest(lambda: direct_sum([whole.subset(np.arange(rows)), whole], -3.0, 0.0, Team()))
@@ -239,7 +239,10 @@ class Benchmark:
         ]
         rows.append(["everything else", f"{1 - sum(share for share, _ in shares):.0%}"])
 
-        cloud, rounds = Cloud(sample.points, sample.points**2, sample.weights), 10**6
+        cloud, rounds = (
+            Cloud(sample.points, sample.points**2, sample.weights, sample.epsilon),
+            10**6,
+        )
         peak = 8 * simd.LANES * rounds / fastest(lambda: _multiply_add_chains(rounds, 0.5), 1.0)
         pairs = cloud.count**2 / 2 / fastest(lambda: direct_sum([cloud], -3.0, 0.0, Team()))
         of_peak = (

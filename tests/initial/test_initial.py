@@ -26,6 +26,9 @@ SAVED = {
     "reordered, with an index": ",weight,vy,vx\n0,0.5,-2.25,1.5\n1,1.25,3,1e-3\n2,0.25,0,-4\n",
     "savetxt": "# vx,vy,weight\n"
     + "".join(" ".join(f"{x:.18e}" for x in row) + "\n" for row in TABLE),
+    "commas and tabs": CLEAN.replace(",", ",\t"),
+    "savetxt with more columns": "# id t vx vy weight\n"
+    + "".join(f"7 0 {x} {y} {w}\n" for x, y, w in TABLE),
     "windows": CLEAN.replace("\n", "\r\n"),
 }
 

@@ -211,3 +211,32 @@ def test_every_shipped_case_runs(path, run):
     assert (
         result.statistic("entropy", result.times[-1]).values < result.statistic("entropy", 0).values
     ).all()
+
+
+@pytest.mark.filterwarnings("ignore:scheme.epsilon")
+@pytest.mark.parametrize("temperature", [0.02, 0.5])
+def test_beams_that_merge_keep_relaxing(temperature, run):
+    beams = [{"fraction": 0.5, "temperature": temperature, "mean": [x, 0]} for x in (-2, 2)]
+    case = fixed_case(
+        collision={"gamma": 0, "strength": "1/16"}, particles={"count": 3600}, time__end=4
+    )
+    result = run(case | {"initial": {"kind": "mixture", "components": beams}})
+    assert anisotropy(result)[-1] == pytest.approx(np.exp(-2), abs=0.02)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "euler", "midpoint"])
+@pytest.mark.parametrize(("dimension", "gamma"), [(2, -3), (3, -4)])
+def test_listing_every_particle_twice_changes_nothing(dimension, gamma, method, run, tmp_path):
+    velocities, ends = np.random.default_rng(0).normal(size=(41, dimension)), []
+    for copies in (1, 2):
+        np.savez(tmp_path / "p.npz", velocities=np.tile(velocities, (copies, 1)))
+        case = fixed_case(
+            particles=None,
+            initial={"kind": "file", "path": tmp_path / "p.npz"},
+            collision__gamma=gamma,
+            scheme__epsilon=0.3,
+        )
+        ends.append(
+            run(case | {"time": {"end": 0.05, "method": method, "step": 0.005}}).velocities(0.05)
+        )
+    np.testing.assert_allclose(ends[1], np.tile(ends[0], (2, 1)), atol=1e-9)

@@ -3,6 +3,7 @@ import pytest
 from scipy import constants
 from support import UNIFORM, euler, fixed_case, literal_pairs, literal_score, two_species
 
+from pdlandau import PdlandauWarning
 from pdlandau.analysis.exact import find_bkw
 from pdlandau.case.reading import read_case
 from pdlandau.problem import prepare
@@ -125,7 +126,7 @@ def test_the_species_relax_to_one_velocity_and_one_temperature(run):
 
 
 def test_two_identical_halves_evolve_like_the_whole(run):
-    whole = fixed_case(particles={"count": 400}, scheme__tolerance=0, time=euler(0.01, 0.1))
+    whole = fixed_case(particles={"count": 2000}, time__end=1)
     half = {
         "mass": 1,
         "initial": whole["initial"] | {"density": 0.5},
@@ -133,15 +134,25 @@ def test_two_identical_halves_evolve_like_the_whole(run):
     }
     halves = run(
         two_species(
-            species={"a": half, "b": half},
-            collision__strength=[[0.5] * 2] * 2,
-            scheme__tolerance=0,
-            time=whole["time"],
+            species={"a": half, "b": half}, collision__strength=[[0.5] * 2] * 2, time__end=1
         )
     )
-    np.testing.assert_allclose(
-        halves.velocities(0.1, species="b"), run(whole).velocities(0.1), atol=1e-11
-    )
+    changes = [np.ptp(result.history("fourth_moment").mean) for result in (halves, run(whole))]
+    assert changes[0] == pytest.approx(changes[1], rel=0.01)
+
+
+@pytest.mark.parametrize("scheme", [{}, {"half_width": 5}])
+def test_species_of_one_thermal_speed_do_not_share_a_lattice(scheme, run):
+    species = {"a": gaussian(2, 2, 500), "b": gaussian(3, 3, 500)}
+    result = run(two_species(species=species, scheme=scheme, time__end=0))
+    gaps = result.velocities(0, species="a")[:, None] - result.velocities(0, species="b")
+    assert np.linalg.norm(gaps, axis=2).min() > 0.3
+
+
+def test_blobs_wider_than_a_cold_species_are_warned_of(run):
+    species = {"a": gaussian(1, 1, 500), "b": gaussian(1836, 10, 500)}
+    with pytest.warns(PdlandauWarning, match=r"species\.a\.epsilon: .* times as many particles"):
+        run(two_species(species=species, time__end=0))
 
 
 def test_the_published_two_species_errors_and_the_defaults(run):

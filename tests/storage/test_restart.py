@@ -315,3 +315,32 @@ def test_format_version_1_opens_and_resumes(run, tmp_path):
         run(case).coefficients(0.04),
         atol=1e-12,
     )
+
+
+def test_another_programs_file_is_not_overwritten(tmp_path):
+    h5py.File(tmp_path / "snapshot_0042.h5", "w").close()
+    with pytest.raises(InputError, match="did not write it"):
+        pdlandau.run(small_case(), tmp_path, overwrite=True)
+    assert (tmp_path / "snapshot_0042.h5").exists()
+
+
+def test_a_result_does_not_read_from_the_run_that_replaced_it(run):
+    first = run(small_case())
+    pdlandau.run(small_case(particles__count=50), first.folder, overwrite=True)
+    with pytest.raises(InputError, match="another run"):
+        first.weights.sum()
+
+
+def test_resuming_with_an_input_named_like_a_function_and_a_past_output_time(run):
+    case = small_case(
+        uncertain={"log": small_case()["uncertain"]["z"]},
+        collision__strength="log",
+        initial__temperature=1,
+    )
+    with pytest.warns(PdlandauWarning, match="already past 0.05"):
+        result = pdlandau.run(
+            case | {"time": {"end": 0.2}, "output": {"times": [0.05]}},
+            run(case).folder,
+            resume=True,
+        )
+    assert result.times.tolist() == [0, 0.1, 0.2]

@@ -12,11 +12,12 @@ from pdlandau.compiled.simd import LANES
 
 @dataclass(frozen=True)
 class Cloud:
-    """(d, N) velocities and scores, and (N,) weights."""
+    """(d, N) velocities and scores, (N,) weights, and the blobs' variance."""
 
     points: Floats
     scores: Floats
     weights: Floats
+    epsilon: float
 
     @property
     def count(self) -> int:
@@ -31,6 +32,7 @@ class Cloud:
             self.points.take(members, axis=1),
             self.scores.take(members, axis=1),
             self.weights[members],
+            self.epsilon,
         )
 
     def pack(self, name: str, order: Integers) -> Floats:

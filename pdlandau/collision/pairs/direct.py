@@ -33,7 +33,7 @@ def in_private_sums(
 
 def direct_sum(clouds: list[Cloud], gamma: float, tolerance: float, team: Team) -> list[Floats]:
     """Every pair within one cloud, or between two."""
-    law = make_law(clouds[0].dimension, gamma, tolerance)
+    law = make_law(clouds, gamma, tolerance)
     packed = [cloud.pack(f"cloud {k}", identity(cloud.count)) for k, cloud in enumerate(clouds)]
 
     def work(actions: Floats, reactions: Floats, worker: int, workers: int) -> None:

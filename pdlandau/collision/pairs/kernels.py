@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from pdlandau.arrays import Floats, Integers
+from pdlandau.collision.pairs.cloud import Cloud
 from pdlandau.compiled import elementary, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.simd import LANES, Vector
@@ -18,7 +19,8 @@ CELLS_ALONG = 6
 """The same along the last axis, where neighbouring cells are adjacent in memory."""
 
 _COULOMB, _POWER, _SHORT_POWER = 1, 2, 3
-_COINCIDENT = 1e-140  # Below this r², |q|^γ could overflow.
+# Particles that only round-off has parted still coincide: the singular kernel would blow it up.
+_COINCIDENT_IN_BLOBS, _COINCIDENT_IN_SPEEDS = 1e-11, 1e-14
 _SOURCE_TILE = 384  # Sources that stay in the first-level cache,
 _ROW_TILE = 32  # while this many rows pass over them.
 
@@ -32,12 +34,13 @@ class Law(NamedTuple):
     dimension: Static
     form: Static
     half_gamma: float
+    coincident_squared: float
     cutoff_squared: float
     smooth: tuple[float, ...]  # Highest power first. One term means that there is no cut-off.
 
 
 def make_law(
-    dimension: int,
+    clouds: list[Cloud],
     gamma: float,
     tolerance: float,
     cutoff: float = math.inf,
@@ -45,7 +48,8 @@ def make_law(
 ) -> Law:
     loose = tolerance >= 30 * elementary.SHORT_SERIES_ERROR
     form = _COULOMB if gamma == -3 else _SHORT_POWER if loose else _POWER
-    return Law(static(dimension), static(form), gamma / 2, cutoff**2, smooth)
+    coincident = _COINCIDENT_IN_BLOBS**2 * min(cloud.epsilon for cloud in clouds)
+    return Law(static(clouds[0].dimension), static(form), gamma / 2, coincident, cutoff**2, smooth)
 
 
 @inline
@@ -75,6 +79,7 @@ def _row(
     x, y, z = first[0, i], first[1, i], first[size - 1, i]
     fx, fy, fz = first[size, i], first[size + 1, i], first[2 * size - 1, i]
     weight = first[2 * size, i]
+    coincident = law.coincident_squared + _COINCIDENT_IN_SPEEDS**2 * (x * x + y * y + z * z)
     sum_x, sum_y, sum_z = sums
     for j in range(start & -LANES, stop, LANES):
         qx, qy = x - simd.load(second, j), y - simd.load(second, stride + j)
@@ -85,7 +90,7 @@ def _row(
         if size == 3:
             qz, bz = z - simd.load(second, 2 * stride + j), fz - simd.load(second, 5 * stride + j)
             r2 += qz * qz
-        active = simd.within(j, start, stop) & (r2 > _COINCIDENT)
+        active = simd.within(j, start, stop) & (r2 > coincident)
         if len(law.smooth) > 1:
             active = active & (r2 < law.cutoff_squared)
         k = simd.where(active, _scalar(r2, law), 0.0)

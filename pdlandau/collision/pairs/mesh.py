@@ -152,7 +152,7 @@ def mesh_sum(
             packed.append(cloud.pack(f"cloud {k}", order))
         frame = nullspace.remove_from_scores(packed, counts)
 
-    law = make_law(size, gamma, tolerance, cutoff, mesh.splitting.polynomial(gamma, mesh.spacing))
+    law = make_law(clouds, gamma, tolerance, cutoff, mesh.splitting.polynomial(gamma, mesh.spacing))
 
     def near(actions: Floats, reactions: Floats, worker: int, workers: int) -> None:
         near_pairs(
@@ -174,7 +174,7 @@ def mesh_sum(
     for k in range(len(clouds)):
         _far_field(packed[k], counts[k], packed[-1 - k], counts[-1 - k], sums[k], mesh, gamma, team)
     nullspace.remove_from_sums(packed, counts, sums, frame, team)
-    error = relative_error(packed, counts, sums, make_law(size, gamma, tolerance), team)
+    error = relative_error(packed, counts, sums, make_law(clouds, gamma, tolerance), team)
     results = [np.empty_like(cloud.points) for cloud in clouds]
     with team.stopwatch.phase("sorting"):
         for total, order, result in zip(sums, orders, results, strict=True):
