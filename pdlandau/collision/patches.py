@@ -17,6 +17,9 @@ from pdlandau.compiled.jit import allocating_kernel
 MOST_MESH_POINTS = 2**26
 _LEAF_SIZE = 32
 _GAP_BINS = 32
+# The cost of a mesh's points over that of its particles, above which a box is split at a wide gap,
+# and above which it is split anyhow.
+_LITTLE_WASTE, _MUCH_WASTE = 1.0, 4.0
 # Columns of the table of patches.
 START, STOP, SOURCE_START, SOURCE_STOP, ON_MESH = range(5)
 
@@ -57,8 +60,8 @@ def _inside(points: Floats, members: Integers, low: Floats, high: Floats, reach:
 
 
 @allocating_kernel
-def _split(values: Floats, members: Integers, low: float, high: float) -> int:
-    """Partition the members, stably, at the widest gap or else the middle. Return the cut."""
+def _widest_gap(values: Floats, members: Integers, low: float, high: float) -> tuple[float, float]:
+    """A place in the widest gap, or else the middle; and the gap's share of the range."""
     scale = _GAP_BINS / (high - low)
     filled = np.zeros(_GAP_BINS + 1, np.bool_)
     for i in members:
@@ -68,9 +71,15 @@ def _split(values: Floats, members: Integers, low: float, high: float) -> int:
         run = 0 if filled[position] else run + 1
         if run > widest:
             cut, widest = position, run
+    return min(low + cut / scale, np.nextafter(high, low)), widest / _GAP_BINS
+
+
+@allocating_kernel
+def _split(values: Floats, members: Integers, cut: float) -> int:
+    """Partition the members stably, and return how many lie at or below the cut."""
     upper, below, above = np.empty(members.size, np.int64), 0, 0
     for i in members:
-        is_below = (values[i] - low) * scale < cut
+        is_below = values[i] <= cut
         members[below] = upper[above] = i
         below += is_below
         above += not is_below
@@ -95,13 +104,20 @@ def _cover(points: Floats, prices: Prices) -> tuple[Integers, Integers, Integers
             mesh_points *= (high[axis] - low[axis]) / prices.spacing + prices.margin
             if high[axis] - low[axis] > high[longest] - low[longest]:
                 longest = axis
-        on_mesh, settled = _judge(prices, mesh_points, members.size, sources.size)
+        on_mesh, waste = _judge(prices, mesh_points, members.size, sources.size)
         # Halves of a box that is short beside the reach would mostly repeat each other's halos.
         shortest = prices.reach * (3 if on_mesh and mesh_points <= MOST_MESH_POINTS else 1)
-        if settled or high[longest] - low[longest] <= shortest:
+        middle, gap = 0.0, 0.0
+        if waste > _LITTLE_WASTE and high[longest] - low[longest] > prices.reach:
+            middle, gap = _widest_gap(points[longest], members, low[longest], high[longest])
+        else:
+            waste = 0.0
+        if waste == 0 or (
+            gap < 0.2 and (waste <= _MUCH_WASTE or high[longest] - low[longest] <= shortest)
+        ):
             finished.append((start, stop, sources, on_mesh))
             continue
-        cut = start + _split(points[longest], members, low[longest], high[longest])
+        cut = start + _split(points[longest], members, middle)
         pending.append((cut, stop, sources))
         pending.append((start, cut, sources))
 
@@ -118,15 +134,15 @@ def _cover(points: Floats, prices: Prices) -> tuple[Integers, Integers, Integers
 
 
 @allocating_kernel
-def _judge(prices: Prices, mesh_points: float, targets: int, sources: int) -> tuple[bool, bool]:
-    """Whether a box is cheaper on a mesh, and whether splitting it has nothing to gain."""
+def _judge(prices: Prices, mesh_points: float, targets: int, sources: int) -> tuple[bool, float]:
+    """Whether a box is cheaper on a mesh, and how much splitting it could gain."""
     if sources == 1:
-        return False, True  # A lone particle's score is zero, as the direct sum finds.
+        return False, 0.0  # A lone particle's score is zero, as the direct sum finds.
     empty_cost = prices.per_point * mesh_points
     useful_cost = prices.per_mesh + prices.per_particle * sources
     if empty_cost + useful_cost > prices.per_pair * targets * sources:
-        return False, targets <= _LEAF_SIZE
-    return True, mesh_points <= MOST_MESH_POINTS and empty_cost <= 4 * useful_cost
+        return False, 0.0 if targets <= _LEAF_SIZE else math.inf
+    return True, empty_cost / useful_cost if mesh_points <= MOST_MESH_POINTS else math.inf
 
 
 class Cover(NamedTuple):
@@ -145,10 +161,12 @@ def cover(points: Floats, prices: Prices) -> Cover:
     mesh_points = math.prod(
         length / prices.spacing + prices.margin for length in (high - low).tolist()
     )
-    on_mesh, settled = _judge(prices, mesh_points, count, count)
-    if settled:
+    on_mesh, waste = _judge(prices, mesh_points, count, count)
+    if waste <= _LITTLE_WASTE:
         return Cover(None, identity(count), np.array([[0, count, 0, count, on_mesh]]), low[None])
     order, sources, table = _cover(points, prices)
+    if len(table) == 1:
+        return Cover(None, sources, table, low[None])
     position = np.empty_like(order)
     position[order] = identity(count)
     lows = np.minimum.reduceat(points.take(order, axis=1), table[:, START], axis=1)

@@ -111,6 +111,9 @@ def _spread(
     field_step = mesh.shape[2] * mesh.shape[3]
     plane_step = mesh.shape[1] * field_step
     row_step = mesh.shape[3] if solid else plane_step
+    planes = (
+        table.shape[1] if solid else 1
+    )  # Not a constant, which would unroll into too much code.
     weights = simd.stack_buffer()
     for i in range(start, stop):
         _fill_weights(positions, i, table, 0, dimension, order, weights)
@@ -124,7 +127,7 @@ def _spread(
             )
             simd.store(weights, _LAST + lane, piece)
         for field in range(mesh.shape[1]):
-            for plane in range(width if solid else 1):
+            for plane in range(planes):
                 charge = charges[field, i] * (weights[plane] if solid else 1.0)
                 at = first - shift + field * field_step + plane * plane_step
                 for row in range(width):
@@ -152,6 +155,9 @@ def _gather(
     field_step = mesh.shape[2] * mesh.shape[3]
     plane_step = mesh.shape[1] * field_step
     row_step = mesh.shape[3] if solid else plane_step
+    planes = (
+        table.shape[1] if solid else 1
+    )  # Not a constant, which would unroll into too much code.
     weights, slopes = simd.stack_buffer(), simd.stack_buffer()
     zero = simd.splat(0.0)
     for i in range(start, stop):
@@ -161,7 +167,7 @@ def _gather(
         first = _first_point(positions, i, corner, mesh, dimension)
         for field in range(mesh.shape[1]):
             value = across_planes = across_rows = along_rows = zero
-            for plane in range(width if solid else 1):
+            for plane in range(planes):
                 for lane in range(0, width, LANES):
                     at = first + field * field_step + plane * plane_step + lane
                     line = line_slope = zero

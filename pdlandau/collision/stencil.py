@@ -49,7 +49,7 @@ class Stencil:
             spacing=self.spacing * width,
             margin=float(self.order + 2 * self.radius * self.logarithmic),
             per_point=0.5 + 0.08 * self.radius * dimension * filters,
-            per_particle=25 + 0.25 * self.order**dimension,
+            per_particle=25 + (0.75 if dimension == 2 else 0.4) * self.order**dimension,
             per_mesh=6e4,
             per_pair=math.inf if self.logarithmic else 1.2,
         )

@@ -8,6 +8,8 @@ from pdlandau.case.schema import Case, Member
 from pdlandau.initial.placement import total_speed
 from pdlandau.initial.population import Population, scaled_expression
 
+_LEAST_OVERLAP = 0.64  # ε/h² at which a lattice still looks smooth, to 3e-6.
+
 
 def _final_temperature(
     case: Case, populations: list[Population], mass: Floats, means: Sites
@@ -61,7 +63,8 @@ def settle_epsilons(case: Case, populations: list[Population], means: Sites) -> 
     temperatures = mass * np.array([total_speed(each.shapes) for each in populations]) ** 2
     final = _final_temperature(case, populations, mass, means)
     own = np.array([means.finite("scheme.epsilon", each.epsilon)[0] for each in populations])
-    products = mass * own * np.maximum(final / temperatures, 1.0)  # Heating spreads particles out.
+    # Heating spreads a species' particles out, and cooling draws them together.
+    products = mass * own * np.maximum(final / temperatures, _LEAST_OVERLAP)
     leader = max(free, key=lambda k: (float(f"{products[k]:.9g}"), temperatures[k]))
     notes = []
     for k in free:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from scipy.linalg import expm
 
 from pdlandau.arrays import Floats, Integers, grid_points
 
@@ -24,7 +25,9 @@ class Shape(NamedTuple):
     mean: Floats
     speeds: Floats  # The standard deviation along each axis.
     bkw: bool
-    number: int  # Clouds of different numbers are staggered, so that their particles do not meet.
+    number: (
+        int  # Clouds of different numbers are placed apart, so that their particles do not meet.
+    )
 
 
 class Placed(NamedTuple):
@@ -44,9 +47,18 @@ def total_speed(shapes: list[Shape]) -> float:
 
 
 def _stagger(shape: Shape) -> Floats:
-    """The cloud's offset along each axis, in spacings: none for the first, and a half for the second."""
+    """The cloud's offset along each axis, in spacings: 0 for the first, and ½ for the second."""
     pair, second = divmod(shape.number, 2)
     return (second / 2 + pair / _PLASTIC ** np.arange(1.0, len(shape.mean) + 1) + 0.5) % 1 - 0.5
+
+
+def _rotation(shape: Shape) -> Floats:
+    """A turn that no other cloud has. Unlike an offset, it keeps a lattice's centre empty."""
+    dimension = len(shape.mean)
+    generator = np.array([[0, -0.45, 0.31], [0.45, 0, -0.19], [-0.31, 0.19, 0]])[
+        :dimension, :dimension
+    ]
+    return np.asarray(expm(shape.number * generator))
 
 
 def _apportion(shares: Floats, count: int) -> Integers:
@@ -125,10 +137,10 @@ def _weighted(shape: Shape, points: Floats) -> Placed:
     )
 
 
-def _innermost(offsets: Floats, step: float, count: int, radius: float) -> Floats:
+def _innermost(dimension: int, step: float, count: int, radius: float) -> Floats:
     """The lattice points nearest the centre: at most ``count``, and in whole shells."""
     half = math.ceil(1.05 * radius / step) + 1
-    points = grid_points([(np.arange(-half, half) + 0.5 + offset) * step for offset in offsets])
+    points = grid_points([(np.arange(-half, half) + 0.5) * step] * dimension)
     squares = (points**2).sum(axis=0)
     if count >= len(squares):
         return points
@@ -162,7 +174,10 @@ def on_fitted_lattice(shapes: list[Shape], count: int) -> tuple[list[Placed], fl
     spacing = float(f"{high:.10g}")
     placed = [
         _standardized(
-            _weighted(shape, _innermost(_stagger(shape), min(spacing / speed, widest), size, reach))
+            _weighted(
+                shape,
+                _rotation(shape) @ _innermost(dimension, min(spacing / speed, widest), size, reach),
+            )
         )
         for shape, speed, size in zip(
             shapes, speeds, _apportion(counts(spacing), count), strict=True

@@ -120,7 +120,7 @@ def _first_cloud_number(case: Case, number: int) -> int:
 
 
 def _relaxed_variance(clouds: list[_Cloud], member: Member) -> Expression:
-    """The variance to which the clouds relax, summed over the axes; constant if too long to write."""
+    """The variance that the clouds relax to, over all axes; constant if too long to write."""
     dimension = member.particles.dimension or 2
 
     def along(values: list[Expression], axis: int) -> str:

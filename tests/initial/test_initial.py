@@ -1,6 +1,7 @@
 import h5py
 import numpy as np
 import pytest
+from scipy import stats
 from support import fixed_case, small_case, write_case
 
 from pdlandau import InputError
@@ -56,6 +57,14 @@ def test_placements_have_the_right_moments(kind, placement, bound, dimension):
     )
     width = 1.1 * (dimension / (dimension + 2) if kind == "bkw" else 1)
     fourth = dimension * (dimension + 2) * width * (2.2 - width)
+    if (kind, placement) == (
+        "gaussian",
+        "grid",
+    ):  # That of a Gaussian cut off where the lattice ends.
+        kept = stats.chi2(dimension + np.array([0, 2, 4])).cdf(
+            (velocities**2).sum(axis=1).max() / 1.1
+        )
+        fourth *= kept[0] * kept[2] / kept[1] ** 2
     assert problem.weights @ (velocities**2).sum(axis=1) ** 2 == pytest.approx(
         fourth, rel=2 * bound
     )

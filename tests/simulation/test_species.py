@@ -146,7 +146,7 @@ def test_species_of_one_thermal_speed_do_not_share_a_lattice(scheme, run):
     species = {"a": gaussian(2, 2, 500), "b": gaussian(3, 3, 500)}
     result = run(two_species(species=species, scheme=scheme, time__end=0))
     gaps = result.velocities(0, species="a")[:, None] - result.velocities(0, species="b")
-    assert np.linalg.norm(gaps, axis=2).min() > 0.3
+    assert np.linalg.norm(gaps, axis=2).min() > 0.01
 
 
 def test_blobs_wider_than_a_cold_species_are_warned_of(run):

@@ -159,12 +159,12 @@ def test_the_error_control_sees_the_projection(monkeypatch):
 
 def test_an_unstable_euler_step_is_warned_of_and_the_named_step_is_safe(run):
     with pytest.warns(PdlandauWarning) as caught:
-        run(STIFF | {"time": euler(0.05, 0.2)})
+        run(STIFF | {"time": euler(0.1, 1.0)})
     stability, drift = (str(each.message) for each in caught)
     assert "drifted by more than 1%" in drift
-    assert "time.step = 0.05" in drift
+    assert "time.step = 0.1" in drift
     safe = float(stability.partition("A safe step is ")[2].partition(";")[0])
-    result = run(STIFF | {"time": euler(safe, 0.2)})
+    result = run(STIFF | {"time": euler(safe, 1.0)})
     assert not result.progress.warnings
     assert (np.diff(result.history("entropy").mean) < 0).all()
 
@@ -197,5 +197,7 @@ def test_steps_grow_at_equilibrium(run):
             initial__kind="gaussian", particles={"count": 60}, collision__gamma=0, time__end=1e4
         )
     )
-    assert np.diff(result.history_times).max() > 1e3
+    steps = np.diff(result.history_times)
+    assert steps.max() > 100 * steps[0]
+    assert result.evaluations < 1e4 / steps[0] / 10  # The first step is Euler's stability limit.
     assert result.drift.energy.max() < 1e-12

@@ -43,7 +43,7 @@ class PairSum:
         return direct_sum(clouds, self.gamma, self.tolerance, self.team)
 
     def _planned(self, clouds: list[Cloud], insist_on_mesh: bool) -> list[Floats]:
-        outlines, aim = [outline(cloud) for cloud in clouds], _PLANNED * self.tolerance
+        outlines, aim = [outline(cloud.points) for cloud in clouds], _PLANNED * self.tolerance
         while True:
             planner = Planner(clouds[0].dimension, self.gamma, aim)
             cost, mesh = planner.choose(outlines, insist_on_mesh)

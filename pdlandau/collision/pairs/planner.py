@@ -81,9 +81,10 @@ def _sample_size(count: int) -> int:
     return 64 + math.isqrt(count)
 
 
-def outline(cloud: Cloud) -> Outline:
-    sample = cloud.points.take(sample_indices(cloud.count, _sample_size(cloud.count)), axis=1)
-    return Outline(cloud.count, *bounding_box(cloud.points), sample)
+def outline(points: Floats) -> Outline:
+    count = points.shape[1]
+    sample = points.take(sample_indices(count, _sample_size(count)), axis=1)
+    return Outline(count, *bounding_box(points), sample)
 
 
 @kernel
@@ -135,7 +136,10 @@ class Planner:
         points = extents.prod(axis=1, dtype=float)
         possible = (levels < len(_ERRORS)) & (points <= max(2**21, 2 * sum(counts)))
         levels = np.minimum(levels, len(_ERRORS) - 1)
-        near = np.interp(_CUTOFFS[levels] * spacings, _BIN_EDGES, fractions) * _pairs(counts)
+        # Whole cells are searched, which counts when a cluster lies just beyond the cut-off.
+        cutoffs = _CUTOFFS[levels] * spacings
+        within, searched = np.interp([cutoffs, 1.6 * cutoffs], _BIN_EDGES, fractions)
+        near = np.maximum(within, searched / 1.6**self._dimension) * _pairs(counts)
         costs = self._prices.near_pair * self._pair_factor * near + self._prices.particle * sum(
             counts
         )
@@ -181,29 +185,16 @@ class Planner:
         if cost < 1.2 * ordinary * len(clouds) or cost < 4 * _PRICE_PER_MESH:
             return None
         best, limit = None, 0.8 * cost
-        for k, (cloud, whole) in enumerate(zip(clouds, outlines, strict=True)):
-            centre = _densest_point(whole.sample)
-            octaves, sample_octaves = _octaves(cloud.points, centre), _octaves(whole.sample, centre)
+        for k, cloud in enumerate(clouds):
+            octaves = _octaves(cloud.points, _densest_point(outlines[k].sample))
             population = np.bincount(octaves)
-            for octave in np.flatnonzero(population)[:-1]:
-                inside, sampled = int(population[: octave + 1].sum()), sample_octaves <= octave
-                if inside < whole.count / 16 or not sampled.any():
-                    continue
-                radius = 2.0 ** (int(octave) - 1022)
-                low, high = (
-                    np.maximum(whole.low, centre - radius),
-                    np.minimum(whole.high, centre + radius),
-                )
-                inner = Outline(inside, low, high, whole.sample.compress(sampled, axis=1))
-                outer = Outline(
-                    whole.count - inside,
-                    whole.low,
-                    whole.high,
-                    whole.sample.compress(~sampled, axis=1),
-                )
+            inside = population.cumsum()
+            for octave in np.flatnonzero((population > 0) & (inside >= cloud.count / 16))[:-1]:
+                masks = (octaves <= octave, octaves > octave)
+                inner, outer = (outline(cloud.points.compress(mask, axis=1)) for mask in masks)
                 costs = [self.choose(part).cost for part in split_sums(outlines, k, inner, outer)]
                 if sum(costs) < limit:
-                    best, limit = (k, octaves <= octave), sum(costs)
+                    best, limit = (k, masks[0]), sum(costs)
                 if sum(costs[1:]) < 0.1 * costs[0]:
                     break  # The rest is cheap, and taking it in would only widen the mesh.
         return best and (best[0], np.flatnonzero(best[1]), np.flatnonzero(~best[1]))
