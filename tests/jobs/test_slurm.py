@@ -55,7 +55,8 @@ def test_a_run_checkpoints_and_requeues_itself(queue, tmp_path):
     wait_for((tmp_path / "output/case/snapshot_0000.h5").exists)
     queue("scancel", "--signal=USR1", job)  # What --signal does ahead of the time limit.
     wait_for(lambda: queue("squeue", "-h", "-o", "%T", "-j", job) in ("PENDING", ""))
-    queue("scontrol", "update", f"jobid={job}", "StartTime=now")
+    # Skip the two minutes' hold, but not the second in which the old credential was revoked.
+    queue("scontrol", "update", f"jobid={job}", "StartTime=now+4")
     log = queue.finish(job)
     assert "stopped by" in log
     assert "resuming from" in log
