@@ -15,6 +15,7 @@ MOST_CSV_BYTES = 2**30
 _COLUMNS = ("vx", "vy", "vz", "weight")
 _ALIASES = {"w": "weight", "weights": "weight"}
 _SEPARATORS = ";\t|,"
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # But not a spreadsheet's error, such as #REF!.
 _FILLER = " \"'" + _SEPARATORS
 
 
@@ -109,7 +110,7 @@ def read_csv(path: Path, dimension: int | None) -> tuple[Floats, Floats | None, 
                 _refuse_unknown_header(path, lines[:position], line)
                 first = position
             break
-    rows = [(number, line) for number, line in lines[first:] if not line.lstrip().startswith("#")]
+    rows = [(number, line) for number, line in lines[first:] if not _COMMENT.match(line)]
     if not rows or (names is None and not _is_data(rows[0][1])):
         raise InputError(
             f"{path}: no particles were found. Give a header such as vx,vy,weight and a row for "
@@ -146,7 +147,7 @@ def _refuse_unknown_header(path: Path, above: list[tuple[int, str]], first_row: 
         return
     number, line = above[-1]
     separator = _separator(first_row)
-    if not line.lstrip().startswith("#") and len(_cells(line, separator)) == len(
+    if not _COMMENT.match(line) and len(_cells(line, separator)) == len(
         _cells(first_row, separator)
     ):
         raise InputError(

@@ -39,7 +39,7 @@ def finish(axes: Any, x: str, y: str, title: str = "") -> None:
     axes.set_title(title, fontsize="medium")
     axes.grid(alpha=0.25)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize="small", frameon=False)
+        axes.legend(fontsize="small", framealpha=0.85, edgecolor="none")
 
 
 def log_plot(axes: Any, x: ArrayLike, y: ArrayLike, *style: str, **options: Any) -> None:

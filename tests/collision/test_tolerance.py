@@ -80,7 +80,7 @@ def assert_meets(species, gamma, tolerances, symmetric=False):
         )
         powers = np.hstack([each.points for each in species]) * forces
         assert np.abs(forces.sum(axis=1)).max() < 1e-13 * np.abs(forces).sum()
-        # A far outlier's pair terms dwarf its field, so their round-off shows; the direct sum's too.
+        # An outlier's pair terms dwarf its field, so their round-off shows, as at tolerance 0.
         bound = 1e-11 if np.ptp(species[0].points) > 1e5 * np.sqrt(species[0].epsilon) else 1e-12
         assert abs(powers.sum()) < bound * np.abs(powers).sum()
         assert sum(found.dissipations) > 0

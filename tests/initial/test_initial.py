@@ -164,6 +164,7 @@ def test_three_unnamed_columns_need_the_dimension(tmp_path):
         ("p.csv", CLEAN.replace("-4", "nan"), "particle 3 has a velocity that is NaN"),
         ("p.csv", CLEAN.replace("1.5", "1.5x"), "line 2: .* not a number"),
         ("p.csv", CLEAN.replace(".", ","), "line 2: it has 6 values for 3 columns"),
+        ("p.csv", CLEAN.replace("-4", "#DIV/0!"), "line 4: .* not a number"),
         ("p.csv", CLEAN + "1,2\n", "line 5: it has 2 values"),
         ("p.csv", CLEAN.replace("weight", "wieght"), "Did you mean 'weight'"),
         ("p.csv", "1,2x\n3,4\n", "line 1: .* neither numbers nor a known header"),
