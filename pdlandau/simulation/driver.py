@@ -106,6 +106,8 @@ def _simulate(problem: Problem, folder: Folder, ranks: Ranks, options: RunOption
         console.warn(f"there are cores for only {threads} a rank, not {options.threads}.")
     groups = f" in {ranks.groups} node groups" if ranks.groups > 1 else ""
     console.say(f"{describe_size(problem)}; {counted(ranks.size, 'rank')} × {threads}{groups}")
+    if ranks.groups == 1 and fit_groups("auto", ranks.size, problem.expansion.node_count) > 1:
+        console.say("(--node-groups auto would probably be faster)")
     Simulation(StateSpace(problem, ranks), folder, stored, options.stop, console).run()
 
 
