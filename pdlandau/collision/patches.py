@@ -16,7 +16,7 @@ from pdlandau.compiled.jit import allocating_kernel
 
 MOST_MESH_POINTS = 2**26
 _LEAF_SIZE = 32
-_GAP_BINS = 32
+_GAP_BINS, _WIDE_GAP = 32, 0.2
 # The cost of a mesh's points over that of its particles, above which a box is split at a wide gap,
 # and above which it is split anyhow.
 _LITTLE_WASTE, _MUCH_WASTE = 1.0, 4.0
@@ -105,16 +105,13 @@ def _cover(points: Floats, prices: Prices) -> tuple[Integers, Integers, Integers
             if high[axis] - low[axis] > high[longest] - low[longest]:
                 longest = axis
         on_mesh, waste = _judge(prices, mesh_points, members.size, sources.size)
-        # Halves of a box that is short beside the reach would mostly repeat each other's halos.
-        shortest = prices.reach * (3 if on_mesh and mesh_points <= MOST_MESH_POINTS else 1)
-        middle, gap = 0.0, 0.0
-        if waste > _LITTLE_WASTE and high[longest] - low[longest] > prices.reach:
+        length, middle, worth_splitting = high[longest] - low[longest], 0.0, False
+        if waste > _LITTLE_WASTE and length > prices.reach:
             middle, gap = _widest_gap(points[longest], members, low[longest], high[longest])
-        else:
-            waste = 0.0
-        if waste == 0 or (
-            gap < 0.2 and (waste <= _MUCH_WASTE or high[longest] - low[longest] <= shortest)
-        ):
+            # Halves of a mesh that is short beside the reach would repeat each other's halos.
+            is_short = math.isfinite(waste) and length <= 3 * prices.reach
+            worth_splitting = gap >= _WIDE_GAP or (waste > _MUCH_WASTE and not is_short)
+        if not worth_splitting:
             finished.append((start, stop, sources, on_mesh))
             continue
         cut = start + _split(points[longest], members, middle)

@@ -161,7 +161,14 @@ class _Report:
                 for row in zip(result.history_times, truncation[name], norms[name], strict=True)
             ]
             write_csv(
-                self._listed("modes.csv"), ("input", time, "last mode", "norm of dv/dz"), modes
+                self._listed("modes.csv"),
+                (
+                    "input",
+                    time,
+                    "last mode",
+                    label(result.case, "velocity", "norm of dv/dz, per unit of z"),
+                ),
+                modes,
             )
 
 
