@@ -75,6 +75,11 @@ def truncation_warning(amplitudes: Floats, expansion: Expansion) -> str | None:
     if name is None or worst[name] <= TRUNCATION_LIMIT:
         return None
     order = expansion.bases[expansion.names.index(name)].order
+    if order == 0:
+        return (
+            f"the input {name} has order 0, so it is held at its mean. Raise "
+            f"uncertain.{name}.order to see its effect."
+        )
     return (
         f"the order of the input {name} looks too low: its last mode reaches {worst[name]:.1e} "
         f"thermal speeds. Raise uncertain.{name}.order from {order} to {order + 2}, and compare."

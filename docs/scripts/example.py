@@ -17,6 +17,7 @@ for key, name, colour in (
     ("T_D", "deuterium's initial temperature", "C4"),
 ):
     right.plot(milliseconds[1:], temperature.total_sobol[key][1:, 0], color=colour, label=name)
+right.set_ylim(0, 1.3)
 finish(left, "t (ms)", "temperature (keV)", "mean and 5–95 % band")
 finish(right, "t (ms)", "total Sobol index", "what makes tritium's temperature uncertain")
 save(figure, Path(__file__).parent.parent / "figures" / "deuterium_tritium.png")

@@ -7,6 +7,7 @@ from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import label, unit
 from pdlandau.chaos.statistic import Statistic
 
+_COARSE_BLOBS = 0.25
 _MOST_ERROR_NODES = 64  # Rebuilding f at more nodes than this would keep the user waiting.
 
 
@@ -17,12 +18,26 @@ def _spread(statistic: Statistic, uncertain: bool) -> str:
     )
 
 
+def _blob_size(result: Result, species: str | None) -> str:
+    """Rates err by about the square of this ratio."""
+    number, parameters = result.species_number(species) or 0, result.parameters
+    variances = (
+        result.statistic("temperature", 0.0, species).values.min(axis=1)
+        / parameters.masses[:, number]
+    )
+    ratio = float((parameters.epsilons[:, number] / np.maximum(variances, 1e-200)).max())
+    advice = "; that is coarse, so check it with `pdlandau converge --count`" * (
+        ratio > _COARSE_BLOBS
+    )
+    return f"ε is {ratio:.2g} of the initial variance{advice}"
+
+
 def _species_rows(result: Result, t: float, species: str | None) -> list[tuple[str, str]]:
     case, uncertain = result.case, bool(result.inputs)
     fourth, bkw = result.statistic("fourth_moment", t, species), find_bkw(result)
     rows = [
         (
-            label(case, "temperature"),
+            label(case, "temperature", "temperature by axis"),
             _spread(result.statistic("temperature", t, species), uncertain),
         ),
         (
@@ -30,6 +45,7 @@ def _species_rows(result: Result, t: float, species: str | None) -> list[tuple[s
             _spread(fourth, uncertain) + " (mean ± standard deviation)" * uncertain,
         ),
     ]
+    rows.append(("blob size", _blob_size(result, species)))
     if len(result.inputs) > 1:
         rows.append(
             (

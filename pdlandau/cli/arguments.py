@@ -133,7 +133,7 @@ def _add_studies(commands: Any) -> None:
         choices=("exact", "finest"),
         help="default: exact for --count where there is one, else the finest run",
     )
-    _add_folder(converge, "output/CASE-converge")
+    _add_folder(converge, "output/CASE-by-order, -count or -step")
     _add_groups(converge, "auto")
 
     paper = commands.add_parser("paper", help="reproduce the paper's tests, figures and claims")

@@ -15,7 +15,7 @@ def command(options: argparse.Namespace) -> None:
     values = getattr(options, varied)
     quantity = options.quantity or ("density" if varied == "count" else "fourth_moment")
     folder, ranks = (
-        options.output or Path("output") / f"{options.case.stem}-converge",
+        options.output or Path("output") / f"{options.case.stem}-by-{varied}",
         start_ranks(),
     )
     console = Console() if ranks.rank == 0 else Silent()

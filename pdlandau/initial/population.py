@@ -140,6 +140,7 @@ def _relaxed_variance(clouds: list[_Cloud], member: Member) -> Expression:
         f"{a.fraction * b.fraction:.12g}*({along(a.mean, axis)} - {along(b.mean, axis)})**2"
         for a, b in itertools.combinations(clouds, 2)
         for axis in range(dimension)
+        if along(a.mean, axis) != along(b.mean, axis)
     ]
     if all(each.is_constant for cloud in clouds for each in cloud.mean):
         spread = sum(float(Expression(gap)({})) for gap in gaps)

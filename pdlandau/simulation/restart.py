@@ -18,7 +18,7 @@ def _require_same_physics(problem: Problem, stored: StoredState, folder: Folder)
         for each in differences(from_toml(stored.case_text), problem.case)
         if not _MAY_CHANGE.fullmatch(each[0])
     ]
-    remedy = "Restore it, or start again with --overwrite or in another folder."
+    remedy = "Restore it, or start again in another folder, or with `run --overwrite`."
     for member, old, new in zip(
         problem.case.members, stored.progress.particle_digests, problem.digests, strict=False
     ):
@@ -71,7 +71,7 @@ def open_folder(
     _require_same_physics(problem, stored, folder)
     _repair_last_snapshot(stored, folder)
     progress, end = stored.progress, problem.case.time.end
-    if progress.snapshot_times[-1] < end < progress.time:
+    if end < progress.time and end not in progress.snapshot_times:
         raise InputError(
             f"time.end: the run in {folder.path} is already at t = {progress.time:g}, past "
             f"{end:g}. Give a later end."

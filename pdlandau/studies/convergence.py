@@ -1,5 +1,6 @@
 """The error of a case against its order, its particle count or its time step."""
 
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -66,7 +67,13 @@ class Study:
         return Variant(table, [])
 
     def variants(self) -> dict[str, Variant]:
-        return {f"{self.varied}_{value:.12g}": self._variant(value) for value in self.values}
+        """Named after their content, so that an edited case never meets the runs of the old one."""
+        variants = {}
+        for value in self.values:
+            variant = self._variant(value)
+            digest = hashlib.sha256(repr(variant.case).encode()).hexdigest()[:8]
+            variants[f"{self.varied}_{value:.12g}-{digest}"] = variant
+        return variants
 
     def _exact_error(self, result: Result) -> float | None:
         t, bkw, weights = self.case.time.end, find_bkw(result), result.expansion.weights

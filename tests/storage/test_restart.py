@@ -272,6 +272,8 @@ def test_a_folder_with_a_run_is_refused_kept_or_replaced(run):
     with pytest.raises(InputError, match="already holds a run"):
         pdlandau.run(small_case(), folder)
     assert pdlandau.run(small_case(**TIMES), folder, resume=True).finished
+    with pytest.raises(InputError, match=r"^time\.end: .* is already at t = 0\.1"):
+        pdlandau.run(small_case(time__end=0.07), folder, resume=True)
     assert stamps == {path: path.stat().st_mtime_ns for path in folder.iterdir()}
     pdlandau.run(small_case(), folder, overwrite=True)
     ours = {

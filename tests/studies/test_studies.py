@@ -39,6 +39,8 @@ def test_convergence_in_the_count_is_against_the_exact_solution(tmp_path):
     )
     assert "against the exact solution" in out
     assert float(column(table, "rate in h")[1]) > 2
+    edited = fixed_case(collision__gamma=0, particles__placement="grid", time__end=0.03)
+    assert "at t = 0.03" in converge(tmp_path, edited, "--count", 400, 1600)[0]
 
 
 def test_a_study_that_cannot_work_is_refused(tmp_path):
