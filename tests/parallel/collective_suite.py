@@ -11,6 +11,7 @@ from support import UNIFORM, euler, small_case, stored_arrays, two_species
 
 import pdlandau
 from pdlandau.parallel import mpi
+from pdlandau.simulation import driver
 from pdlandau.storage import writer
 
 pytestmark = [
@@ -86,6 +87,13 @@ def test_messages_and_writes_go_in_bounded_pieces(groups, folder, monkeypatch):
     monkeypatch.setattr(mpi, "MOST_MESSAGE_DOUBLES", 700)
     monkeypatch.setattr(writer, "PIECE_BYTES", 3000)
     assert_agrees_with_one_rank(CASES["mesh"], folder, node_groups=groups)
+
+
+@pytest.mark.parametrize("name", ["uneven blocks", "mesh", "species on a mesh"])
+def test_threads_within_ranks_agree(name, folder, monkeypatch):
+    # Whatever the number of cores, but not in the one-rank run that it is compared with.
+    monkeypatch.setattr(driver, "fit_threads", lambda _, ranks: 2 if ranks.size > 1 else 1)
+    assert_agrees_with_one_rank(CASES[name], folder)
 
 
 def test_the_loop_sends_no_pickles(folder, monkeypatch):
