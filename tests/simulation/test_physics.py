@@ -136,6 +136,7 @@ def test_the_published_bkw_errors(side, published, run):
     )
 
 
+@pytest.mark.filterwarnings("ignore:the order")
 def test_the_default_bkw_run(run):
     result = run(config("bkw", "particles.count=7000", "uncertain.z.order=1"))
     assert find_bkw(result).density_error(5) < 5e-4
