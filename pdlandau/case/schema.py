@@ -209,6 +209,12 @@ class Scheme(Table):
             )
         return self
 
+    def sums_all_pairs(self, maxwell: bool) -> bool:
+        """Whether the pair sum is direct at any N. Maxwell molecules have exact moments."""
+        return self.summation == "direct" or (
+            self.tolerance < FINEST_MESH_TOLERANCE and not maxwell
+        )
+
 
 class Time(Table):
     end: NotNegative
@@ -365,6 +371,10 @@ class Case(Table):
         assert self.initial
         assert self.particles
         return [Member("", "", Expression(1.0), None, self.initial, self.particles, self.scheme)]
+
+    def half_width(self, member: Member) -> float | None:
+        """A species' own, or else the scheme's."""
+        return member.mesh.half_width or self.scheme.half_width
 
     @property
     def node_count(self) -> int:

@@ -10,7 +10,7 @@ from pdlandau.case.reading import read_case, to_toml
 from pdlandau.cli.main import is_first_process
 from pdlandau.problem import Problem, prepare
 from pdlandau.simulation.console import Console, aligned, clock
-from pdlandau.simulation.driver import describe_size
+from pdlandau.simulation.driver import counted, describe_size
 from pdlandau.simulation.forecast import collision_times, forecast
 from pdlandau.simulation.resources import bytes_per_rank, gigabytes, history_bytes, require_memory
 from pdlandau.stepping.stability import euler_warning
@@ -47,7 +47,7 @@ def command(options: argparse.Namespace) -> None:
         ("method", ahead.method),
         (
             "time",
-            f"about {clock(ahead.seconds / ranks)} on {ranks} rank{'s' * (ranks > 1)}, for about "
+            f"about {clock(ahead.seconds / ranks)} on {counted(ranks, 'rank')}, for about "
             f"{ahead.evaluations:,} evaluations",
         ),
         (

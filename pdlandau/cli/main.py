@@ -47,9 +47,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             prefix = "" if isinstance(error, StoppedEarly) else "error: "
             print(prefix + printable(str(error)), file=sys.stderr, flush=True)
         else:
-            time.sleep(
-                1
-            )  # Some launchers kill the job at the first exit, before rank 0 has spoken.
+            # Some launchers kill the job at the first exit, before rank 0 has spoken.
+            time.sleep(1)
         return error.exit_code
     except KeyboardInterrupt:
         return 130

@@ -55,7 +55,7 @@ def settle_epsilons(case: Case, populations: list[Population], means: Sites) -> 
     for k, (member, population) in enumerate(zip(members, populations, strict=True)):
         given = member.mesh.epsilon or case.scheme.epsilon
         member.mesh.epsilon = given or population.epsilon
-        if not (given or member.mesh.half_width or case.scheme.half_width):
+        if not (given or case.half_width(member)):
             free.append(k)
     if not free:
         return []

@@ -115,7 +115,7 @@ def _place(
 def _first_cloud_number(case: Case, number: int) -> int:
     """How many clouds of earlier species could share this one's lattice."""
     members = case.members
-    widths = [member.mesh.half_width or case.scheme.half_width for member in members]
+    widths = [case.half_width(member) for member in members]
     return sum(len(_clouds(members[k])) for k in range(number) if widths[k] == widths[number])
 
 
@@ -153,7 +153,7 @@ def _relaxed_variance(clouds: list[_Cloud], member: Member) -> Expression:
 
 def from_formula(case: Case, member: Member, number: int, nodes: Sites, means: Sites) -> Population:
     """Place the particles of species ``number`` in a BKW, Gaussian or mixture datum."""
-    clouds, half_width = _clouds(member), member.mesh.half_width or case.scheme.half_width
+    clouds, half_width = _clouds(member), case.half_width(member)
     maps = [_speeds_and_means(case, member, cloud, nodes) for cloud in clouds]
     shapes: list[Shape] = []
     first = _first_cloud_number(case, number)
@@ -206,7 +206,7 @@ def from_file(
     shifts = nodes.per_axis(f"{key}.shift", shift, dimension)
     group = Group(points, weights, nodes.per_axis(f"{key}.scale", scale, dimension), shifts)
 
-    half_width = member.mesh.half_width or case.scheme.half_width
+    half_width = case.half_width(member)
     nominal_scale = means.per_axis(f"{key}.scale", scale, dimension)[0]
     speed = _thermal_speed(points * nominal_scale[:, None], weights) or 1.0
     spacing = _blob_spacing(half_width or _HALF_WIDTH_IN_SPEEDS * speed, count, dimension)

@@ -38,16 +38,21 @@ def load_mpi() -> Any:
     return mpi
 
 
+def bundled_mpirun() -> str | None:
+    """The launcher beside this Python, which matches the MPI library installed with it."""
+    beside = Path(sys.executable).with_name("mpirun")
+    return str(beside) if beside.exists() else None
+
+
 def start_ranks(comm: Any = None) -> Ranks:
     """The ranks of a communicator; by default all that were launched."""
     mpi = load_mpi()
     launched = next((name for name in _SIZE_VARIABLES if _whole_variable(name) > 1), None)
     if comm is None and launched and mpi.world()[1] == 1 and not os.environ.get(INDEPENDENT_TASKS):
-        beside = Path(sys.executable).with_name("mpirun")
         raise InputError(
             f"launcher: {launched} is {os.environ[launched]}, but MPI sees one rank, so every "
             f"process would repeat the whole run. The launcher does not match {mpi.library()}. "
-            f"Use {beside if beside.exists() else 'its own mpirun'}, or srun --mpi=pmi2 (MPICH) "
+            f"Use {bundled_mpirun() or 'its own mpirun'}, or srun --mpi=pmi2 (MPICH) "
             "or --mpi=pmix (Open MPI). If the tasks are meant to be separate runs, set "
             f"{INDEPENDENT_TASKS}=1."
         )

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.collision import FINEST_MESH_TOLERANCE
 from pdlandau.collision.pairs.planner import Planner
 from pdlandau.errors import BreakdownError
 from pdlandau.parallel.ranks import Ranks
@@ -57,9 +56,7 @@ def _trial_nodes(problem: Problem) -> list[int]:
 def _direct_seconds(problem: Problem) -> float:
     """The modelled time of one node's pair sum if it must be direct, and else 0."""
     scheme, gamma = problem.case.scheme, float(problem.parameters.gamma.min())
-    if scheme.summation == "direct" or (
-        scheme.tolerance < FINEST_MESH_TOLERANCE and problem.parameters.gamma.any()
-    ):
+    if scheme.sums_all_pairs(maxwell=not problem.parameters.gamma.any()):
         return 1e-9 * Planner(problem.dimension, gamma, 0.0).direct_cost([sum(problem.counts)])
     return 0.0
 

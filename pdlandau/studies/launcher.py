@@ -10,19 +10,14 @@ from pathlib import Path
 
 from pdlandau.analysis.result import Result
 from pdlandau.errors import InputError, PdlandauError
-
-
-def default_launcher() -> list[str]:
-    """The mpirun of this environment, since another library's would split the job."""
-    beside = Path(sys.executable).with_name("mpirun")
-    return [str(beside) if beside.exists() else "mpirun", "-n"]
+from pdlandau.parallel.launch import bundled_mpirun
 
 
 def launch_run(
     case: Path, folder: Path, ranks: int, options: Sequence[str], launcher: str | None = None
 ) -> Result:
     """Run a case afresh, with one thread a rank."""
-    command = shlex.split(launcher) if launcher else default_launcher()
+    command = shlex.split(launcher) if launcher else [bundled_mpirun() or "mpirun", "-n"]
     if not shutil.which(command[0]):
         raise InputError(
             f"launcher: {command[0]} was not found. Load an MPI module, or give --launcher."

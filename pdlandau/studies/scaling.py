@@ -10,7 +10,6 @@ import numpy as np
 from pdlandau.analysis.result import Result
 from pdlandau.case.reading import differences
 from pdlandau.case.schema import Case
-from pdlandau.collision import FINEST_MESH_TOLERANCE
 from pdlandau.errors import InputError
 from pdlandau.report.drawing import finish, panels, save
 from pdlandau.report.tables import write_csv
@@ -30,18 +29,9 @@ class Timing(NamedTuple):
 
 def work_exponent(case: Case) -> int:
     """The power of the particle count that the work grows with."""
-    return (
-        2
-        if case.scheme.summation == "direct"
-        or (case.scheme.tolerance < FINEST_MESH_TOLERANCE and _has_pairs(case))
-        else 1
-    )
-
-
-def _has_pairs(case: Case) -> bool:
-    return not (
-        case.collision and case.collision.gamma.is_constant and case.collision.gamma({}) == 0
-    )
+    gamma = case.collision.gamma if case.collision else None
+    maxwell = gamma is not None and gamma.is_constant and bool(gamma({}) == 0)
+    return 2 if case.scheme.sums_all_pairs(maxwell) else 1
 
 
 def timing_of(result: Result) -> Timing:
