@@ -16,7 +16,7 @@ def rebuild(
 
     f̃_ε = f + (ε/2) Δf + O(ε²), so the second form has no O(ε) bias. It can dip below zero.
     """
-    from pdlandau.collision.score import (
+    from pdlandau.collision.score.fixed import (
         blob_sum,
     )  # numba is slow to import, and statistics need none.
 

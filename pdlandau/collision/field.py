@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.pairs.cloud import Cloud
 from pdlandau.collision.pairs.dispatch import PairSum
-from pdlandau.collision.score import Score, compute_score
-from pdlandau.collision.team import Team
+from pdlandau.collision.pairs.particles import Particles
+from pdlandau.collision.score.fixed import Score, compute_score
+from pdlandau.parallel.team import Team
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def collide(
     with team.stopwatch.phase("pair sum"):
         pair_sum = PairSum(gamma, scheme.tolerance, scheme.summation, team)
         clouds = [
-            Cloud(each.points, score.values / each.mass, each.weights, each.epsilon)
+            Particles(each.points, score.values / each.mass, each.weights, each.epsilon)
             for each, score in zip(species, scores, strict=True)
         ]
         rates = [np.zeros_like(each.points) for each in species]

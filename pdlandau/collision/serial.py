@@ -8,9 +8,9 @@ from threadpoolctl import ThreadpoolController
 
 from pdlandau.arrays import Floats
 from pdlandau.collision.field import Scheme, Species, collide, species_scores
-from pdlandau.collision.score import LIGHTEST_WEIGHT
-from pdlandau.collision.team import Team
+from pdlandau.collision.score.fixed import LIGHTEST_WEIGHT
 from pdlandau.errors import InputError
+from pdlandau.parallel.team import Team
 
 _blas = ThreadpoolController()
 

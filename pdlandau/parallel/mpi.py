@@ -16,10 +16,10 @@ from mpi4py import MPI
 from mpi4py.util import pkl5
 
 from pdlandau.arrays import Floats, Integers, even_edges
-from pdlandau.collision.team import Stopwatch, Team
-from pdlandau.collision.workspace import scratch
+from pdlandau.compiled.workspace import scratch
 from pdlandau.errors import PdlandauError
 from pdlandau.parallel.ranks import Outcome, Ranks
+from pdlandau.parallel.team import Stopwatch, Team
 
 MOST_MESSAGE_DOUBLES = 2**27
 

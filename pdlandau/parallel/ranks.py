@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from pdlandau.arrays import Floats, even_block
-from pdlandau.collision.team import Stopwatch, Team
+from pdlandau.parallel.team import Stopwatch, Team
 
 Outcome = TypeVar("Outcome")
 

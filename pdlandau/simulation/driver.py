@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from pdlandau.analysis.result import Result
 from pdlandau.case.reading import CaseSource, read_case
 from pdlandau.case.schema import Case
-from pdlandau.collision.team import Stopwatch
 from pdlandau.errors import InputError
 from pdlandau.parallel.launch import fit_groups, fit_threads, start_ranks
 from pdlandau.parallel.ranks import Ranks
+from pdlandau.parallel.team import Stopwatch
 from pdlandau.problem import Problem, prepare
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.loop import Simulation

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.collision.field import Field, Scheme, Species, collide, species_scores
-from pdlandau.collision.score import LIGHTEST_WEIGHT, Score
+from pdlandau.collision.score.fixed import LIGHTEST_WEIGHT, Score
 from pdlandau.problem import species_slices
 from pdlandau.simulation.state import StateSpace
 from pdlandau.stepping.system import Evaluation, Metric, NotFiniteError, Point

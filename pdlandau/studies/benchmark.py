@@ -14,11 +14,11 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.case.reading import read_case, to_toml
-from pdlandau.collision.pairs.cloud import Cloud
 from pdlandau.collision.pairs.direct import direct_sum
+from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.serial import velocity_field
-from pdlandau.collision.team import Team
 from pdlandau.compiled import simd
+from pdlandau.parallel.team import Team
 from pdlandau.problem import prepare
 from pdlandau.report.drawing import finish, panels, save
 from pdlandau.studies.baseline import baseline_pair_sum, baseline_score
@@ -182,7 +182,7 @@ class Benchmark:
 
     def three_v(self) -> Table:
         sample, rows = Sample(self._size(200_000), 3), 1024
-        whole = Cloud(sample.points, sample.points**2, sample.weights, sample.epsilon)
+        whole = Particles(sample.points, sample.points**2, sample.weights, sample.epsilon)
         # Rows against all particles: the whole sum takes each pair once, so half as many per row.
         direct = (
             fastest(lambda: direct_sum([whole.subset(np.arange(rows)), whole], -3.0, 0.0, Team()))
@@ -240,7 +240,7 @@ class Benchmark:
         rows.append(["everything else", f"{1 - sum(share for share, _ in shares):.0%}"])
 
         cloud, rounds = (
-            Cloud(sample.points, sample.points**2, sample.weights, sample.epsilon),
+            Particles(sample.points, sample.points**2, sample.weights, sample.epsilon),
             10**6,
         )
         peak = 8 * simd.LANES * rounds / fastest(lambda: _multiply_add_chains(rounds, 0.5), 1.0)

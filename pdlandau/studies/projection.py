@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision.team import Team
 from pdlandau.parallel.ranks import Ranks
+from pdlandau.parallel.team import Team
 from pdlandau.problem import Problem
 from pdlandau.simulation.driver import computing
 from pdlandau.simulation.galerkin import GalerkinSystem

@@ -9,8 +9,8 @@ from support import DATA, blobs, literal_field, relative_error
 
 from pdlandau import InputError, velocity_field
 from pdlandau.arrays import grid_points
-from pdlandau.collision.score import compute_score
-from pdlandau.collision.team import Team
+from pdlandau.collision.score.fixed import compute_score
+from pdlandau.parallel.team import Team
 
 REFERENCE = json.loads((DATA / "fields.json").read_text())["cases"]
 

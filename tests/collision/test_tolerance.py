@@ -11,7 +11,7 @@ from pdlandau.arrays import grid_points
 from pdlandau.collision import workspace
 from pdlandau.collision.field import Scheme, Species, collide, species_scores
 from pdlandau.collision.pairs import planner
-from pdlandau.collision.team import Team
+from pdlandau.parallel.team import Team
 
 KINDS = [
     "random",

@@ -7,7 +7,7 @@ from support import ROOT, execute
 # Small kernels that inline one from another module, and how many of them had to be compiled.
 SCRIPT = """
 import numpy as np
-from pdlandau.collision.blur import take_logarithm
+from pdlandau.collision.score.blur import take_logarithm
 mesh = np.full(8, np.e)
 take_logarithm(mesh, 1.0)
 print(f"{mesh[0]:.6f} {sum(take_logarithm.stats.cache_misses.values())}\\n", end="")

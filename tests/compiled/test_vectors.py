@@ -4,9 +4,9 @@ import numba
 import numpy as np
 import pytest
 
-from pdlandau.collision import splines
+from pdlandau.collision.mesh import splines
 from pdlandau.collision.pairs import kernels
-from pdlandau.collision.pairs.cloud import Cloud
+from pdlandau.collision.pairs.particles import Cloud
 from pdlandau.compiled import elementary, simd
 from pdlandau.compiled.jit import static
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.pairs.kernels import Law, all_pairs
-from pdlandau.collision.team import Team
-from pdlandau.collision.workspace import scratch
 from pdlandau.compiled import simd
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
+from pdlandau.compiled.workspace import scratch
+from pdlandau.parallel.team import Team
 
 _ROWS = 24
 

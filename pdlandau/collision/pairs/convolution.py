@@ -10,9 +10,9 @@ from ducc0 import fft
 from numpy.typing import NDArray
 
 from pdlandau.arrays import Floats, Integers, even_edges
-from pdlandau.collision.team import Team
-from pdlandau.collision.workspace import padded, scratch, zeros
 from pdlandau.compiled.jit import Static, kernel, static
+from pdlandau.compiled.workspace import padded, scratch, zeros
+from pdlandau.parallel.team import Team
 
 Complexes = NDArray[np.complex128]
 _BLOCK_BYTES = 2**19  # Frequencies are taken in blocks that stay in the second-level cache.

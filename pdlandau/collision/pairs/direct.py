@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.ordering import identity
-from pdlandau.collision.pairs.cloud import Cloud
+from pdlandau.collision.mesh.ordering import identity
 from pdlandau.collision.pairs.kernels import all_pairs, make_law
-from pdlandau.collision.team import Team
-from pdlandau.collision.workspace import zeros
+from pdlandau.collision.pairs.particles import Particles
+from pdlandau.compiled.workspace import zeros
+from pdlandau.parallel.team import Team
 
 
 def in_private_sums(
@@ -31,7 +31,7 @@ def in_private_sums(
     return totals
 
 
-def direct_sum(clouds: list[Cloud], gamma: float, tolerance: float, team: Team) -> list[Floats]:
+def direct_sum(clouds: list[Particles], gamma: float, tolerance: float, team: Team) -> list[Floats]:
     """Every pair within one cloud, or between two."""
     law = make_law(clouds, gamma, tolerance)
     packed = [cloud.pack(f"cloud {k}", identity(cloud.count)) for k, cloud in enumerate(clouds)]

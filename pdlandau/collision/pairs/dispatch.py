@@ -7,13 +7,13 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision import FINEST_MESH_TOLERANCE
-from pdlandau.collision.ordering import add_columns, identity
-from pdlandau.collision.pairs.cloud import Cloud
+from pdlandau.collision.mesh.ordering import add_columns, identity
 from pdlandau.collision.pairs.direct import direct_sum
 from pdlandau.collision.pairs.maxwell import maxwell_sum
 from pdlandau.collision.pairs.mesh import mesh_sum
+from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.pairs.planner import Planner, outline, split_sums
-from pdlandau.collision.team import Team
+from pdlandau.parallel.team import Team
 
 # Shares of the tolerance: what a mesh is planned for, and what its audit may find.
 _PLANNED, _ACCEPTED = 0.42, 0.6
@@ -29,7 +29,7 @@ class PairSum:
     team: Team
     methods: list[str] = field(default_factory=list)
 
-    def __call__(self, clouds: list[Cloud]) -> list[Floats]:
+    def __call__(self, clouds: list[Particles]) -> list[Floats]:
         """This rank's part of the sum within one cloud, or between two, for each cloud."""
         if self.gamma == 0 and self.summation != "direct":
             self.methods.append("exact moments")
@@ -38,11 +38,11 @@ class PairSum:
             return self._direct(clouds)
         return self._planned(clouds, self.summation == "mesh")
 
-    def _direct(self, clouds: list[Cloud]) -> list[Floats]:
+    def _direct(self, clouds: list[Particles]) -> list[Floats]:
         self.methods.append("direct")
         return direct_sum(clouds, self.gamma, self.tolerance, self.team)
 
-    def _planned(self, clouds: list[Cloud], insist_on_mesh: bool) -> list[Floats]:
+    def _planned(self, clouds: list[Particles], insist_on_mesh: bool) -> list[Floats]:
         outlines, aim = [outline(cloud.points) for cloud in clouds], _PLANNED * self.tolerance
         while True:
             planner = Planner(clouds[0].dimension, self.gamma, aim)
@@ -63,7 +63,7 @@ class PairSum:
             aim /= 4.0 ** math.ceil(math.log(excess, 4))
 
     def _in_parts(
-        self, clouds: list[Cloud], split: tuple[int, Integers, Integers], insist_on_mesh: bool
+        self, clouds: list[Particles], split: tuple[int, Integers, Integers], insist_on_mesh: bool
     ) -> list[Floats]:
         k, inner, outer = split
         totals = [np.zeros_like(cloud.points) for cloud in clouds]

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision.pairs.cloud import Cloud
+from pdlandau.collision.pairs.particles import Particles
 from pdlandau.compiled import elementary, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.simd import LANES, Vector
@@ -40,7 +40,7 @@ class Law(NamedTuple):
 
 
 def make_law(
-    clouds: list[Cloud],
+    clouds: list[Particles],
     gamma: float,
     tolerance: float,
     cutoff: float = math.inf,

@@ -9,12 +9,12 @@ With x and G measured from the sources' means, and W = Σ w, S = Σ w x xᵀ, T 
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.pairs.cloud import Cloud
-from pdlandau.collision.team import Team
-from pdlandau.collision.workspace import scratch
+from pdlandau.collision.pairs.particles import Particles
+from pdlandau.compiled.workspace import scratch
+from pdlandau.parallel.team import Team
 
 
-def _centred(cloud: Cloud, own: slice, means: Floats) -> tuple[Floats, Floats, Floats]:
+def _centred(cloud: Particles, own: slice, means: Floats) -> tuple[Floats, Floats, Floats]:
     """x, G and A(x) G of some particles."""
     x, g, product = scratch("maxwell", (3, cloud.dimension, own.stop - own.start))
     np.subtract(cloud.points[:, own], means[0, :, None], out=x)
@@ -24,7 +24,7 @@ def _centred(cloud: Cloud, own: slice, means: Floats) -> tuple[Floats, Floats, F
     return x, g, product
 
 
-def _one_way(targets: Cloud, sources: Cloud, team: Team) -> Floats:
+def _one_way(targets: Particles, sources: Particles, team: Team) -> Floats:
     size, mass = sources.dimension, sources.weights.sum()
     means = np.array([sources.points @ sources.weights, sources.scores @ sources.weights]) / mass
     own = slice(*team.share(sources.count))
@@ -46,7 +46,7 @@ def _one_way(targets: Cloud, sources: Cloud, team: Team) -> Floats:
     return out
 
 
-def maxwell_sum(clouds: list[Cloud], team: Team) -> list[Floats]:
+def maxwell_sum(clouds: list[Particles], team: Team) -> list[Floats]:
     """The sum within one cloud, or between two."""
     return [
         _one_way(targets, sources, team)

@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers, even_edges
-from pdlandau.collision import splines
-from pdlandau.collision.ordering import put_columns, sort_into_cells
+from pdlandau.collision.mesh import splines
+from pdlandau.collision.mesh.ordering import put_columns, sort_into_cells
 from pdlandau.collision.pairs import nullspace
 from pdlandau.collision.pairs.audit import relative_error
-from pdlandau.collision.pairs.cloud import Cloud
 from pdlandau.collision.pairs.convolution import convolve, output_fields, row_length
 from pdlandau.collision.pairs.direct import in_private_sums
 from pdlandau.collision.pairs.kernels import CELLS_ACROSS, CELLS_ALONG, make_law, near_pairs
+from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.pairs.spectrum import SPLINE_ORDER, Splitting, kernel_spectrum
-from pdlandau.collision.team import Team
-from pdlandau.collision.workspace import scratch, zeros
 from pdlandau.compiled.jit import Static, kernel, static
+from pdlandau.compiled.workspace import scratch, zeros
+from pdlandau.parallel.team import Team
 
 
 class Mesh(NamedTuple):
@@ -134,7 +134,7 @@ def _far_field(
 
 
 def mesh_sum(
-    clouds: list[Cloud], mesh: Mesh, gamma: float, tolerance: float, team: Team
+    clouds: list[Particles], mesh: Mesh, gamma: float, tolerance: float, team: Team
 ) -> tuple[list[Floats], float]:
     """The sum within one cloud or between two, and its relative error on a sample of rows."""
     size, counts = clouds[0].dimension, [cloud.count for cloud in clouds]

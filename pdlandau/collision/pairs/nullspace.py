@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.team import Team
 from pdlandau.compiled import simd
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
+from pdlandau.parallel.team import Team
 
 
 class Frame(NamedTuple):

@@ -11,9 +11,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision.ordering import bounding_box, sample_indices
-from pdlandau.collision.pairs.cloud import Cloud
+from pdlandau.collision.mesh.ordering import bounding_box, sample_indices
 from pdlandau.collision.pairs.mesh import Mesh
+from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.pairs.spectrum import SPLINE_ORDER, Splitting
 from pdlandau.compiled.jit import kernel
 
@@ -173,7 +173,7 @@ class Planner:
         )
 
     def find_split(
-        self, clouds: list[Cloud], outlines: list[Outline], cost: float
+        self, clouds: list[Particles], outlines: list[Outline], cost: float
     ) -> tuple[int, Integers, Integers] | None:
         """A cloud, and its inner and outer members, if treating them apart is clearly cheaper.
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.mollifier import Mollifier
-from pdlandau.collision.ordering import put_columns, sample_indices, take_columns
-from pdlandau.collision.stencil import choose_stencil
-from pdlandau.collision.team import Team
-from pdlandau.collision.workspace import scratch
+from pdlandau.collision.mesh.ordering import put_columns, sample_indices, take_columns
+from pdlandau.collision.score.mollifier import Mollifier
+from pdlandau.collision.score.stencil import choose_stencil
+from pdlandau.compiled.workspace import scratch
+from pdlandau.parallel.team import Team
 
 LIGHTEST_WEIGHT = 1e-200
 """Raise smaller weights to this, which keeps f̃ positive at a weightless particle."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.collision import blur
-from pdlandau.collision.patches import Prices
+from pdlandau.collision.score import blur
+from pdlandau.collision.score.patches import Prices
 from pdlandau.compiled.simd import LANES
 
 _ROUND_OFF = 1e-16

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision.workspace import scratch
 from pdlandau.compiled.jit import kernel
+from pdlandau.compiled.workspace import scratch
 
 _POINTS_PER_BIN = 48
 

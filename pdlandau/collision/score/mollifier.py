@@ -10,15 +10,16 @@ import math
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision import blur, splines
-from pdlandau.collision.ordering import bounding_box, coarse_order, take_columns
-from pdlandau.collision.patches import ON_MESH, SOURCE_START, SOURCE_STOP, START, STOP, cover
-from pdlandau.collision.stencil import Stencil
-from pdlandau.collision.team import Team
-from pdlandau.collision.workspace import padded, scratch, zeros
+from pdlandau.collision.mesh import splines
+from pdlandau.collision.mesh.ordering import bounding_box, coarse_order, take_columns
+from pdlandau.collision.score import blur
+from pdlandau.collision.score.patches import ON_MESH, SOURCE_START, SOURCE_STOP, START, STOP, cover
+from pdlandau.collision.score.stencil import Stencil
 from pdlandau.compiled import elementary, simd
 from pdlandau.compiled.jit import Static, kernel, static
 from pdlandau.compiled.simd import LANES
+from pdlandau.compiled.workspace import padded, scratch, zeros
+from pdlandau.parallel.team import Team
 
 
 @kernel

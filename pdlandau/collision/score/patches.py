@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision.ordering import bounding_box, identity
+from pdlandau.collision.mesh.ordering import bounding_box, identity
 from pdlandau.compiled.jit import allocating_kernel
 
 MOST_MESH_POINTS = 2**26

@@ -11,10 +11,10 @@ from math import comb, factorial
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision.workspace import aligned_zeros
 from pdlandau.compiled import simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.simd import LANES, Pointer, Vector
+from pdlandau.compiled.workspace import aligned_zeros
 
 _AXIS = 2 * LANES  # Room for one axis's weights in a stack buffer.
 _LAST = 2 * _AXIS

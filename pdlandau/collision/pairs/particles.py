@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision.ordering import take_columns
-from pdlandau.collision.workspace import padded, scratch
+from pdlandau.collision.mesh.ordering import take_columns
 from pdlandau.compiled.simd import LANES
+from pdlandau.compiled.workspace import padded, scratch
 
 
 @dataclass(frozen=True)
-class Cloud:
+class Particles:
     """(d, N) velocities and scores, (N,) weights, and the blobs' variance."""
 
     points: Floats
@@ -27,8 +27,8 @@ class Cloud:
     def dimension(self) -> int:
         return len(self.points)
 
-    def subset(self, members: Integers) -> "Cloud":
-        return Cloud(
+    def subset(self, members: Integers) -> "Particles":
+        return Particles(
             self.points.take(members, axis=1),
             self.scores.take(members, axis=1),
             self.weights[members],

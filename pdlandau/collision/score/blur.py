@@ -11,10 +11,10 @@ from numpy.polynomial.hermite_e import hermeval
 from scipy.special import zeta
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.workspace import scratch
 from pdlandau.compiled import elementary, simd
 from pdlandau.compiled.jit import inline, kernel
 from pdlandau.compiled.simd import LANES
+from pdlandau.compiled.workspace import scratch
 
 _STRIP = 4 * LANES
 _SERIES_TERMS = 12

@@ -1,0 +1,1 @@
+"""The score F and the entropy H of one cloud."""
