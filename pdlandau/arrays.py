@@ -1,6 +1,7 @@
 """Array types, tensor grids, and the even split of a range among ranks or threads."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,3 +23,9 @@ def even_block(count: int, part: int, parts: int) -> tuple[int, int]:
 def grid_points(axes: Sequence[Floats]) -> Floats:
     """The (k, K) points of a tensor grid, last axis fastest."""
     return np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
+
+
+def slices_of(counts: Iterable[int]) -> list[slice]:
+    """The consecutive slices of these lengths."""
+    edges = itertools.accumulate(counts, initial=0)
+    return [slice(start, stop) for start, stop in itertools.pairwise(edges)]

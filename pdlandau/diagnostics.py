@@ -9,7 +9,31 @@ from pdlandau.arrays import Floats
 from pdlandau.chaos.expansion import Expansion
 
 TRUNCATION_LIMIT = 1e-2
-ENERGY_DRIFT_LIMIT = 0.01
+_WANTED_MISS = 0.01
+_MOST_ADVISED_FACTOR = 100  # An extrapolation to more particles than this is worth nothing.
+# Of the squared flow. Particles that coincide have no thermal energy to measure a drift by.
+_LEAST_THERMAL_ENERGY = 1e-12
+
+
+class ParticleError(NamedTuple):
+    """The estimated miss due to the particle count. It falls as count^(−order)."""
+
+    miss: float
+    order: float
+
+    def describe(self, counts: list[int]) -> str:
+        """The miss, and what 1 % would need, for a run with these counts by species."""
+        miss = f"{100 * self.miss:.2g} %" if self.miss < 1 else "100 % or more"
+        factor = (self.miss / _WANTED_MISS) ** (1 / self.order)
+        if factor > _MOST_ADVISED_FACTOR:
+            return f"{miss}; more particles alone will hardly bring it to 1 %"
+        # Below a quarter of the count, the estimate has seen nothing.
+        needed = [f"{float(f'{count * max(factor, 0.25):.2g}'):,.0f}" for count in counts if count]
+        if len(set(needed)) == 1:
+            amount = f"{needed[0]} particles" + " a species" * (len(needed) > 1)
+        else:
+            amount = f"{' + '.join(needed)} particles"
+        return f"{miss}; 1 % needs about {amount}"
 
 
 class Drift(NamedTuple):
@@ -22,31 +46,40 @@ class Drift(NamedTuple):
 def conservation_drift(
     history: Mapping[str, Floats], expansion: Expansion, masses: Floats, mass_unit: float
 ) -> Drift:
-    """The drift at the worst node; or, with extra nodes, that of the expectation.
+    """What the totals have changed by, beyond the budget of the terms.
 
-    ``masses`` are by node and species, in the solver's units.
+    It is that of the worst node; or, with extra nodes, that of the expectation. ``masses`` are by
+    node and species, in the solver's units.
     """
     shares = history["mass"][0] / history["mass"][0].sum(axis=1, keepdims=True)
-    means = history["momentum"] * mass_unit / masses[..., None]
-    flow = np.einsum("ls,rlsa->rla", shares, means)
-    # Taken in the frame of the initial flow, where a large mean velocity cannot hide a drift.
-    squares = history["temperature"] / masses[..., None] + (means - flow[0][:, None]) ** 2
-    energy = np.einsum("ls,rlsa->rl", shares, squares)
-    floor = (
-        1e-12 * (flow[0] ** 2).sum(axis=1) + 1e-300
-    )  # Particles that coincide have no thermal energy.
+    to_velocity = mass_unit / masses[..., None]
+
+    def per_unit_mass(values: Floats) -> Floats:
+        return np.einsum("ls,rls...->rl...", shares, values)
+
+    means = history["momentum"] * to_velocity
+    initial_flow = per_unit_mass(means)[0]
+    added_flow = per_unit_mass(history["added_momentum"] * to_velocity)
+    flow_drift = per_unit_mass(means) - initial_flow - added_flow
+
+    # Twice the energy, in the frame of the initial flow, where a large one cannot hide a drift.
+    squares = history["temperature"] / masses[..., None] + (means - initial_flow[:, None]) ** 2
+    energy = per_unit_mass(squares.sum(axis=3))
+    added_energy = per_unit_mass(history["added_energy"] / masses)
+    added_in_frame = 2 * (added_energy - (initial_flow * added_flow).sum(axis=2))
+    energy_drift = energy - energy[0] - added_in_frame
+    floor = _LEAST_THERMAL_ENERGY * (initial_flow**2).sum(axis=1) + np.finfo(float).tiny
+    scale = np.maximum(np.maximum(energy, energy[0]) if added_energy.any() else energy[:1], floor)
+
     if not expansion.is_collocation:
-        energy = (
-            energy + 2 * np.einsum("la,rla->rl", flow[0], flow - flow[0])
-        ) @ expansion.weights[:, None]
-        flow, floor = (
-            np.einsum("l,rla->ra", expansion.weights, flow)[:, None],
-            floor.mean(keepdims=True),
+        energy_drift = energy_drift + 2 * (initial_flow * flow_drift).sum(axis=2)
+        energy_drift, flow_drift, scale = (
+            np.einsum("l,rl...->r...", expansion.weights, values)[:, None]
+            for values in (energy_drift, flow_drift, scale)
         )
-    scale = np.maximum(energy[0], floor)
     return Drift(
-        (np.linalg.norm(flow - flow[0], axis=2) / np.sqrt(scale)).max(axis=1),
-        (np.abs(energy - energy[0]) / scale).max(axis=1),
+        (np.linalg.norm(flow_drift, axis=2) / np.sqrt(scale)).max(axis=1),
+        (np.abs(energy_drift) / scale).max(axis=1),
     )
 
 

@@ -1,33 +1,32 @@
 """A case made ready to run: defaults filled in, parameters at the nodes, and initial particles."""
 
 import dataclasses
-import functools
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from pdlandau.arrays import Floats
-from pdlandau.case.expression import Expression
+from pdlandau.arrays import Floats, slices_of
 from pdlandau.case.parameters import (
     Parameters,
-    Sites,
     build_expansion,
-    dimension_of,
     evaluate_parameters,
+    masses,
+    sites_of,
 )
-from pdlandau.case.schema import Case
+from pdlandau.case.schema import Case, Member
 from pdlandau.chaos.expansion import Expansion
+from pdlandau.clouds import Clouds
 from pdlandau.errors import InputError
-from pdlandau.initial.epsilon import settle_epsilons
-from pdlandau.initial.particle_file import ParticleFile, read_particles
-from pdlandau.initial.population import (
-    Group,
-    from_file,
-    from_formula,
-)
+from pdlandau.initial.datum import DEFAULT_COUNT, MEANS, Group, Population, Request
+from pdlandau.initial.epsilon import Sharer, default_epsilons, measured_size
+from pdlandau.initial.following import FEWEST_PARTICLES, ShapelessError, fit_for_following
+from pdlandau.keys.expression import Expression
+from pdlandau.keys.sites import Sites
+
+_DEFAULT_DIMENSION = 2
+STEP_TOLERANCE = 1e-4
+_MOST_REFINEMENT = 10  # Beyond this, the error of the field itself is the larger.
 
 
 @dataclass
@@ -37,64 +36,58 @@ class Problem:
     case: Case
     expansion: Expansion
     parameters: Parameters
+    clouds: Clouds
+    weights: Floats  # At the inputs' means. Each species' sum to 1.
     groups: list[Group]
-    counts: list[int]
     digests: list[str]
     notes: list[str]
+    first_site: int = 0  # The site of the groups that node 0 is.
 
     @property
     def dimension(self) -> int:
-        return dimension_of(self.case)
+        return self.case.dimension
 
-    @functools.cached_property
-    def weights(self) -> Floats:
-        return np.concatenate([group.weights for group in self.groups])
+    @property
+    def counts(self) -> list[int]:
+        """By species."""
+        return self.clouds.species_counts
 
     def initial_velocities(self, nodes: slice, start: int, stop: int) -> Floats:
         """(nodes, d, stop − start) velocities of some particles."""
-        pieces, first = [], 0
-        for group in self.groups:
-            points = group.points[:, max(start - first, 0) : max(stop - first, 0)]
-            pieces.append(group.scales[nodes, :, None] * points + group.shifts[nodes, :, None])
-            first += len(group.weights)
+        first, last, _ = nodes.indices(self.expansion.node_count)
+        sites = slice(self.first_site + first, self.first_site + last)
+        places = slices_of(len(group.weights) for group in self.groups)
+        pieces = [
+            group.velocities(sites, slice(max(start - own.start, 0), max(stop - own.start, 0)))
+            for group, own in zip(self.groups, places, strict=True)
+        ]
         return np.concatenate(pieces, axis=2)
 
     def at_node(self, node: int) -> "Problem":
         """The deterministic problem at one node."""
         only = slice(node, node + 1)
-        parameters = Parameters(*(values[only] for values in vars(self.parameters).values()))
-        groups = [
-            group._replace(scales=group.scales[only], shifts=group.shifts[only])
-            for group in self.groups
-        ]
         return dataclasses.replace(
-            self, expansion=Expansion({}), parameters=parameters, groups=groups
+            self,
+            expansion=Expansion({}),
+            parameters=self.parameters.at(only),
+            clouds=dataclasses.replace(self.clouds, fractions=self.clouds.fractions[only]),
+            first_site=self.first_site + node,
         )
 
 
-def species_slices(counts: list[int]) -> list[slice]:
-    return list(
-        itertools.starmap(slice, itertools.pairwise(itertools.accumulate(counts, initial=0)))
-    )
-
-
-def _settle_sizes(case: Case) -> dict[str, ParticleFile]:
+def _settle_sizes(case: Case) -> None:
     """Read the particle files, and fill in every species' count and dimension."""
-    files, stated = {}, {"plasma": 3} if case.plasma else {}
+    stated = {"plasma": 3} if case.plasma else {}
     for member in case.members:
-        key = f"{member.prefix}particles.dimension"
-        if member.particles.dimension:
-            stated[key] = member.particles.dimension
-        if member.initial.path is not None:
-            try:
-                file = read_particles(
-                    Path(member.initial.path), member.particles.dimension or stated.get("plasma")
-                )
-            except InputError as error:
-                raise InputError(f"{member.prefix}initial.path: {error}") from None
-            files[member.name] = file
-            member.particles.count, stated[f"{member.prefix}initial.path"] = file.velocities.shape
-    (first_key, dimension), *others = stated.items() or [("", 2)]
+        particles = member.particles
+        if particles.dimension:
+            stated[f"{member.prefix}particles.dimension"] = particles.dimension
+        key = f"{member.prefix}initial"
+        if size := member.initial.given_size(key, particles.dimension or stated.get("plasma")):
+            particles.count = size.count
+            stated[f"{key}.path"] = size.dimension
+        particles.count = particles.count or DEFAULT_COUNT * member.initial.cloud_count
+    (first_key, dimension), *others = stated.items() or [("", _DEFAULT_DIMENSION)]
     for key, other in others:
         if other != dimension:
             raise InputError(
@@ -102,31 +95,121 @@ def _settle_sizes(case: Case) -> dict[str, ParticleFile]:
             )
     for member in case.members:
         member.particles.dimension = dimension
-    return files
 
 
-def prepare(case: Case, check_size: Callable[[Case], None] = lambda _: None) -> Problem:
-    """Resolve a case. ``check_size`` sees its counts before any particle is placed."""
-    case = case.model_copy(deep=True)
-    files = _settle_sizes(case)
-    check_size(case)
-    expansion = build_expansion(case)
-    nodes, means = Sites.at_nodes(expansion), Sites.at_means(expansion)
+def _request(case: Case, number: int, sites: Sites) -> Request:
+    member = case.members[number]
+    half_width = case.half_width(member)
+    # Lattices of different half-widths do not coincide anyway.
+    rivals = [other for other in case.members[:number] if case.half_width(other) == half_width]
+    return Request(
+        prefix=member.prefix,
+        sites=sites,
+        masses=masses(case, member, sites),
+        mass=member.mass,
+        count=member.count,
+        dimension=case.dimension,
+        placement=member.particles.placement,
+        seed=[member.particles.seed, number],
+        first_cloud=sum(other.initial.cloud_count for other in rivals),
+        following=case.has_following_blobs,
+        half_width=half_width,
+    )
+
+
+def _settle_epsilons(case: Case, populations: list[Population], requests: list[Request]) -> None:
+    """Fill in the ε of each species, for fixed blobs."""
+    sites = requests[0].sites
+
+    def sharer(member: Member, population: Population, request: Request) -> Sharer:
+        return Sharer(
+            size=population.fixed_size or measured_size(population.groups, [], request),
+            mass_expression=member.mass,
+            mass=float(request.masses[MEANS]),
+            density=float(member.densities(sites)[MEANS]),
+            is_free=not (case.epsilon(member) or case.half_width(member)),
+        )
+
+    defaults = default_epsilons(list(map(sharer, case.members, populations, requests)), sites)
+    for member, default in zip(case.members, defaults, strict=True):
+        member.mesh.epsilon = case.epsilon(member) or default
+
+
+def _one_cloud_a_group(populations: list[Population], groups: list[Group]) -> Clouds:
+    return Clouds(
+        species=np.repeat(range(len(populations)), [len(each.groups) for each in populations]),
+        counts=np.array([len(group.weights) for group in groups]),
+        kappas=np.array([group.kappa or 0.0 for group in groups]),
+        weights=np.concatenate([group.weights for group in groups]),
+        fractions=np.column_stack([group.fractions[:MEANS] for group in groups]),
+    )
+
+
+def _default_step_tolerance(case: Case) -> float:
+    """It falls as the count grows, or the steps' error would soon outweigh the particles'."""
+    if not case.has_following_blobs:
+        return STEP_TOLERANCE
+    fewest = min(member.count / member.initial.cloud_count for member in case.members)
+    refinement = min(max(fewest / DEFAULT_COUNT, 1.0), _MOST_REFINEMENT)
+    return float(f"{STEP_TOLERANCE / refinement:.2g}")
+
+
+def _build(case: Case, expansion: Expansion) -> Problem:
+    case.time.tolerance = case.time.tolerance or _default_step_tolerance(case)
+    sites = sites_of(expansion, with_means=True)
+    requests = [_request(case, number, sites) for number in range(len(case.members))]
     populations = []
-    for number, member in enumerate(case.members):
-        if member.name in files:
-            populations.append(from_file(case, member, files[member.name], nodes, means))
-        else:
-            populations.append(from_formula(case, member, number, nodes, means))
+    for member, request in zip(case.members, requests, strict=True):
+        populations.append(member.initial.populate(request))
         member.initial.density = member.initial.density or Expression(populations[-1].density)
-    notes = [note for population in populations for note in population.notes]
-    notes += settle_epsilons(case, populations, means)
+
+    groups = [group for population in populations for group in population.groups]
+    if case.has_following_blobs:
+        by_group = zip(requests, populations, strict=True)
+        groups = fit_for_following(groups, [r.masses for r, each in by_group for _ in each.groups])
+    else:
+        _settle_epsilons(case, populations, requests)
+    clouds = _one_cloud_a_group(populations, groups)
+    weights = clouds.species_weights(np.array([group.fractions[MEANS] for group in groups]))
+    if not case.has_following_blobs:
+        clouds = Clouds.of_species(clouds.species_counts, weights, expansion.node_count)
     return Problem(
         case,
         expansion,
-        evaluate_parameters(case, nodes),
-        [group for population in populations for group in population.groups],
-        [sum(len(group.weights) for group in population.groups) for population in populations],
-        [population.digest for population in populations],
-        notes,
+        evaluate_parameters(case, sites_of(expansion)),
+        clouds,
+        weights,
+        groups,
+        digests=[population.digest for population in populations],
+        notes=[note for population in populations for note in population.notes],
     )
+
+
+def _with_fixed_blobs(given: Case, expansion: Expansion, key: str, reason: str) -> Problem:
+    """The way out for particles that have no shape to follow."""
+    if given.scheme.blobs == "following":
+        raise InputError(f'{key}: {reason}. Change that, or set scheme.blobs = "fixed".')
+    case = given.model_copy(deep=True)
+    case.scheme.blobs = "fixed"
+    _settle_sizes(case)
+    problem = _build(case, expansion)
+    problem.notes.append(f"{key}: {reason}. The run has fixed blobs, which are less accurate.")
+    return problem
+
+
+def prepare(given: Case, check_size: Callable[[Case], None] = lambda _: None) -> Problem:
+    """Resolve a case. ``check_size`` sees its counts before any particle is placed."""
+    case = given.model_copy(deep=True)
+    case.scheme.blobs = "following" if case.has_following_blobs else "fixed"
+    _settle_sizes(case)
+    check_size(case)
+    expansion = build_expansion(case)
+    for member in case.members if case.has_following_blobs else []:
+        if member.count < FEWEST_PARTICLES * member.initial.cloud_count:
+            reason = f"blobs cannot follow a cloud of under {FEWEST_PARTICLES} particles"
+            return _with_fixed_blobs(given, expansion, f"{member.prefix}particles.count", reason)
+    try:
+        return _build(case, expansion)
+    except ShapelessError:
+        reason = "all particles have one velocity, so there is no shape for the blobs to follow"
+        return _with_fixed_blobs(given, expansion, "initial", reason)

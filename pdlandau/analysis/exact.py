@@ -4,7 +4,8 @@ import numpy as np
 
 from pdlandau.analysis.result import Result
 from pdlandau.arrays import Floats, grid_points
-from pdlandau.case.parameters import Sites
+from pdlandau.case.parameters import sites_of
+from pdlandau.initial.data import bkw
 
 
 class Bkw:
@@ -69,15 +70,11 @@ def relative_l2(found: Floats, exact: Floats, node_weights: Floats) -> float:
 def find_bkw(result: Result) -> Bkw | None:
     """The run's BKW solution, if it has one: all species need one temperature and one rate β."""
     members, parameters = result.case.members, result.parameters
-    if parameters.gamma.any() or any(member.initial.kind != "bkw" for member in members):
+    data = [member.initial for member in members if isinstance(member.initial, bkw.Bkw)]
+    if parameters.gamma.any() or len(data) < len(members):
         return None
-    sites = Sites.at_nodes(result.expansion)
-    temperatures = np.array(
-        [
-            sites.per_axis("temperature", member.initial.temperature or [], 1)[:, 0]
-            for member in members
-        ]
-    )
+    sites = sites_of(result.expansion)
+    temperatures = np.array([sites.finite("temperature", datum.temperature[0]) for datum in data])
     rates = (
         np.einsum("lab,lb->al", parameters.strengths, parameters.densities / parameters.masses)
         / parameters.masses.T

@@ -4,8 +4,8 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.case.parameters import Parameters
-from pdlandau.case.text import match_name, suggest
 from pdlandau.errors import InputError
+from pdlandau.keys.text import match_name, suggest
 
 NAMES = ("mass", "momentum", "energy", "temperature", "fourth_moment", "entropy", "dissipation")
 _ADDITIVE = ("mass", "entropy", "dissipation")  # The others are averages per particle.

@@ -5,27 +5,27 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdlandau import diagnostics
-from pdlandau.analysis.density import GridDensity, rebuild
+from pdlandau.analysis.density import GridDensity, from_fixed_blobs, from_following_blobs
 from pdlandau.analysis.observables import Observables
-from pdlandau.arrays import Floats, grid_points
+from pdlandau.arrays import Floats, grid_points, slices_of
 from pdlandau.case.parameters import (
-    Sites,
     build_expansion,
-    dimension_of,
     evaluate_parameters,
     mass_unit,
+    sites_of,
 )
 from pdlandau.case.reading import from_toml
-from pdlandau.case.text import match_name, suggest
 from pdlandau.chaos.statistic import Statistic
+from pdlandau.clouds import Clouds
 from pdlandau.errors import InputError, PdlandauWarning
-from pdlandau.problem import species_slices
+from pdlandau.keys.sites import Sites
+from pdlandau.keys.text import match_name, suggest
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES
 from pdlandau.storage.reader import StoredState
@@ -49,6 +49,14 @@ def _find_time(times: Floats, time: float, kind: str) -> int:
     return nearest
 
 
+class _Site(NamedTuple):
+    """What f needs beside the velocities, at one value of the inputs."""
+
+    densities: Floats  # By species.
+    epsilons: Floats  # By species.
+    fractions: Floats  # By cloud.
+
+
 class Result:
     """What a folder held when it was loaded. Particles are read when they are asked for."""
 
@@ -60,9 +68,9 @@ class Result:
         self.case_text = self._newest.case_text
         self.case = from_toml(self.case_text)
         self.expansion = build_expansion(self.case)
-        self.parameters = evaluate_parameters(self.case, Sites.at_nodes(self.expansion))
+        self.parameters = evaluate_parameters(self.case, sites_of(self.expansion))
         self.dimension, self.inputs, self.species = (
-            dimension_of(self.case),
+            self.case.dimension,
             self.expansion.names,
             list(self.case.species or []),
         )
@@ -90,8 +98,37 @@ class Result:
 
     @functools.cached_property
     def weights(self) -> Floats:
-        """(N,), through all species in order. Each species' weights sum to 1."""
+        """(N,) at the inputs' means, through all species in order. Each species' sum to 1."""
         return self._reopen(self._newest.path).read("weights")
+
+    def weights_at(self, inputs: Inputs = None) -> Floats:
+        """The weights for these values of the inputs, on which a mixture's fractions may depend."""
+        return self._clouds.species_weights(self._site_at(inputs).fractions)
+
+    @property
+    def particle_error(self) -> float | None:
+        """The estimated miss due to the particle count, or None if it was not estimated."""
+        error = self.progress.particle_error
+        return error.miss if error else None
+
+    @functools.cached_property
+    def _clouds(self) -> Clouds:
+        return self._reopen(self._newest.path).clouds()
+
+    @property
+    def _node_sites(self) -> list[_Site]:
+        parameters = self.parameters
+        return list(map(_Site, parameters.densities, parameters.epsilons, self._clouds.fractions))
+
+    def _site_at(self, inputs: Inputs) -> _Site:
+        point = self._site(inputs)
+        parameters = evaluate_parameters(
+            self.case, Sites(self.inputs, point, lambda _: str(inputs))
+        )
+        # As departures from one node's, so that certain fractions come back to the bit.
+        first = self._clouds.fractions[0]
+        departures = self.expansion.interpolate(self._clouds.fractions - first, point)[0]
+        return _Site(parameters.densities[0], parameters.epsilons[0], first + departures)
 
     def species_number(self, species: str | None) -> int | None:
         """The place of a named species, or None for all of them."""
@@ -104,7 +141,7 @@ class Result:
     def particles_of(self, species: str | None) -> slice:
         """Which particles belong to a species."""
         number = self.species_number(species)
-        return slice(None) if number is None else species_slices(self.progress.counts)[number]
+        return slice(None) if number is None else slices_of(self.progress.counts)[number]
 
     def _snapshot(self, time: float) -> StoredState:
         return self._reopen(self._folder.snapshot(_find_time(self.times, time, "snapshot")))
@@ -159,24 +196,23 @@ class Result:
     def _rebuild(
         self,
         velocities: Floats,
-        densities: Floats,
-        epsilons: Floats,
+        site: _Site,
         targets: Floats,
         species: str | None,
         debias: bool,
         error: float,
     ) -> Floats:
-        chosen, total = self.species_number(species), np.zeros(targets.shape[1])
-        for k, members in enumerate(species_slices(self.progress.counts)):
-            if chosen in (None, k):
-                total += densities[k] * rebuild(
-                    velocities[members].T,
-                    self.weights[members],
-                    targets,
-                    float(epsilons[k]),
-                    debias,
-                    error,
-                )
+        """f at (k, K) targets, from the same k components of all (N, k) velocities."""
+        clouds = self._clouds
+        chosen = self.species_number(species)
+        total = np.zeros(targets.shape[1])
+        for k, (own, members) in enumerate(zip(clouds.species, clouds.slices, strict=True)):
+            if chosen in (None, own):
+                rebuild = from_following_blobs if clouds.kappas[k] else from_fixed_blobs
+                variance = float(clouds.kappas[k] or site.epsilons[own])
+                points = velocities[members].T
+                shape = rebuild(points, clouds.weights[members], targets, variance, debias, error)
+                total += site.densities[own] * site.fractions[k] * shape
         return total
 
     def density(
@@ -199,18 +235,9 @@ class Result:
                 f"points: the shape is {targets.shape}. Give finite points, as (K, "
                 f"{self.dimension})."
             )
-        site = evaluate_parameters(
-            self.case, Sites(self.inputs, self._site(inputs), lambda _: str(inputs))
-        )
-        return self._rebuild(
-            self.velocities(t, inputs),
-            site.densities[0],
-            site.epsilons[0],
-            targets.T,
-            species,
-            debias,
-            _POINT_ERROR,
-        )
+        site = self._site_at(inputs)
+        velocities = self.velocities(t, inputs)
+        return self._rebuild(velocities, site, targets.T, species, debias, _POINT_ERROR)
 
     def default_axes(self, species: str | None = None, side: int = 121) -> list[Floats]:
         """A grid that holds the bulk of f at all times."""
@@ -245,19 +272,11 @@ class Result:
                 f"axes: they do not form a grid. Give a list of {len(kept)} arrays of finite "
                 "velocities."
             )
-        targets, by_node = (
-            grid_points(lines),
-            zip(
-                self.node_velocities(t),
-                self.parameters.densities,
-                self.parameters.epsilons,
-                strict=True,
-            ),
-        )
+        targets = grid_points(lines)
         values = np.array(
             [
-                self._rebuild(v[:, kept], n, epsilon, targets, species, debias, _GRID_ERROR)
-                for v, n, epsilon in by_node
+                self._rebuild(velocities[:, kept], site, targets, species, debias, _GRID_ERROR)
+                for velocities, site in zip(self.node_velocities(t), self._node_sites, strict=True)
             ]
         )
         return GridDensity(lines, Statistic(self.expansion, values.reshape(-1, *map(len, lines))))
@@ -290,10 +309,13 @@ class Result:
         self, function: Callable[..., ArrayLike], t: float, species: str | None
     ) -> Statistic:
         members, values, scale = self.particles_of(species), [], np.zeros(())
-        for velocities, densities in zip(
-            self.node_velocities(t, species), self.parameters.densities, strict=True
+        for velocities, site in zip(
+            self.node_velocities(t, species), self._node_sites, strict=True
         ):
-            weights = (self.weights * np.repeat(densities, self.progress.counts))[members]
+            shares = site.fractions
+            if species is None:
+                shares = shares * site.densities[self._clouds.species]
+            weights = self._clouds.species_weights(shares)[members]
             value = np.asarray(function(velocities), dtype=float)
             if value.shape[:1] == weights.shape:
                 scale = np.maximum(scale, np.average(np.abs(value), axis=0, weights=weights))

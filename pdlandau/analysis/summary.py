@@ -7,7 +7,6 @@ from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import label, unit
 from pdlandau.chaos.statistic import Statistic
 
-_COARSE_BLOBS = 0.25
 _MOST_ERROR_NODES = 64  # Rebuilding f at more nodes than this would keep the user waiting.
 
 
@@ -18,18 +17,12 @@ def _spread(statistic: Statistic, uncertain: bool) -> str:
     )
 
 
-def _blob_size(result: Result, species: str | None) -> str:
-    """Rates err by about the square of this ratio."""
-    number, parameters = result.species_number(species) or 0, result.parameters
-    variances = (
-        result.statistic("temperature", 0.0, species).values.min(axis=1)
-        / parameters.masses[:, number]
-    )
-    ratio = float((parameters.epsilons[:, number] / np.maximum(variances, 1e-200)).max())
-    advice = "; that is coarse, so check it with `pdlandau converge --count`" * (
-        ratio > _COARSE_BLOBS
-    )
-    return f"ε is {ratio:.2g} of the initial variance{advice}"
+def _particle_error(result: Result) -> str:
+    if error := result.progress.particle_error:
+        return f"a miss of about {error.describe(result.progress.counts)}"
+    unresolved = result.records["unresolved"].max()
+    monitor = f"; the blobs leave {100 * unresolved:.2g} % of the score unresolved"
+    return "not estimated" + monitor * result.case.has_following_blobs
 
 
 def _species_rows(result: Result, t: float, species: str | None) -> list[tuple[str, str]]:
@@ -45,7 +38,6 @@ def _species_rows(result: Result, t: float, species: str | None) -> list[tuple[s
             _spread(fourth, uncertain) + " (mean ± standard deviation)" * uncertain,
         ),
     ]
-    rows.append(("blob size", _blob_size(result, species)))
     if len(result.inputs) > 1:
         rows.append(
             (
@@ -92,6 +84,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
             f"momentum {drift.momentum.max():.1e}, energy {drift.energy.max():.1e}"
             + f" ({where})" * bool(result.inputs),
         ),
+        ("particle error", _particle_error(result)),
     ]
     for species in result.each_species:
         rows += _species_rows(result, t, species)

@@ -1,23 +1,20 @@
 """The physical numbers of a case at given values of the inputs, checked for their ranges."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pdlandau.arrays import Floats
-from pdlandau.case.expression import Expression
 from pdlandau.case.schema import Case, Member
 from pdlandau.chaos.basis import Basis
 from pdlandau.chaos.distributions import FAMILIES
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import InputError
+from pdlandau.keys.sites import Sites
 
 # CODATA 2022.
 _CHARGE, _ATOMIC_MASS, _PERMITTIVITY = 1.602176634e-19, 1.66053906892e-27, 8.8541878188e-12
-_LARGEST = 1e60  # Keeps fourth powers and products of the parameters within double precision.
 
 
 def build_expansion(case: Case) -> Expansion:
@@ -42,73 +39,14 @@ def build_expansion(case: Case) -> Expansion:
     return Expansion(bases)
 
 
-class Sites:
-    """Values of the inputs at which expressions are evaluated, and how a message names them."""
+def sites_of(expansion: Expansion, with_means: bool = False) -> Sites:
+    """The nodes, and after them perhaps the inputs' means."""
 
-    def __init__(self, names: list[str], points: Floats, describe: Callable[[int], str]) -> None:
-        self.count, self._describe = len(points), describe
-        self._inputs = dict(zip(names, points.T, strict=True))
+    def describe(site: int) -> str:
+        return expansion.describe_node(site) if site < expansion.node_count else "the inputs' means"
 
-    @classmethod
-    def at_nodes(cls, expansion: Expansion) -> "Sites":
-        return cls(expansion.names, expansion.nodes, expansion.describe_node)
-
-    @classmethod
-    def at_means(cls, expansion: Expansion) -> "Sites":
-        """The one site that default sizes are taken at. It does not depend on the order."""
-        means = np.array([[basis.distribution.mean for basis in expansion.bases]])
-        return cls(expansion.names, means, lambda _: "the inputs' means")
-
-    def require(
-        self, key: str, expression: Expression, values: Floats, good: NDArray[np.bool_], remedy: str
-    ) -> None:
-        if good.all():
-            return
-        site = int(np.argmin(good))
-        if expression.is_constant or not self._inputs:
-            raise InputError(f"{key}: {values[site]:.6g} is out of range. It must be {remedy}.")
-        raise InputError(
-            f"{key}: {expression} is {values[site]:.6g} at {self._describe(site)}. It must be "
-            f"{remedy} at every node: change the expression, or narrow the input's distribution."
-        )
-
-    def finite(self, key: str, expression: Expression) -> Floats:
-        try:
-            values = np.broadcast_to(expression(self._inputs), self.count).copy()
-        except ValueError as error:
-            raise InputError(f"{key}: {error}") from None
-        self.require(
-            key,
-            expression,
-            values,
-            np.abs(values) < _LARGEST,
-            f"a finite number of size below {_LARGEST:g}",
-        )
-        return values
-
-    def positive(self, key: str, expression: Expression) -> Floats:
-        values = self.finite(key, expression)
-        self.require(key, expression, values, values > 0, "positive")
-        self.require(key, expression, values, values > 1 / _LARGEST, f"above {1 / _LARGEST:g}")
-        return values
-
-    def between(self, key: str, expression: Expression, low: float, high: float) -> Floats:
-        values = self.finite(key, expression)
-        remedy = f"from {low:g} to {high:g}" if math.isfinite(high) else f"{low:g} or more"
-        self.require(key, expression, values, (values >= low) & (values <= high), remedy)
-        return values
-
-    def per_axis(
-        self, key: str, expressions: list[Expression], dimension: int, positive: bool = False
-    ) -> Floats:
-        """(sites, d) values from one expression, or from one an axis."""
-        if len(expressions) not in (1, dimension):
-            raise InputError(
-                f"{key}: it has {len(expressions)} values in {dimension}V. Give one, or "
-                f"{dimension}."
-            )
-        columns = [(self.positive if positive else self.finite)(key, each) for each in expressions]
-        return np.broadcast_to(np.column_stack(columns), (self.count, dimension)).copy()
+    points = np.vstack([expansion.nodes, expansion.means]) if with_means else expansion.nodes
+    return Sites(expansion.names, points, describe)
 
 
 def mass_unit(case: Case) -> float:
@@ -132,7 +70,10 @@ class Parameters:
     strengths: Floats
     masses: Floats
     densities: Floats
-    epsilons: Floats
+    epsilons: Floats  # Of fixed blobs; 0 for following ones.
+
+    def at(self, sites: slice) -> "Parameters":
+        return Parameters(*(values[sites] for values in vars(self).values()))
 
 
 def _collision(case: Case, sites: Sites, dimension: int) -> tuple[Floats, Floats]:
@@ -163,27 +104,27 @@ def _collision(case: Case, sites: Sites, dimension: int) -> tuple[Floats, Floats
     return sites.between("collision.gamma", case.collision.gamma, -dimension - 1, 1), strengths
 
 
+def _epsilons(member: Member, sites: Sites) -> Floats:
+    if member.mesh.epsilon is None:
+        return np.zeros(sites.count)
+    return sites.positive(member.scheme_key("epsilon"), member.mesh.epsilon)
+
+
 def evaluate_parameters(case: Case, sites: Sites) -> Parameters:
     """The parameters of a resolved case, in which every default has been filled in."""
-    columns = []
-    for member in case.members:
-        assert member.initial.density
-        assert member.mesh.epsilon
-        density = sites.positive(f"{member.prefix}initial.density", member.initial.density)
-        columns.append(
-            (
-                masses(case, member, sites),
-                density,
-                sites.positive(member.scheme_key("epsilon"), member.mesh.epsilon),
-            )
+    members = case.members
+    densities = np.column_stack([member.densities(sites) for member in members])
+    if not densities.any(axis=1).all():
+        where = sites.where(int(densities.any(axis=1).argmin()))
+        raise InputError(
+            f"{members[0].prefix}initial.density: 0 is out of range{where}, as it leaves nothing "
+            "to collide with. Give one species a positive density."
         )
+    gamma, strengths = _collision(case, sites, case.dimension)
     return Parameters(
-        *_collision(case, sites, dimension_of(case)), *np.transpose(columns, (1, 2, 0))
+        gamma=gamma,
+        strengths=strengths,
+        masses=np.column_stack([masses(case, member, sites) for member in members]),
+        densities=densities,
+        epsilons=np.column_stack([_epsilons(member, sites) for member in members]),
     )
-
-
-def dimension_of(case: Case) -> int:
-    """Of a resolved case."""
-    dimension = case.members[0].particles.dimension
-    assert dimension
-    return dimension

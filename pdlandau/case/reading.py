@@ -11,11 +11,12 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from pdlandau.case.expression import Expression
-from pdlandau.case.schema import Case, KeyFault
-from pdlandau.case.text import match_name, read_text
-from pdlandau.case.values import shown
+from pdlandau.case.schema import Case
 from pdlandau.errors import InputError
+from pdlandau.keys.expression import Expression
+from pdlandau.keys.table import KeyFault
+from pdlandau.keys.text import match_name, read_text
+from pdlandau.keys.values import shown
 
 MOST_CASE_BYTES = 2**20
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -118,8 +119,7 @@ def read_case(source: CaseSource, settings: Sequence[str] = ()) -> Case:
         _apply_setting(table, setting)
     case = validate(table)
     for member in case.members:
-        if member.initial.path is not None:
-            member.initial.path = os.path.abspath(folder / os.path.expanduser(member.initial.path))
+        member.initial.anchor_paths(folder)
     return case
 
 

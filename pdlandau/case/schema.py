@@ -1,31 +1,32 @@
 """The keys of a case, their defaults, and the rules between them."""
 
 import math
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Annotated, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
-from pdlandau.case.expression import Expression
-from pdlandau.case.text import suggest
-from pdlandau.case.values import (
+from pdlandau.arrays import Floats
+from pdlandau.collision import FINEST_MESH_TOLERANCE
+from pdlandau.initial.data import KINDS
+from pdlandau.initial.datum import Datum, Particles
+from pdlandau.keys.expression import Expression
+from pdlandau.keys.sites import Sites
+from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
+from pdlandau.keys.values import (
     Bound,
     FieldTolerance,
     Matrix,
     NotNegative,
     Number,
-    PerAxis,
     Positive,
     StepTolerance,
+    Switch,
     Value,
     one_of,
-    shown,
     whole,
 )
-from pdlandau.collision import FINEST_MESH_TOLERANCE
 
-MOST_PARTICLES = 100_000_000
 MOST_NODES = 100_000
 MOST_STEPS = 100_000_000
 MOST_SNAPSHOTS = 10_000
@@ -39,54 +40,10 @@ _DISTRIBUTION_KEYS: dict[str, tuple[list[str], list[str]]] = {
     "gamma": (["shape", "scale"], []),
     "lognormal": (["mu", "sigma"], []),
 }
-_INITIAL_KEYS: dict[str, tuple[list[str], list[str]]] = {
-    "bkw": (["temperature"], []),
-    "gaussian": (["temperature"], ["mean"]),
-    "mixture": (["components"], []),
-    "file": (["path"], ["scale", "shift"]),
-}
 
-
-class KeyFault(ValueError):  # noqa: N818 (pydantic wraps it)
-    """A fault of one key below the table that found it."""
-
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(message)
-        self.key = key
-
-
-class Table(BaseModel):
-    """A TOML table whose keys may be in any letter case."""
-
-    model_config = ConfigDict(arbitrary_types_allowed=True, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            raise ValueError(
-                f"{shown(given)} is not a table. Give it keys: {', '.join(cls.model_fields)}."
-            )
-        table = {}
-        for key, value in given.items():
-            name = str(key).strip().lower()
-            if name not in cls.model_fields:
-                raise KeyFault(str(key), f"unknown key. {suggest(name, cls.model_fields)}")
-            if name in table:
-                raise KeyFault(name, "it is given twice, in different letter case. Remove one.")
-            table[name] = value
-        return {name: value for name, value in table.items() if value is not None}
-
-    def _check_keys_of(self, choice: str, keys: dict[str, tuple[list[str], list[str]]]) -> None:
-        needed, allowed = keys[choice]
-        for key in sorted({key for lists in keys.values() for names in lists for key in names}):
-            if getattr(self, key) is not None and key not in needed + allowed:
-                raise KeyFault(
-                    key, f"'{choice}' has no such key. Its keys are: {', '.join(needed + allowed)}."
-                )
-        for key in needed:
-            if getattr(self, key) is None:
-                raise KeyFault(key, f"this key is missing, and '{choice}' needs it. Add it.")
+Initial = Annotated[
+    Datum, PlainValidator(lambda given: chosen_table(given, "kind", KINDS)), AS_ITS_OWN_TABLE
+]
 
 
 class Input(Table):
@@ -130,6 +87,17 @@ class Input(Table):
             )
         return self
 
+    def _check_keys_of(self, choice: str, keys: dict[str, tuple[list[str], list[str]]]) -> None:
+        needed, allowed = keys[choice]
+        for key in sorted({key for lists in keys.values() for names in lists for key in names}):
+            if getattr(self, key) is not None and key not in needed + allowed:
+                raise KeyFault(
+                    key, f"'{choice}' has no such key. Its keys are: {', '.join(needed + allowed)}."
+                )
+        for key in needed:
+            if getattr(self, key) is None:
+                raise KeyFault(key, f"this key is missing, and '{choice}' needs it. Add it.")
+
     @property
     def parameters(self) -> dict[str, float]:
         return self.model_dump(exclude={"distribution", "order", "nodes"}, exclude_none=True)
@@ -144,45 +112,6 @@ class Plasma(Table):
     coulomb_log: Value
 
 
-class Component(Table):
-    fraction: Positive
-    temperature: PerAxis
-    mean: PerAxis = [Expression(0.0)]
-
-
-class Initial(Table):
-    kind: Annotated[str, one_of(*_INITIAL_KEYS)]
-    density: Value | None = None
-    temperature: PerAxis | None = None
-    mean: PerAxis | None = None
-    components: list[Component] | None = None
-    path: (
-        Annotated[str, BeforeValidator(lambda path: str(path) if isinstance(path, Path) else path)]
-        | None
-    ) = None
-    scale: PerAxis | None = None
-    shift: PerAxis | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        self._check_keys_of(self.kind, _INITIAL_KEYS)
-        if self.kind == "bkw" and len(self.temperature or []) != 1:
-            raise KeyFault("temperature", "the BKW solution is isotropic. Give one temperature.")
-        total = sum(component.fraction for component in self.components or [])
-        if self.kind == "mixture" and abs(total - 1) > 0.011:
-            raise KeyFault(
-                "components", f"the fractions add up to {total:g}. Make them add up to 1."
-            )
-        return self
-
-
-class Particles(Table):
-    count: Annotated[int, whole(1, MOST_PARTICLES)] | None = None
-    dimension: Annotated[int, whole(2, 3)] | None = None
-    placement: Annotated[str, one_of("grid", "quiet", "random")] = "grid"
-    seed: Annotated[int, whole(0, 2**63 - 1)] = 0
-
-
 class Species(Table):
     mass: Value
     charge: Value | None = None
@@ -193,6 +122,7 @@ class Species(Table):
 
 
 class Scheme(Table):
+    blobs: Annotated[str, one_of("following", "fixed")] | None = None
     regularization: Annotated[str, one_of("antisymmetric", "symmetric")] = "antisymmetric"
     half_width: Positive | None = None
     epsilon: Value | None = None
@@ -220,7 +150,7 @@ class Time(Table):
     end: NotNegative
     method: Annotated[str, one_of("adaptive", "euler", "midpoint")] = "adaptive"
     step: Positive | None = None
-    tolerance: StepTolerance = 1e-4
+    tolerance: StepTolerance | None = None  # The default follows the particle count.
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -246,18 +176,30 @@ class Output(Table):
     times: list[NotNegative] = []
     checkpoint_seconds: NotNegative = 600.0
     record_every: Annotated[int, whole(1, MOST_STEPS)] | None = None
+    particle_error: Switch = True
 
 
-class Member(NamedTuple):
+@dataclass(frozen=True)
+class Member:
     """One species in either form of case. ``prefix`` starts its keys; ``mesh`` holds its ε."""
 
     name: str
     prefix: str
     mass: Expression
     charge: Expression | None
-    initial: Initial
+    initial: Datum
     particles: Particles
     mesh: Species | Scheme
+
+    @property
+    def count(self) -> int:
+        """Of a resolved case."""
+        return self.particles.count or 0
+
+    def densities(self, sites: Sites) -> Floats:
+        """Of a resolved case."""
+        assert self.initial.density
+        return sites.not_negative(f"{self.prefix}initial.density", self.initial.density)
 
     def scheme_key(self, key: str) -> str:
         return f"{self.prefix or 'scheme.'}{key}"
@@ -331,10 +273,11 @@ class Case(Table):
     def _check_species(self) -> None:
         members = self.members
         for member in members:
-            if member.initial.kind != "file" and member.particles.count is None:
+            if self.scheme.blobs == "following" and self._sizes_blobs(member):
                 raise KeyFault(
-                    f"{member.prefix}particles.count",
-                    "this key is missing. Add the number of particles.",
+                    "scheme.blobs",
+                    "following blobs size themselves, but epsilon or half_width is given. Remove "
+                    'those, or use "fixed".',
                 )
             if self.plasma and member.charge is None:
                 raise KeyFault(
@@ -375,6 +318,24 @@ class Case(Table):
     def half_width(self, member: Member) -> float | None:
         """A species' own, or else the scheme's."""
         return member.mesh.half_width or self.scheme.half_width
+
+    def epsilon(self, member: Member) -> Expression | None:
+        """A species' own, or else the scheme's."""
+        return member.mesh.epsilon or self.scheme.epsilon
+
+    def _sizes_blobs(self, member: Member) -> bool:
+        return bool(self.epsilon(member) or self.half_width(member))
+
+    @property
+    def has_following_blobs(self) -> bool:
+        return self.scheme.blobs != "fixed" and not any(map(self._sizes_blobs, self.members))
+
+    @property
+    def dimension(self) -> int:
+        """Of a resolved case."""
+        dimension = self.members[0].particles.dimension
+        assert dimension
+        return dimension
 
     @property
     def node_count(self) -> int:

@@ -55,6 +55,11 @@ class Expansion:
         self.node_count, self.mode_count = len(self.nodes), len(self.multi_index)
 
     @property
+    def means(self) -> Floats:
+        """(1, inputs): the site at which every input has its mean."""
+        return np.array([[basis.distribution.mean for basis in self.bases]])
+
+    @property
     def is_collocation(self) -> bool:
         """Whether there are as many nodes as modes, so that each node evolves by itself."""
         return self.node_count == self.mode_count
@@ -107,6 +112,11 @@ class Expansion:
         for basis, z, degrees in zip(self.bases, points.T, self.multi_index.T, strict=True):
             table *= basis.polynomials(z)[:, degrees]
         return table
+
+    def interpolate(self, values: Floats, points: Floats) -> Floats:
+        """At (K, inputs) points, the polynomial that takes ``values`` at the nodes."""
+        own = self.interpolating
+        return np.tensordot(own.polynomials(points), own.to_modes(values), 1)
 
     def derivative(self, coefficients: Floats, axis: int) -> Floats:
         """The coefficients of the derivative with respect to one input."""

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from llvmlite.binding import get_host_cpu_name
 
-from pdlandau.case.text import suggest
 from pdlandau.cli.arguments import BENCH_PARTS
 from pdlandau.compiled.simd import register_bits
 from pdlandau.errors import InputError
+from pdlandau.keys.text import suggest
 from pdlandau.simulation.console import Console, aligned
 from pdlandau.studies.benchmark import Benchmark
 

@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.field import Scheme, Species, collide, species_scores
-from pdlandau.collision.score.fixed import LIGHTEST_WEIGHT
+from pdlandau.collision.field import Cloud, Scheme, cloud_score, collide
 from pdlandau.errors import InputError
 from pdlandau.parallel.team import Team
 
@@ -81,12 +80,11 @@ def velocity_field(
     if density == 0:
         return np.zeros_like(points)
 
-    shares = np.maximum(weights / density, LIGHTEST_WEIGHT)
-    species = [Species(np.ascontiguousarray(points.T), shares, float(epsilon), density)]
-    scheme, team = Scheme(regularization == "symmetric", float(tolerance), summation), Team()
+    cloud = Cloud(np.ascontiguousarray(points.T), weights / density, float(epsilon), density)
+    scheme = Scheme(regularization == "symmetric", float(tolerance), summation)
+    strengths = np.array([[strength]], dtype=float)
+    team = Team()
     with _blas.limit(limits=1):
-        scores = species_scores(species, scheme, team)
-        field = collide(
-            species, scores, float(gamma), np.array([[strength]], dtype=float), scheme, team
-        )
+        score = cloud_score(cloud, scheme, team)
+        field = collide([cloud], [score], float(gamma), strengths, scheme, team)
     return np.stack(tuple(field.rates[0]), axis=1)

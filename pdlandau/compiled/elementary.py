@@ -29,6 +29,11 @@ _LOG2, _SHORT_LOG2 = (_economize(_LOG2_TAYLOR, 0, _LARGEST_RATIO**2, degree) for
 _CUBE_CORRECTION = (35 / 16, 15 / 8, 3 / 2, 1.0)
 
 
+def allows_short_series(tolerance: float) -> bool:
+    """Whether a sum may use the short series, and still be far more accurate than it must."""
+    return tolerance >= 30 * SHORT_SERIES_ERROR
+
+
 @inline
 def exp2(x: Vector, short: bool) -> Vector:
     """2ˣ, for |x| < 1000."""

@@ -4,7 +4,7 @@ The automatic vectorizer gives up on short stencils and on loops that update bot
 a pair, so kernels spell their vectors out. LLVM maps eight lanes onto whatever the processor
 has: one AVX-512 register, two AVX registers, or four SSE or NEON registers.
 
-``+ - * /`` work between vectors and numbers; ``<`` and ``>`` give masks, which ``&`` joins.
+``+ - * /`` work between vectors and numbers; ``<``, ``>`` and ``!=`` give masks, which ``&`` joins.
 """
 
 import operator
@@ -102,6 +102,7 @@ _define_operator(
 _define_operator((operator.truediv,), _vector, lambda b, x, y: b.fdiv(x, y))
 _define_operator((operator.lt,), _mask, lambda b, x, y: b.fcmp_ordered("<", x, y))
 _define_operator((operator.gt,), _mask, lambda b, x, y: b.fcmp_ordered(">", x, y))
+_define_operator((operator.ne,), _mask, lambda b, x, y: b.fcmp_ordered("!=", x, y))
 _define_operator((operator.and_,), _mask, lambda b, x, y: b.and_(x, y))
 
 

@@ -19,11 +19,15 @@ class Stopwatch:
         self.seconds: defaultdict[str, float] = defaultdict(float)
         self._phases = ["other"]
         self._since = time.perf_counter()
+        self._seal: str | None = None
 
     def charge(self) -> None:
         """Bring the current phase up to date."""
         now = time.perf_counter()
-        self.seconds[self._phases[-1]] += now - self._since
+        phase = self._phases[-1]
+        self.seconds[self._seal if self._seal and phase != "compile" else phase] += (
+            now - self._since
+        )
         self._since = now
 
     def book_as(self, name: str) -> None:
@@ -47,6 +51,17 @@ class Stopwatch:
             yield
         finally:
             self.leave()
+
+    @contextlib.contextmanager
+    def sealed(self, name: str) -> Iterator[None]:
+        """A phase that is charged with all those inside it, except for compiling."""
+        self.charge()
+        self._seal = name
+        try:
+            yield
+        finally:
+            self.charge()
+            self._seal = None
 
 
 class Team:

@@ -1,6 +1,8 @@
 """Save a running simulation: its snapshots, its checkpoint and its timings."""
 
 import copy
+import dataclasses
+import functools
 import platform
 from importlib import metadata
 from pathlib import Path
@@ -8,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from pdlandau.arrays import Floats
 from pdlandau.case.reading import to_toml
+from pdlandau.case.schema import Case
 from pdlandau.simulation.history import History
 from pdlandau.simulation.resources import peak_bytes
 from pdlandau.simulation.state import StateSpace
 from pdlandau.stepping.system import Point
 from pdlandau.storage.folder import Folder
-from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES, Progress, attributes
+from pdlandau.storage.format import COEFFICIENTS, LEDGER, NODE_VELOCITIES, Progress, attributes
 from pdlandau.storage.writer import write_state
 
 PHASES = (
@@ -26,6 +30,7 @@ PHASES = (
     "communication",
     "waiting",
     "output",
+    "error estimate",
     "other",
 )
 _PACKAGES = ("pdlandau", "numpy", "numba", "h5py", "mpi4py")
@@ -39,11 +44,22 @@ def versions() -> dict[str, str]:
 
 class Archive:
     def __init__(
-        self, folder: Folder, space: StateSpace, history: History, progress: Progress
+        self,
+        folder: Folder,
+        case: Case,
+        weights: Floats,
+        space: StateSpace,
+        history: History,
+        progress: Progress,
     ) -> None:
-        self._folder, self._space, self._history, self._progress = folder, space, history, progress
+        self._folder = folder
+        self._case_text = to_toml(case)
+        self._end = case.time.end
+        self._weights = weights
+        self._space = space
+        self._history = history
+        self._progress = progress
         self._earlier_timings = copy.deepcopy(progress.timings)
-        self._case_text = to_toml(space.problem.case)
         self._partial = space.ranks.on_root(folder.new_partial)
         ranks = space.ranks
         progress.layout = {
@@ -66,14 +82,22 @@ class Archive:
                 earlier, [column.min(), column.mean(), column.max()]
             ).tolist()
 
-    def _arrays(self) -> dict[str, Any]:
-        expansion = self._space.expansion
-        return {
-            "weights": self._space.problem.weights,
+    def _arrays(self, state: Floats) -> dict[str, Any]:
+        """All that rank 0 writes alone."""
+        space = self._space
+        expansion = space.expansion
+        arrays = {
+            "weights": self._weights,
             "multi_index": expansion.multi_index,
             "quadrature/nodes": expansion.nodes,
             "quadrature/weights": expansion.weights,
-        } | {f"history/{name}": values for name, values in self._history.arrays().items()}
+            LEDGER: space.ledger(state),
+        }
+        for each in dataclasses.fields(space.clouds):
+            arrays[f"clouds/{each.name}"] = getattr(space.clouds, each.name)
+        for name, values in self._history.arrays().items():
+            arrays[f"history/{name}"] = values
+        return arrays
 
     def _save(self, point: Point, final: Path) -> None:
         space = self._space
@@ -81,16 +105,17 @@ class Archive:
             self._update_usage()
             particles = {COEFFICIENTS: space.coefficients(point.state)}
             if space.expansion.is_collocation and space.expansion.node_count > 1:
-                particles[NODE_VELOCITIES] = point.state
+                particles[NODE_VELOCITIES] = space.particles(point.state)
             header = attributes(self._case_text, self._progress)
-            write_state(self._partial, particles, space.count, self._arrays, header, space.ranks)
+            arrays = functools.partial(self._arrays, point.state)
+            write_state(self._partial, particles, space.count, arrays, header, space.ranks)
             space.ranks.on_root(lambda: self._folder.publish(self._partial, final))
 
     def save_snapshot(self, point: Point) -> None:
         self._progress.snapshot_times.append(point.time)
         path = self._folder.snapshot(len(self._progress.snapshot_times) - 1)
         self._save(point, path)
-        if point.time == self._space.problem.case.time.end:
+        if point.time == self._end:
             self._space.ranks.on_root(lambda: self._folder.copy(path, self._folder.checkpoint))
 
     def save_checkpoint(self, point: Point) -> None:

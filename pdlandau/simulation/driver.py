@@ -22,8 +22,7 @@ from pdlandau.problem import Problem, prepare
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.loop import Simulation
 from pdlandau.simulation.resources import require_memory
-from pdlandau.simulation.restart import open_folder
-from pdlandau.simulation.state import StateSpace
+from pdlandau.simulation.restart import inherit_scheme, open_folder
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.storage.folder import Folder
 
@@ -76,7 +75,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def _prepare(
-    source: CaseSource, settings: Sequence[str], ranks: Ranks, options: RunOptions
+    source: CaseSource, settings: Sequence[str], folder: Folder, ranks: Ranks, options: RunOptions
 ) -> Problem:
     def check_size(case: Case) -> None:
         require_memory(
@@ -90,7 +89,10 @@ def _prepare(
         raise InputError("resume and overwrite: they contradict each other. Give one.")
     if options.threads is not None and options.threads < 1:
         raise InputError(f"threads: {options.threads} is out of range. Give 1 or more.")
-    return prepare(read_case(source, settings), check_size)
+    case = read_case(source, settings)
+    if options.resume:
+        inherit_scheme(case, folder)
+    return prepare(case, check_size)
 
 
 def _simulate(problem: Problem, folder: Folder, ranks: Ranks, options: RunOptions) -> None:
@@ -108,7 +110,7 @@ def _simulate(problem: Problem, folder: Folder, ranks: Ranks, options: RunOption
     console.say(f"{describe_size(problem)}; {counted(ranks.size, 'rank')} × {threads}{groups}")
     if ranks.groups == 1 and fit_groups("auto", ranks.size, problem.expansion.node_count) > 1:
         console.say("(--node-groups auto would probably be faster)")
-    Simulation(StateSpace(problem, ranks), folder, stored, options.stop, console).run()
+    Simulation(problem, ranks, folder, stored, options.stop, console).run()
 
 
 def run_case(
@@ -120,7 +122,7 @@ def run_case(
     """Run on all ranks of the communicator, each of which gets the result."""
     ranks, folder = start_ranks(options.comm), Folder(path)
     with ranks.together(), options.stop.listening(), computing(ranks.stopwatch):
-        problem = ranks.on_root(lambda: _prepare(source, settings, ranks, options))
+        problem = ranks.on_root(lambda: _prepare(source, settings, folder, ranks, options))
         groups = fit_groups(options.node_groups, ranks.size, problem.expansion.node_count)
         ranks.arrange(groups, fit_threads(options.threads, ranks))
         try:

@@ -11,9 +11,8 @@ from pdlandau.collision.pairs.planner import Planner
 from pdlandau.errors import BreakdownError
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.problem import Problem
+from pdlandau.simulation.assembly import assemble
 from pdlandau.simulation.driver import computing
-from pdlandau.simulation.galerkin import GalerkinSystem
-from pdlandau.simulation.state import StateSpace
 from pdlandau.stepping.stability import spectral_radius
 from pdlandau.stepping.system import NotFiniteError, Point
 
@@ -35,17 +34,25 @@ def _evaluations(problem: Problem, radius: float) -> int:
         return steps
     if options.method == "midpoint":  # The solver's iterations grow as the root of the stiffness.
         return round(steps * (5 + 8 * math.sqrt((options.step or 0) * radius)))
+    assert options.tolerance
     steps = round(_TYPICAL_ADAPTIVE_STEPS * (1e-4 / options.tolerance) ** (1 / 3)) + len(
         problem.case.output.times
     )
     return round(2 * steps + math.sqrt(2 * steps * options.end * radius))
 
 
+def _initial_variances(problem: Problem) -> Floats:
+    """By node and species, along one axis."""
+    system, state = assemble(problem, Ranks())
+    variances = system.space.moments(state).of_species(problem.clouds)[1]
+    return np.maximum(variances.mean(axis=2), np.finfo(float).tiny ** 0.25)
+
+
 def _trial_nodes(problem: Problem) -> list[int]:
     """The nodes where the equations are likely to be stiffest."""
     parameters = problem.parameters
     stiffness = np.einsum("lab,lb->la", parameters.strengths, parameters.densities) / (
-        parameters.masses**2 * parameters.epsilons
+        parameters.masses**2 * _initial_variances(problem)
     )
     extremes = (stiffness.max(axis=1), parameters.gamma, -parameters.gamma)
     return sorted(
@@ -71,8 +78,7 @@ def forecast(problem: Problem) -> Forecast:
         ranks, durations, spent = Ranks(), [], 0.0
         for node in _trial_nodes(problem):
             with computing(ranks.stopwatch):
-                system = GalerkinSystem(StateSpace(problem.at_node(node), ranks))
-                state = system.space.initial_state()
+                system, state = assemble(problem.at_node(node), ranks)
                 try:
                     point, started = Point(0.0, state, system.evaluate(state)), time.perf_counter()
                     radius, method = max(radius, spectral_radius(system, point)), system.method
@@ -94,8 +100,8 @@ def forecast(problem: Problem) -> Forecast:
 
 def collision_times(problem: Problem) -> Floats:
     """(nodes, a, b): 1/ν in dT_a/dt = ν (T_b − T_a), for Maxwellians like the initial data."""
-    space, parameters = StateSpace(problem, Ranks()), problem.parameters
-    variances = space.moments(space.initial_state()).variances.mean(axis=2)
+    parameters = problem.parameters
+    variances = _initial_variances(problem)
     masses = parameters.masses[:, :, None] * parameters.masses[:, None]
     rates = (
         8

@@ -1,178 +1,110 @@
 """The stochastic Galerkin right-hand side: dv̂_im/dt = Σ_l ω_l Ψ_m(z_l) U_i(v(z_l); z_l)."""
 
-import math
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.field import Field, Scheme, Species, collide, species_scores
-from pdlandau.collision.score.fixed import LIGHTEST_WEIGHT, Score
-from pdlandau.problem import species_slices
+from pdlandau.chaos.expansion import Batch
+from pdlandau.simulation.invariants import restore_invariants
+from pdlandau.simulation.node import BY_PRODUCTS, ENTROPY, NodeField, NodeRates
+from pdlandau.simulation.norms import Norms
 from pdlandau.simulation.state import StateSpace
-from pdlandau.stepping.system import Evaluation, Metric, NotFiniteError, Point
+from pdlandau.stepping.system import Evaluation, NotFiniteError, Point
 
 _FASTEST = 1e70  # Beyond this, fourth powers overflow.
-_TAIL_WEIGHT = 0.01  # In the error norm, so that the lightest particles cannot go astray unseen.
-_ENTROPY_ROUND_OFF = 2e-14
+
+RatesAt = Callable[[int, Floats], NodeRates]
 
 
 class Interrupted(Exception):  # noqa: N818 (it is no error)
     """A rank was asked to stop. All ranks raise it together, at the end of an evaluation."""
 
 
+def _safely(rates_at: RatesAt, node: int, points: Floats) -> NodeRates | None:
+    """None if the particles have left the range in which the field can be computed."""
+    # The kernels index memory by position, so they must never see NaN.
+    if points.min(initial=0.0) > -_FASTEST and points.max(initial=0.0) < _FASTEST:
+        with contextlib.suppress(np.linalg.LinAlgError):  # A cloud has been squeezed flat.
+            return rates_at(node, points)
+    return None
+
+
 class GalerkinSystem:
     """The ``stepping.System`` of a problem."""
 
-    def __init__(self, space: StateSpace) -> None:
-        self.space, problem = space, space.problem
-        self.evaluations, self.method = 0, ""
+    def __init__(self, space: StateSpace, field: NodeField, norms: Norms) -> None:
+        self.space = space
+        self.field = field
+        self.norms = norms
+        self.evaluations = 0
+        self.method = ""  # How node 0 was last computed.
         self.should_stop: Callable[[], bool] = lambda: False
-        options = problem.case.scheme
-        self._scheme = Scheme(
-            options.regularization == "symmetric", options.tolerance, options.summation
-        )
-        self._slices = species_slices(problem.counts)
-        self._weights = np.maximum(problem.weights, LIGHTEST_WEIGHT)
-        self.restore_invariants = space.restore_invariants
+        self.accuracy = norms.accuracy
+        self.stability = norms.stability
+        self.noise = norms.noise
 
-        expansion, counts = space.expansion, np.array(problem.counts)
-        blobs = expansion.weights @ problem.parameters.epsilons
-        variances = expansion.weights @ space.moments(space.initial_state()).variances.mean(axis=2)
-        self.thermal_speeds: Floats = np.sqrt(np.maximum(variances, blobs))
-        self._blob_widths = space.by_particle(np.sqrt(blobs))
-        rows = (
-            (expansion.node_count if expansion.is_collocation else 1)
-            * problem.dimension
-            * len(counts)
-        )
-        even = space.by_particle(1 / counts)
-        scales = rows * space.by_particle(self.thermal_speeds**2)
-        self.accuracy = Metric((space.weights + _TAIL_WEIGHT * even) / scales, space.ranks.add_up)
-        self.stability = Metric(even / (rows * self._blob_widths**2), space.ranks.add_up)
+    def restore_invariants(self, state: Floats, start: Floats) -> Floats:
+        return restore_invariants(self.space, state, start, not self.field.scheme.following)
 
-    def noise(self) -> Floats:
-        """A hash of where each particle started, so that coincident particles are not parted."""
+    def _batch_rates(
+        self, values: Floats, batch: Batch, rates_at: RatesAt, ledger: Floats, by_products: Floats
+    ) -> Floats:
+        """This rank's block of the rates at a batch's nodes, which the groups take in turns."""
         space = self.space
-        start = space.problem.initial_velocities(slice(0, 1), space.start, space.stop)[0] + 0.0
-        bits = np.arange(space.shape[0] * space.shape[1], dtype=np.uint64).reshape(
-            *space.shape[:2], 1
-        )
-        for component in [*start.view(np.uint64), np.uint64(1)]:
-            bits = (bits + component) * np.uint64(0x9E3779B97F4A7C15)
-            bits = (bits ^ bits >> np.uint64(31)) * np.uint64(0xBF58476D1CE4E5B9)
-            bits ^= bits >> np.uint64(29)
-        return (bits / 2.0**64 - 0.5) * self._blob_widths
+        ranks = space.ranks
+        rates = np.empty((len(values), *space.shape[1:]))
+        for first in range(0, len(values), ranks.groups):
+            turn = slice(first, first + ranks.groups)
+            node = batch.nodes.start + first + ranks.group
+            points = ranks.to_teams(values[turn], space.count)
+            if points is None:  # There are too few nodes left for this group to get one.
+                part = None
+            elif found := _safely(rates_at, node, points):
+                part = found.particles
+                ledger[:, node] = found.ledger
+                by_products[:, node] = found.by_products
+                self.method = found.method if node == 0 else self.method
+            else:
+                part = np.zeros((space.dimension, space.count))
+                by_products[:, node] = np.nan
+            ranks.from_teams(part, rates[turn], space.count)
+        return rates
 
-    def _species(self, node: int, points: Floats) -> list[Species]:
-        parameters = self.space.problem.parameters
-        by_species = zip(
-            self._slices,
-            parameters.epsilons[node],
-            parameters.densities[node],
-            parameters.masses[node],
-            strict=True,
-        )
-        return [
-            Species(
-                np.ascontiguousarray(points[:, members]),
-                self._weights[members],
-                float(epsilon),
-                float(density),
-                float(mass),
-            )
-            for members, epsilon, density, mass in by_species
-        ]
-
-    def _collide(self, node: int, species: list[Species], scores: list[Score]) -> Field:
-        parameters = self.space.problem.parameters
-        field = collide(
-            species,
-            scores,
-            float(parameters.gamma[node]),
-            parameters.strengths[node],
-            self._scheme,
-            self.space.ranks.team,
-        )
-        self.method = field.method if node == 0 else self.method
-        return field
-
-    def _sweep(self, states: list[Floats], field_at: Callable[[int, Floats], Field]) -> Evaluation:
-        """Project the field over all nodes. ``field_at`` gets the states' particles, stacked."""
-        space, ranks = self.space, self.space.ranks
-        rate = np.zeros(space.shape)
-        sums = np.zeros((2, space.expansion.node_count, len(self._slices)))
-        finite = True
+    def _sweep(self, states: list[Floats], rates_at: RatesAt) -> Evaluation:
+        """Project the rates over all nodes. ``rates_at`` gets the states' particles, stacked."""
+        space = self.space
+        rate = space.zeros()
+        ledger = space.ledger(rate)
+        by_products = np.zeros((BY_PRODUCTS, *ledger.shape[1:3]))
         for batch in space.batches():
             values = np.concatenate([space.at_nodes(state, batch) for state in states], axis=1)
-            rates = np.empty((len(values), *space.shape[1:]))
-            for first in range(0, len(values), ranks.groups):
-                turn, node = (
-                    slice(first, first + ranks.groups),
-                    batch.nodes.start + first + ranks.group,
-                )
-                points, part = ranks.to_teams(values[turn], space.count), None
-                # The kernels index memory by position, so they must never see NaN.
-                if points is not None and points.min() > -_FASTEST and points.max() < _FASTEST:
-                    field = field_at(node, points)
-                    sums[:, node] = field.entropies, field.dissipations
-                    part = (
-                        np.concatenate(field.rates, axis=1)
-                        if len(field.rates) > 1
-                        else field.rates[0]
-                    )
-                elif points is not None:
-                    finite, part = False, np.zeros((space.shape[1], space.count))
-                ranks.from_teams(part, rates[turn], space.count)
+            rates = self._batch_rates(values, batch, rates_at, ledger, by_products)
             space.add_rates(rates, batch, rate)
         space.finish_rates(rate)
-        totals = ranks.add_up(np.append(sums, [not finite, self.should_stop()]))
+
+        # One message carries the ledger, the by-products and the wish to stop.
+        message = np.concatenate([ledger.ravel(), by_products.ravel(), [self.should_stop()]])
+        totals = space.ranks.add_up(message)
         self.evaluations += 1
         if totals[-1]:
             raise Interrupted
-        if totals[-2] or not np.isfinite(totals).all():
+        if not np.isfinite(totals).all():
             raise NotFiniteError
-        return Evaluation(rate, *totals[:-2].reshape(sums.shape))
-
-    def field_at(self, node: int, points: Floats) -> Field:
-        """This rank's part of the field of all (d, N) particles at one node."""
-        species = self._species(node, points)
-        return self._collide(
-            node, species, species_scores(species, self._scheme, self.space.ranks.team)
-        )
+        ledger[...] = totals[: ledger.size].reshape(ledger.shape)
+        return Evaluation(rate, totals[ledger.size : -1].reshape(by_products.shape))
 
     def evaluate(self, state: Floats) -> Evaluation:
-        return self._sweep([state], self.field_at)
+        team = self.space.ranks.team
+        return self._sweep([state], lambda node, points: self.field.rates(node, points, team))
 
     def discrete_rate(self, start: Point, state: Floats) -> Floats:
-        """The field at the midpoint, with Gonzalez's score F̄, for which Σ n w F̄·Δv = ΔH."""
         team = self.space.ranks.team
 
-        def field_at(node: int, points: Floats) -> Field:
+        def rates_at(node: int, points: Floats) -> NodeRates:
             before, after = np.split(points, 2)
-            change, species = after - before, self._species(node, (before + after) / 2)
-            final = team.add_up(
-                np.array(
-                    [
-                        score.entropy
-                        for score in species_scores(self._species(node, after), self._scheme, team)
-                    ]
-                )
-            )
-            scores = species_scores(species, self._scheme, team)
-            for k, (each, members) in enumerate(zip(species, self._slices, strict=True)):
-                weighted = each.density * each.weights * change[:, members]
-                defect = (
-                    final[k]
-                    - start.evaluation.entropy[node, k]
-                    - np.vdot(weighted, scores[k].values)
-                )
-                # Dividing round-off by a tiny step would stall the solver, so that much is ignored.
-                excess = abs(defect) - _ENTROPY_ROUND_OFF * (each.density + abs(final[k]))
-                if excess > 0 and (square := np.vdot(weighted, change[:, members])) > 0:
-                    scores[k].values[...] += (
-                        math.copysign(excess, defect) / square * change[:, members]
-                    )
-            return self._collide(node, species, scores)
+            entropies = start.evaluation.by_products[ENTROPY, node]
+            return self.field.discrete_rates(node, before, after, entropies, team)
 
-        return self._sweep([start.state, state], field_at).rate
+        return self._sweep([start.state, state], rates_at).rate

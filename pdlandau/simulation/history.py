@@ -3,68 +3,86 @@
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.case.parameters import mass_unit
 from pdlandau.diagnostics import conservation_drift
 from pdlandau.simulation.galerkin import GalerkinSystem
+from pdlandau.simulation.node import DEFECT, DISSIPATION, ENTROPY
+from pdlandau.simulation.state import BUDGET
 from pdlandau.stepping.system import Point
 
 
 class History:
     """All ranks compute a record, and rank 0 keeps it."""
 
-    def __init__(self, system: GalerkinSystem, stored: dict[str, Floats]) -> None:
-        self._system, self._space = system, system.space
+    def __init__(
+        self,
+        system: GalerkinSystem,
+        masses: Floats,
+        densities: Floats,
+        mass_unit: float,
+        stored: dict[str, Floats],
+    ) -> None:
+        """``masses``, in the solver's units, and ``densities`` are by node and species."""
+        self._system = system
+        self._space = system.space
+        self._masses = masses
+        self._densities = densities
+        self._mass_unit = mass_unit
         self._columns = {name: list(values) for name, values in stored.items()}
 
-    def _mode_sizes(self, state: Floats) -> tuple[Floats, Floats]:
+    def _mean_squares(self, coefficients: Floats) -> Floats:
+        """This rank's part of Σ_i w_i |v̂_im|², by species and mode."""
+        space = self._space
+        by_particle = np.einsum("mai,mai->mi", coefficients, coefficients)
+        by_cloud = [by_particle[:, members] @ space.weights[members] for members in space.members]
+        fractions = space.expansion.weights @ space.clouds.fractions
+        return (space.clouds.membership.T * fractions) @ np.array(by_cloud)
+
+    def _mode_sizes(self, state: Floats, variances: Floats) -> dict[str, Floats]:
         """Each input's amplitudes by degree in thermal speeds, and ‖∂v/∂z‖ by species and input."""
-        space, expansion = self._space, self._space.expansion
+        space = self._space
+        expansion = space.expansion
         coefficients = space.coefficients(state)
+        parts = [self._mean_squares(coefficients)]
+        for axis in range(len(expansion.bases)):
+            parts.append(self._mean_squares(expansion.derivative(coefficients, axis)))
+        sums = space.ranks.add_up(np.array(parts))
 
-        def squares(values: Floats) -> Floats:
-            by_particle = np.einsum("mai,mai->mi", values, values)
-            return np.array(
-                [by_particle[:, members] @ space.weights[members] for members in space.species]
-            )
-
-        inputs = range(len(expansion.bases))
-        sums = np.array(
-            [
-                squares(coefficients),
-                *(squares(expansion.derivative(coefficients, k)) for k in inputs),
-            ]
-        )
-        sums = space.ranks.add_up(sums)
-        by_mode = (sums[0] / self._system.thermal_speeds[:, None] ** 2).mean(
-            axis=0
-        ) / space.problem.dimension
+        thermal = self._system.norms.thermal_variances(expansion.weights @ variances.mean(axis=2))
+        by_mode = (sums[0] / thermal[:, None]).mean(axis=0) / space.dimension
         by_mode[0] = 1.0  # The mean mode counts as one thermal speed, wherever the origin lies.
         degrees = int(expansion.multi_index.max(initial=0)) + 1
-        amplitudes = np.array(
-            [np.bincount(column, by_mode, degrees) for column in expansion.multi_index.T]
-        )
-        return np.sqrt(amplitudes.reshape(-1, degrees)), np.sqrt(sums[1:].sum(axis=2)).T
+        by_degree = [np.bincount(column, by_mode, degrees) for column in expansion.multi_index.T]
+        return {
+            "mode_amplitude": np.sqrt(np.reshape(by_degree, (-1, degrees))),
+            "derivative_norm": np.sqrt(sums[1:].sum(axis=2)).T,
+        }
 
-    def record(self, point: Point, evaluations: int) -> None:
-        problem = self._space.problem
-        means, variances, fourth = self._space.moments(point.state)
-        masses, unit = problem.parameters.masses, mass_unit(problem.case)
-        amplitudes, derivative_norms = self._mode_sizes(point.state)
-        row = {
-            "time": point.time,
-            "evaluations": evaluations,
-            "correction": point.correction,
-            "mass": masses / unit * problem.parameters.densities,
-            "momentum": masses[..., None] / unit * means,
+    def _row(self, point: Point) -> dict[str, Floats]:
+        clouds = self._space.clouds
+        moments = self._space.moments(point.state)
+        means, variances = moments.of_species(clouds)
+        budget = clouds.species_means(self._space.ledger(point.state)[BUDGET])
+        by_products = point.evaluation.by_products
+        masses = self._masses
+        case_masses = masses / self._mass_unit
+        return {
+            "mass": case_masses * self._densities,
+            "momentum": case_masses[..., None] * means,
             "energy": masses / 2 * (variances + means**2).sum(axis=2),
             "temperature": masses[..., None] * variances,
-            "fourth_moment": fourth,
-            "entropy": point.evaluation.entropy,
-            "dissipation": point.evaluation.dissipation,
-            "mode_amplitude": amplitudes,
-            "derivative_norm": derivative_norms,
-        }
-        if self._space.ranks.rank == 0 and self._columns.get("time", [])[-1:] != [point.time]:
+            "fourth_moment": clouds.species_means(moments.fourth),
+            "entropy": self._system.field.total_entropies(by_products[ENTROPY]) @ clouds.membership,
+            "dissipation": by_products[DISSIPATION] @ clouds.membership,
+            "unresolved": (by_products[DEFECT][..., None] * clouds.membership).max(axis=1),
+            "added_momentum": case_masses[..., None] * budget[..., :-1],
+            "added_energy": masses * budget[..., -1],
+        } | self._mode_sizes(point.state, variances)
+
+    def record(self, point: Point, evaluations: int) -> None:
+        scalars = {"time": point.time, "evaluations": evaluations, "correction": point.correction}
+        row = scalars | self._row(point)
+        is_new = self._columns.get("time", [])[-1:] != [point.time]
+        if self._space.ranks.rank == 0 and is_new:
             for name, values in row.items():
                 self._columns.setdefault(name, []).append(np.asarray(values, dtype=float))
 
@@ -73,10 +91,6 @@ class History:
 
     def energy_drift(self) -> float:
         """Of the last record, on rank 0."""
-        problem = self._space.problem
         ends = {name: np.array([values[0], values[-1]]) for name, values in self._columns.items()}
-        return float(
-            conservation_drift(
-                ends, problem.expansion, problem.parameters.masses, mass_unit(problem.case)
-            ).energy[-1]
-        )
+        drift = conservation_drift(ends, self._space.expansion, self._masses, self._mass_unit)
+        return float(drift.energy[-1])

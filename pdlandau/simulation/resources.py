@@ -9,7 +9,6 @@ from pathlib import Path
 
 import psutil
 
-from pdlandau.case.parameters import dimension_of
 from pdlandau.case.schema import Case
 from pdlandau.errors import InputError
 from pdlandau.stepping.midpoint import WINDOW
@@ -31,10 +30,8 @@ def gigabytes(size: float) -> str:
 
 def bytes_per_rank(case: Case, ranks: int = 1, groups: int = 1) -> float:
     """An estimate of the peak, for a case whose counts and dimension are settled."""
-    count, dimension = (
-        sum(member.particles.count or 0 for member in case.members),
-        dimension_of(case),
-    )
+    count = sum(member.count for member in case.members)
+    dimension = case.dimension
     modes = math.prod(each.order + 1 for each in case.uncertain.values())
     states = _STATE_COPIES[case.time.method] * 8 * modes * dimension * count / ranks
     return (
@@ -50,7 +47,7 @@ def history_bytes(case: Case) -> float:
     records = (steps / every if steps and every else min(steps or 200, 1000)) + len(
         case.output.times
     )
-    return records * (2000 + 2 * 8 * 11 * case.node_count * len(case.members))
+    return records * (2000 + 2 * 8 * 16 * case.node_count * len(case.members))
 
 
 def peak_bytes() -> float:

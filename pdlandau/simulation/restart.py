@@ -1,8 +1,14 @@
 """Decide, on rank 0, whether a run starts afresh or continues, and from which file."""
 
+import contextlib
 import re
+from typing import Any
 
+import numpy as np
+
+from pdlandau.case.parameters import evaluate_parameters, sites_of
 from pdlandau.case.reading import differences, from_toml
+from pdlandau.case.schema import Case
 from pdlandau.errors import InputError, StorageError
 from pdlandau.problem import Problem
 from pdlandau.simulation.console import Silent
@@ -12,12 +18,33 @@ from pdlandau.storage.reader import StoredState
 _MAY_CHANGE = re.compile(r"title|time\.end|output\..*|(.*\.)?initial\.path")
 
 
-def _require_same_physics(problem: Problem, stored: StoredState, folder: Folder) -> None:
-    changed = [
-        each
-        for each in differences(from_toml(stored.case_text), problem.case)
-        if not _MAY_CHANGE.fullmatch(each[0])
+def inherit_scheme(case: Case, folder: Folder) -> None:
+    """A run goes on with the scheme that it began with, even if that is no longer the default."""
+    for path in folder.states():
+        with contextlib.suppress(StorageError):  # Damage is reported when the folder is opened.
+            began = from_toml(StoredState(path).case_text)
+            if not began.has_following_blobs:
+                case.scheme.blobs = case.scheme.blobs or "fixed"
+            return
+
+
+def _changes(problem: Problem, stored: StoredState) -> list[tuple[str, Any, Any]]:
+    """The keys that differ from the stored run's, and may not."""
+    began = from_toml(stored.case_text)
+    began.scheme.blobs = "following" if began.has_following_blobs else "fixed"
+    changes = [
+        each for each in differences(began, problem.case) if not _MAY_CHANGE.fullmatch(each[0])
     ]
+    if changes and all(key.endswith("epsilon") for key, _, _ in changes):
+        # A default ε is computed, and another release or processor may round it differently.
+        epsilons = evaluate_parameters(began, sites_of(problem.expansion)).epsilons
+        if np.allclose(epsilons, problem.parameters.epsilons, rtol=1e-10, atol=0):
+            return []
+    return changes
+
+
+def _require_same_physics(problem: Problem, stored: StoredState, folder: Folder) -> None:
+    changed = _changes(problem, stored)
     remedy = "Restore it, or start again in another folder, or with `run --overwrite`."
     for member, old, new in zip(
         problem.case.members, stored.progress.particle_digests, problem.digests, strict=False

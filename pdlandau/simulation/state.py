@@ -1,152 +1,193 @@
 """One rank's block of the unknowns, and the sums over particles that describe it.
 
-A state is (rows, d, particles). Its rows are the chaos coefficients. When there are as many
-nodes as modes they are the values at the nodes instead: the same scheme without the transforms,
-whose round-off would swamp the far nodes of an unbounded input.
+A state is one flat array, which holds:
+
+- the particles, (rows, d, block). The rows are the chaos coefficients. When there are as many
+  nodes as modes they are the values at the nodes instead: the same scheme without the
+  transforms, whose round-off would swamp the far nodes of an unbounded input;
+- the ledger, (2, nodes, clouds, d + 1), whole on every rank. It holds momentum and energy per
+  unit mass since t = 0: first what each cloud has gained, and then the part of that which the
+  terms have brought in from outside the plasma.
 """
 
 import functools
-from collections.abc import Iterator
+import math
+import weakref
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from pdlandau.arrays import Floats
-from pdlandau.chaos.expansion import Batch
+from pdlandau.chaos.expansion import Batch, Expansion
+from pdlandau.clouds import Clouds
 from pdlandau.parallel.ranks import Ranks
-from pdlandau.problem import Problem, species_slices
 
 BATCH_BYTES = 2**25
+GAINED, BUDGET = range(2)
+_LEAST_SHARE = 1e-12  # Of its largest, so that a cloud that is absent at some nodes has a matrix.
 
 
 class Moments(NamedTuple):
-    """By node and species."""
+    """By node and cloud."""
 
     means: Floats
-    variances: Floats  # Along each axis.
-    fourth: Floats
+    covariances: Floats
+    fourth: Floats  # ⟨|v|⁴⟩
+
+    @property
+    def variances(self) -> Floats:
+        """Along each axis."""
+        return np.einsum("lcaa->lca", self.covariances)
+
+    def of_species(self, clouds: Clouds) -> tuple[Floats, Floats]:
+        """Each species' means, and its variances along each axis."""
+        means = clouds.species_means(self.means)
+        offsets = self.means - means[:, clouds.species]
+        return means, clouds.species_means(self.variances + offsets**2)
 
 
 class StateSpace:
-    def __init__(self, problem: Problem, ranks: Ranks) -> None:
-        self.problem, self.ranks, self.expansion = problem, ranks, problem.expansion
-        self.count = sum(problem.counts)
+    def __init__(
+        self,
+        expansion: Expansion,
+        clouds: Clouds,
+        mass_densities: Floats,
+        dimension: int,
+        ranks: Ranks,
+    ) -> None:
+        """``mass_densities`` are by node and cloud."""
+        self.expansion = expansion
+        self.clouds = clouds
+        self.dimension = dimension
+        self.ranks = ranks
+        self.count = len(clouds.weights)
         self.start, self.stop = ranks.block(self.count)
-        self.weights = problem.weights[self.start : self.stop]
-        self.species = [
-            slice(max(each.start - self.start, 0), max(each.stop - self.start, 0))
-            for each in species_slices(problem.counts)
+        self.weights = clouds.weights[self.start : self.stop]
+        self.members = [
+            slice(max(own.start - self.start, 0), max(own.stop - self.start, 0))
+            for own in clouds.slices
         ]
-        self.shape = (self.expansion.mode_count, problem.dimension, self.stop - self.start)
-        densities = problem.parameters.masses * problem.parameters.densities
-        self.mass_shares: Floats = densities / densities.sum(axis=1, keepdims=True)
+        self.shape = (expansion.mode_count, dimension, self.stop - self.start)
+        self.ledger_shape = (2, expansion.node_count, len(clouds), dimension + 1)
+        self.mass_shares: Floats = mass_densities / mass_densities.sum(axis=1, keepdims=True)
+        self._particle_size = math.prod(self.shape)
+        self._known_moments: list[tuple[weakref.ref[Floats], Moments]] = []
+
+    def zeros(self) -> Floats:
+        return np.zeros(self._particle_size + math.prod(self.ledger_shape))
+
+    def particles(self, state: Floats) -> Floats:
+        """A view of the state's (rows, d, block) particles."""
+        return state[: self._particle_size].reshape(self.shape)
+
+    def ledger(self, state: Floats) -> Floats:
+        """A view of the state's ledger."""
+        return state[self._particle_size :].reshape(self.ledger_shape)
 
     def batches(self) -> Iterator[Batch]:
-        node_bytes = 8 * self.problem.dimension * (self.count // self.ranks.size + 1)
-        return self.expansion.batches(
-            max(BATCH_BYTES // node_bytes // self.ranks.groups, 1) * self.ranks.groups
-        )
+        """Of bounded memory, and with a whole number of nodes for each group where possible."""
+        groups = self.ranks.groups
+        node_bytes = 8 * self.dimension * (self.count // self.ranks.size + 1)
+        turns = max(BATCH_BYTES // node_bytes // groups, 1)
+        return self.expansion.batches(turns * groups)
 
     def at_nodes(self, state: Floats, batch: Batch) -> Floats:
-        return (
-            state[batch.nodes]
-            if self.expansion.is_collocation
-            else self.expansion.to_nodes(state, batch)
-        )
-
-    def add_projection(self, values: Floats, batch: Batch, state: Floats) -> None:
+        """(nodes, d, block) velocities."""
         if self.expansion.is_collocation:
-            state[batch.nodes] += values
+            return self.particles(state)[batch.nodes]
+        return self.expansion.to_nodes(self.particles(state), batch)
+
+    def _add_projection(self, values: Floats, batch: Batch, state: Floats) -> None:
+        particles = self.particles(state)
+        if self.expansion.is_collocation:
+            particles[batch.nodes] += values
         else:
-            state += self.expansion.to_modes(values, batch)
+            particles += self.expansion.to_modes(values, batch)
 
     def coefficients(self, state: Floats) -> Floats:
-        return self.expansion.to_modes(state) if self.expansion.is_collocation else state
+        particles = self.particles(state)
+        return self.expansion.to_modes(particles) if self.expansion.is_collocation else particles
 
-    def initial_state(self) -> Floats:
-        state = np.zeros(self.shape)
+    def project(self, velocities: Callable[[slice, int, int], Floats]) -> Floats:
+        """The state with these velocities(nodes, start, stop), and an empty ledger."""
+        state = self.zeros()
         for batch in self.batches():
-            self.add_projection(
-                self.problem.initial_velocities(batch.nodes, self.start, self.stop), batch, state
-            )
+            self._add_projection(velocities(batch.nodes, self.start, self.stop), batch, state)
         return state
 
     @functools.cached_property
-    def _mass_matrices(self) -> list[tuple[Floats, bool]] | None:
-        """E[share Ψ_m Ψ_n] of each species, factored; None where a plain projection is the same."""
-        if self.expansion.is_collocation or np.ptp(self.mass_shares, axis=0).max() < 1e-15:
-            return None
+    def projection_weights(self) -> Floats:
+        """(nodes, clouds): how each cloud's share of the mass varies with the inputs."""
+        largest = self.mass_shares.max(axis=0)
+        relative = self.mass_shares / np.where(largest > 0, largest, 1.0)
+        return np.maximum(relative, _LEAST_SHARE)
+
+    @functools.cached_property
+    def _mass_matrices(self) -> list[tuple[Floats, bool]]:
+        """E[share Ψ_m Ψ_n] of each cloud, factored; none where a plain projection is the same."""
+        if self.expansion.is_collocation or np.ptp(self.projection_weights, axis=0).max() < 1e-15:
+            return []
         basis = self.expansion.to_nodes(np.eye(self.expansion.mode_count))
         return [
             cho_factor(self.expansion.to_modes(shares[:, None] * basis))
-            for shares in self.mass_shares.T
+            for shares in self.projection_weights.T
         ]
 
-    def add_rates(self, rates: Floats, batch: Batch, state: Floats) -> None:
+    def add_rates(self, rates: Floats, batch: Batch, total: Floats) -> None:
         """Project rates, weighted so that uncertain masses and densities spoil no invariant."""
         if self._mass_matrices:
-            for members, shares in zip(self.species, self.mass_shares[batch.nodes].T, strict=True):
+            by_cloud = self.projection_weights[batch.nodes].T
+            for members, shares in zip(self.members, by_cloud, strict=True):
                 rates[..., members] *= shares[:, None, None]
-        self.add_projection(rates, batch, state)
+        self._add_projection(rates, batch, total)
 
-    def finish_rates(self, state: Floats) -> None:
+    def finish_rates(self, total: Floats) -> None:
         """Complete the projection once ``add_rates`` has seen every batch."""
-        for members, factors in zip(self.species, self._mass_matrices or [], strict=False):
-            block = state[..., members]
+        for members, factors in zip(self.members, self._mass_matrices, strict=False):
+            block = self.particles(total)[..., members]
             if block.size:
-                block[...] = cho_solve(
-                    factors, block.reshape(len(block), -1), check_finite=False
-                ).reshape(block.shape)
+                solved = cho_solve(factors, block.reshape(len(block), -1), check_finite=False)
+                block[...] = solved.reshape(block.shape)
 
-    def _by_node_and_species(
+    def _by_batch_and_cloud(
         self, state: Floats
     ) -> Iterator[tuple[tuple[slice, int], Floats, Floats]]:
+        """The place in an array by node and cloud, the velocities there, and their weights."""
         for batch in self.batches():
             values = self.at_nodes(state, batch)
-            for k, members in enumerate(self.species):
-                yield (batch.nodes, k), values[..., members], self.weights[members]
+            for cloud, members in enumerate(self.members):
+                yield (batch.nodes, cloud), values[..., members], self.weights[members]
 
-    def moments(self, state: Floats) -> Moments:
-        means = np.empty((self.expansion.node_count, len(self.species), self.problem.dimension))
-        for place, values, weights in self._by_node_and_species(state):
+    def _summed_moments(self, state: Floats) -> Moments:
+        size = self.dimension
+        by_cloud = (self.expansion.node_count, len(self.clouds))
+        means = np.empty((*by_cloud, size))
+        for place, values, weights in self._by_batch_and_cloud(state):
             means[place] = values @ weights
         means = self.ranks.add_up(means)
-        higher = np.empty((*means.shape[:2], means.shape[2] + 1))
-        for place, values, weights in self._by_node_and_species(state):
-            higher[place][:, :-1] = (values - means[place][..., None]) ** 2 @ weights
+
+        higher = np.empty((*by_cloud, size * size + 1))  # Together, to save a message.
+        for place, values, weights in self._by_batch_and_cloud(state):
+            centred = values - means[place][..., None]
+            covariances = (centred * weights) @ centred.swapaxes(1, 2)
+            higher[place][:, :-1] = covariances.reshape(len(values), -1)
             higher[place][:, -1] = np.einsum("lai,lai->li", values, values) ** 2 @ weights
         higher = self.ranks.add_up(higher)
-        return Moments(means, higher[..., :-1], higher[..., -1])
+        return Moments(means, higher[..., :-1].reshape(*by_cloud, size, size), higher[..., -1])
 
-    def invariants(self, state: Floats) -> tuple[Floats, Floats]:
-        """Each row's flow velocity; and each node's thermal energy, or its expectation."""
-        means, variances, _ = self.moments(state)
-        flow = at_nodes = np.einsum("ls,lsa->la", self.mass_shares, means)
-        if not self.expansion.is_collocation:
-            flow = self.expansion.to_modes(flow)
-            at_nodes = self.expansion.to_nodes(flow)
-        energy = np.einsum(
-            "ls,lsa->l", self.mass_shares, variances + (means - at_nodes[:, None]) ** 2
-        )
-        return flow, energy if self.expansion.is_collocation else np.array(
-            [self.expansion.weights @ energy]
-        )
-
-    def restore_invariants(self, state: Floats, reference: Floats) -> Floats:
-        """Shift the particles, and stretch them about the flow, to the reference's invariants."""
-        (flow, energy), (wanted_flow, wanted_energy) = (
-            self.invariants(state),
-            self.invariants(reference),
-        )
-        stretch = (
-            np.sqrt(np.divide(wanted_energy, energy, out=np.ones_like(energy), where=energy > 0))
-            - 1
-        )
-        return state + (
-            (state - flow[..., None]) * stretch[:, None, None] + (wanted_flow - flow)[..., None]
-        )
+    def moments(self, state: Floats) -> Moments:
+        """A step asks several times for those of one state, which must not change in between."""
+        known = [(held, found) for held, found in self._known_moments if held() is not None]
+        for held, found in known:
+            if held() is state:
+                return found
+        found = self._summed_moments(state)
+        self._known_moments = [*known, (weakref.ref(state), found)]
+        return found
 
     def by_particle(self, values: Floats) -> Floats:
-        """Each particle's entry of an array by species."""
-        return np.repeat(values, [len(self.weights[members]) for members in self.species])
+        """Each particle's entry of an array whose last axis is the clouds."""
+        sizes = [len(self.weights[members]) for members in self.members]
+        return np.repeat(values, sizes, axis=-1)

@@ -62,11 +62,12 @@ class Chebyshev:
             evaluation = system.evaluate(state)
         except NotFiniteError:
             return None, math.inf
-        correction = system.accuracy.norm(state - drifted)
+        accuracy = system.accuracy(point.state)
+        correction = accuracy.norm(state - drifted)
         estimate = 0.8 * (point.state - drifted) + 0.4 * step * (
             point.evaluation.rate + evaluation.rate
         )
-        error = (system.accuracy.norm(estimate) + correction) / self._tolerance
+        error = (accuracy.norm(estimate) + correction) / self._tolerance
         return Point(
             time, state, evaluation, correction=correction
         ), error if error >= 0 else math.inf
@@ -98,6 +99,5 @@ class Chebyshev:
             step, growth, age = proposal, 1.0, math.inf if age else 0
         raise BreakdownError(
             f"the adaptive step shrank to {step:.3g} at t = {point.time:g} without meeting "
-            "time.tolerance. Raise time.tolerance, lower scheme.tolerance, or raise "
-            "scheme.epsilon."
+            "time.tolerance. Raise time.tolerance, or lower scheme.tolerance."
         )

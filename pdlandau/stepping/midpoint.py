@@ -26,7 +26,7 @@ class Midpoint:
 
     def _solve(self, point: Point, step: float, stiffness: float) -> Floats | None:
         """The change over the step, or None if it was not found."""
-        metric, damping = self._system.accuracy, 1 / (1 + stiffness / 4)
+        metric, damping = self._system.accuracy(point.state), 1 / (1 + stiffness / 4)
         round_off = 4 * np.finfo(float).eps * (1 + stiffness) * metric.norm(point.state)
         change, residual = np.zeros_like(point.state), step * point.evaluation.rate
         moves: list[Floats] = []

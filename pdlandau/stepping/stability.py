@@ -12,8 +12,8 @@ _PERTURBATION = 1e-5
 
 def spectral_radius(system: System, point: Point) -> float:
     """An estimate from the Arnoldi process with finite differences, usually a little low."""
-    metric = system.stability
-    basis = [system.noise()]
+    metric = system.stability(point.state)
+    basis = [system.noise(point.state)]
     basis[0] /= metric.norm(basis[0])
     hessenberg = np.zeros((KRYLOV_VECTORS + 1, KRYLOV_VECTORS))
     for column in range(KRYLOV_VECTORS):

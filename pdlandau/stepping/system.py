@@ -15,22 +15,24 @@ class NotFiniteError(ArithmeticError):
 
 
 class Evaluation(NamedTuple):
-    """The right-hand side at a state, and its by-products by node and species."""
+    """The right-hand side at a state, and what else the system found on the way to it."""
 
     rate: Floats
-    entropy: Floats
-    dissipation: Floats
+    by_products: Floats
 
 
 class Metric:
-    """An inner product of distributed states, with a weight for each entry of their last axis."""
+    """The inner product a · weigh(b) of distributed states."""
 
-    def __init__(self, weights: Floats, add_up: Callable[[Floats], Floats]) -> None:
-        self._weights, self._add_up = weights, add_up
+    def __init__(
+        self, weigh: Callable[[Floats], Floats], add_up: Callable[[Floats], Floats]
+    ) -> None:
+        self._weigh = weigh
+        self._add_up = add_up
 
     def dots(self, vectors: list[Floats], other: Floats) -> Floats:
-        weighted = other * self._weights
-        return self._add_up(np.array([np.vdot(vector, weighted) for vector in vectors]))
+        weighed = self._weigh(other)
+        return self._add_up(np.array([np.vdot(vector, weighed) for vector in vectors]))
 
     def norm(self, vector: Floats) -> float:
         return math.sqrt(self.dots([vector], vector)[0])
@@ -48,21 +50,25 @@ class Point:
 
 
 class System(Protocol):
-    accuracy: Metric
-    """A change of norm 1 is as large as the solution."""
-    stability: Metric
-    """Every unknown counts alike, and a change of norm 1 is where linearity ends."""
+    @property
+    def accuracy(self) -> Callable[[Floats], Metric]:
+        """Near a state: a change of norm 1 is as large as the solution."""
+
+    @property
+    def stability(self) -> Callable[[Floats], Metric]:
+        """Near a state: all unknowns count alike, and linearity ends at a change of norm 1."""
+
+    @property
+    def noise(self) -> Callable[[Floats], Floats]:
+        """A pseudo-random change of a state, the same for any number of ranks."""
 
     def evaluate(self, state: Floats) -> Evaluation: ...
 
     def discrete_rate(self, start: Point, state: Floats) -> Floats:
         """The mean rate from ``start`` to ``state`` that keeps invariants and the entropy law."""
 
-    def restore_invariants(self, state: Floats, reference: Floats) -> Floats:
-        """A nearby state with the invariants of ``reference``."""
-
-    def noise(self) -> Floats:
-        """A fixed pseudo-random state, the same for any number of ranks."""
+    def restore_invariants(self, state: Floats, start: Floats) -> Floats:
+        """A state near the end of a step from ``start``, with the invariants it should have."""
 
 
 class Integrator(Protocol):

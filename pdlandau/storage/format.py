@@ -7,9 +7,12 @@ import uuid
 from dataclasses import dataclass, field
 from typing import Any
 
-FORMAT_VERSION = 1
+from pdlandau.diagnostics import ParticleError
+
+FORMAT_VERSION = 2
 HDF5_VERSIONS = ("v110", "v110")  # The oldest layout with checksums on all of its own metadata.
 COEFFICIENTS, NODE_VELOCITIES = "coefficients", "node_velocities"
+LEDGER = "ledger"
 
 
 @dataclass
@@ -32,6 +35,14 @@ class Progress:
     )  # Least, mean and most over the ranks.
     peak_bytes: float = 0.0  # The sum of the ranks' peak resident memory.
     versions: dict[str, str] = field(default_factory=dict)
+    particle_error: ParticleError | None = None
+
+    @classmethod
+    def from_json(cls, text: str) -> "Progress":
+        progress = cls(**json.loads(text))
+        if progress.particle_error:
+            progress.particle_error = ParticleError(*progress.particle_error)
+        return progress
 
 
 def checksum(case_text: str, progress_text: str) -> str:

@@ -1,7 +1,6 @@
 """Read one snapshot or checkpoint. Reading takes no lock and needs no MPI."""
 
 import contextlib
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,13 @@ import h5py
 import numpy as np
 
 from pdlandau.arrays import Floats
+from pdlandau.clouds import Clouds
 from pdlandau.errors import InputError, PdlandauError, StorageError
+from pdlandau.storage import migration
 from pdlandau.storage.format import (
     COEFFICIENTS,
     FORMAT_VERSION,
+    LEDGER,
     NODE_VELOCITIES,
     Progress,
     checksum,
@@ -34,8 +36,8 @@ def _opened(path: Path) -> Iterator[Any]:
         raise StorageError(f"{path} is damaged or unreadable ({error}).") from None
 
 
-def _history(file: Any) -> dict[str, Floats]:
-    return {name: dataset[()] for name, dataset in file["history"].items()}
+def _arrays(group: Any) -> dict[str, Any]:
+    return {name: dataset[()] for name, dataset in group.items()}
 
 
 def _datasets(group: Any) -> Iterator[Any]:
@@ -57,7 +59,7 @@ class StoredState:
     def __init__(self, path: Path, with_history: bool = False) -> None:
         self.path = path
         with _opened(path) as file:
-            version = int(file.attrs["format_version"])
+            self.version = version = int(file.attrs["format_version"])
             if version > FORMAT_VERSION:
                 raise InputError(
                     f"{path}: its format version is {version}, newer than the {FORMAT_VERSION} "
@@ -66,9 +68,11 @@ class StoredState:
             self.case_text: str = file.attrs["case"]
             if file.attrs["checksum"] != checksum(self.case_text, file.attrs["progress"]):
                 raise ValueError("the checksum of its case does not match")
-            self.progress = Progress(**json.loads(file.attrs["progress"]))
+            self.progress = Progress.from_json(file.attrs["progress"])
             # A run in progress replaces its checkpoint, so these must come from the same opening.
-            self.history = _history(file) if with_history else {}
+            self.history = _arrays(file["history"]) if with_history else {}
+            if with_history and version == 1:
+                self.history = migration.history_from_version_1(self.history)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the history: it can be large, and of the ranks only the first needs it."""
@@ -87,7 +91,17 @@ class StoredState:
         with _opened(self.path) as file:
             return np.asarray(file[name][index])
 
-    def state(self, start: int, stop: int) -> Floats:
+    def clouds(self) -> Clouds:
+        with _opened(self.path) as file:
+            if self.version == 1:
+                return migration.clouds_from_version_1(file, self.progress.counts)
+            return Clouds(**_arrays(file["clouds"]))
+
+    def ledger(self) -> Floats:
+        with _opened(self.path) as file:
+            return migration.ledger_from_version_1(file) if self.version == 1 else file[LEDGER][()]
+
+    def particles(self, start: int, stop: int) -> Floats:
         """Some particles, as the solver holds them: (rows, d, stop − start)."""
         with _opened(self.path) as file:
             dataset = file[NODE_VELOCITIES if NODE_VELOCITIES in file else COEFFICIENTS]

@@ -13,8 +13,8 @@ from pdlandau.analysis.result import Result
 from pdlandau.arrays import Floats
 from pdlandau.case.reading import as_table, validate
 from pdlandau.case.schema import Case
-from pdlandau.case.text import match_name, suggest
 from pdlandau.errors import InputError
+from pdlandau.keys.text import match_name, suggest
 from pdlandau.problem import prepare
 from pdlandau.report.drawing import finish, log_plot, panels, save
 from pdlandau.report.tables import write_csv
@@ -44,8 +44,8 @@ class Study:
                 "--step: the adaptive method has no fixed step. Add --set time.method=euler or "
                 "midpoint."
             )
-        if self.varied == "count" and any(
-            member.initial.kind == "file" for member in self.case.members
+        if self.varied == "count" and not all(
+            member.initial.can_be_placed_again for member in self.case.members
         ):
             raise InputError("--count: a particle file fixes the count. Vary --order or --step.")
         self.input = _known("--input", self.input, list(self.case.uncertain))
@@ -104,10 +104,7 @@ class Study:
         def error(result: Result) -> float:
             found: Floats = result.density_on_grid(t, axes, self.species).statistic.values
             if self.varied == "order":
-                own = result.expansion.interpolating
-                found = np.tensordot(
-                    own.polynomials(finest.expansion.nodes), own.to_modes(found), 1
-                )
+                found = result.expansion.interpolate(found, finest.expansion.nodes)
             return relative_l2(found, reference, finest.expansion.weights)
 
         return error

@@ -16,9 +16,8 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.parallel.team import Team
 from pdlandau.problem import Problem
+from pdlandau.simulation.assembly import assemble
 from pdlandau.simulation.driver import computing
-from pdlandau.simulation.galerkin import GalerkinSystem
-from pdlandau.simulation.state import StateSpace
 from pdlandau.studies.scaling import Timing
 
 PARTS = ("score", "pair sum", "sorting", "communication")
@@ -83,19 +82,16 @@ class _Understudy(Team):
 class Projection:
     def __init__(self, problem: Problem, network: Network, repeats: int) -> None:
         self._problem, self._network, self._repeats = problem, network, repeats
-        self._ranks = Ranks()
-        self._system = GalerkinSystem(
-            StateSpace(problem.at_node(problem.expansion.node_count // 2), self._ranks)
-        )
-        self._points = self._system.space.initial_state()[0]
+        system, state = assemble(problem.at_node(problem.expansion.node_count // 2), Ranks())
+        self._field = system.field
+        self._points = system.space.particles(state)[0]
         self._recorder = _Recorder()
         self._evaluate(self._recorder)
         self._known: dict[int, dict[str, float]] = {}
 
     def _evaluate(self, team: Team) -> None:
-        self._ranks.team = team
         with computing(team.stopwatch):
-            self._system.field_at(0, self._points)
+            self._field.rates(0, self._points, team)
 
     def _one_rank(self, rank: int, size: int) -> dict[str, float]:
         trials = []

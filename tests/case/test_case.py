@@ -4,8 +4,8 @@ import pytest
 from support import ROOT, UNIFORM, small_case, two_species, write_case
 
 from pdlandau import InputError
-from pdlandau.case.expression import Expression
 from pdlandau.case.reading import differences, from_toml, read_case, to_toml
+from pdlandau.keys.expression import Expression
 from pdlandau.problem import prepare
 
 PLASMA = {"collision": None, "plasma": {"coulomb_log": 15}}
@@ -24,7 +24,12 @@ BAD_CASES = [
     (small_case(time__method="euler", time__step=1e-12), "time.step: it makes more than"),
     (small_case(particles__count="many"), "particles.count: 'many' is not a whole number"),
     (small_case(particles__count=10**12), "particles.count: .* out of range"),
-    (small_case(particles__count=None), "particles.count: this key is missing"),
+    (small_case(scheme={"blobs": "following", "epsilon": 1}), "scheme.blobs: following blobs size"),
+    (small_case(scheme__blobs="following", particles__count=5), "particles.count: blobs cannot"),
+    (small_case(initial__temperature=0), "initial.temperature: 0 is out of range"),
+    (small_case(initial__temprature=1), "initial.temprature: unknown key. Did you mean"),
+    (small_case(initial__mean=1), "initial.mean: 'bkw' has no such key"),
+    (small_case(output__particle_error="no"), "output.particle_error: 'no' is neither"),
     (small_case(particles__dimension=4), "particles.dimension: 4 is out of range"),
     (small_case(uncertain__z__lower=2), "uncertain.z.lower: 2 is not below upper"),
     (small_case(uncertain__z__upper=math.inf), "uncertain.z.upper: it is infinite"),

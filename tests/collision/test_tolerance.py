@@ -2,15 +2,16 @@
 
 import functools
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support import relative_error
 
 from pdlandau.arrays import grid_points
-from pdlandau.collision import workspace
-from pdlandau.collision.field import Scheme, Species, collide, species_scores
+from pdlandau.collision.field import Cloud, Scheme, cloud_score, collide
 from pdlandau.collision.pairs import planner
+from pdlandau.compiled import workspace
 from pdlandau.parallel.team import Team
 
 KINDS = [
@@ -50,19 +51,14 @@ def hard_data(kind, dimension, count):
         epsilon *= 1e-3
     elif kind == "clusters":
         points[0, ::2] += 500
-    return Species(points, weights / weights.sum(), float(epsilon))
+    return Cloud(points, weights / weights.sum(), float(epsilon))
 
 
 def field(species, gamma, tolerance, symmetric=False, summation="mesh", threads=1):
     scheme, team = Scheme(symmetric, tolerance, summation if tolerance else "direct"), Team(threads)
-    return collide(
-        species,
-        species_scores(species, scheme, team),
-        gamma,
-        np.ones((len(species),) * 2),
-        scheme,
-        team,
-    )
+    scores = [cloud_score(each, scheme, team) for each in species]
+    found = collide(species, scores, gamma, np.ones((len(species),) * 2), scheme, team)
+    return SimpleNamespace(rates=found.rates, method=f"pair sum: {found.method}", scores=scores)
 
 
 def assert_meets(species, gamma, tolerances, symmetric=False):
@@ -78,12 +74,15 @@ def assert_meets(species, gamma, tolerances, symmetric=False):
                 for each, rate in zip(species, found.rates, strict=True)
             ]
         )
+        masses = np.concatenate([np.full(len(each.weights), each.mass) for each in species])
         powers = np.hstack([each.points for each in species]) * forces
         assert np.abs(forces.sum(axis=1)).max() < 1e-13 * np.abs(forces).sum()
         # An outlier's pair terms dwarf its field, so their round-off shows, as at tolerance 0.
-        bound = 1e-11 if np.ptp(species[0].points) > 1e5 * np.sqrt(species[0].epsilon) else 1e-12
+        bound = (
+            1e-11 if np.ptp(species[0].points) > 1e5 * np.sqrt(species[0].blob_variance) else 1e-12
+        )
         assert abs(powers.sum()) < bound * np.abs(powers).sum()
-        assert sum(found.dissipations) > 0
+        assert np.vdot(np.hstack([score.values for score in found.scores]), forces / masses) < 0
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -110,7 +109,9 @@ def test_the_tolerance_holds_for_the_symmetric_score(kind):
 @pytest.mark.parametrize("mass", [2.0, 1836.0])
 def test_the_tolerance_holds_for_each_of_two_species(mass):
     light, heavy = hard_data("lattice", 2, 4000), hard_data("random", 2, 3000)
-    heavy = Species(heavy.points / np.sqrt(mass), heavy.weights, heavy.epsilon / mass, 0.3, mass)
+    heavy = Cloud(
+        heavy.points / np.sqrt(mass), heavy.weights, heavy.blob_variance / mass, 0.3, mass, 1
+    )
     assert_meets([light, heavy], -3.0, [1e-3, 1e-6])
 
 

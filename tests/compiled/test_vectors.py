@@ -6,7 +6,7 @@ import pytest
 
 from pdlandau.collision.mesh import splines
 from pdlandau.collision.pairs import kernels
-from pdlandau.collision.pairs.particles import Cloud
+from pdlandau.collision.pairs.particles import Particles
 from pdlandau.compiled import elementary, simd
 from pdlandau.compiled.jit import static
 
@@ -44,7 +44,7 @@ def packed_multiplies(kernel, *arguments):
 @pytest.mark.parametrize("gamma", [-3, -1.3])
 def test_the_pair_loop_uses_the_widest_vector_instructions(gamma):
     cloud, sums = np.zeros((5, 16)), np.zeros((2, 16))
-    law = kernels.make_law([Cloud(cloud[:2], cloud[2:4], cloud[4], 1.0)], gamma, 0)
+    law = kernels.make_law([Particles(cloud[:2], cloud[2:4], cloud[4], 1.0)], gamma, 0)
     assert (
         packed_multiplies(kernels.all_pairs, cloud, 4, cloud, 0, 4, True, sums, sums, law, 0, 1)
         >= 10

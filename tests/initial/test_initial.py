@@ -6,7 +6,7 @@ from support import fixed_case, small_case, write_case
 
 from pdlandau import InputError
 from pdlandau.case.reading import read_case
-from pdlandau.initial.particle_file import read_particles
+from pdlandau.initial.files.reading import read_particles
 from pdlandau.problem import prepare
 
 TABLE = np.array([[1.5, -2.25, 0.5], [0.001, 3.0, 1.25], [-4.0, 0.0, 0.25]])

@@ -149,10 +149,10 @@ def test_species_of_one_thermal_speed_do_not_share_a_lattice(scheme, run):
     assert np.linalg.norm(gaps, axis=2).min() > 0.01
 
 
-def test_blobs_wider_than_a_cold_species_are_warned_of(run):
-    species = {"a": gaussian(1, 1, 500), "b": gaussian(1836, 10, 500)}
-    with pytest.warns(PdlandauWarning, match=r"species\.a\.epsilon: .* times as many particles"):
-        run(two_species(species=species, time__end=0))
+def test_fixed_blobs_wider_than_a_cold_species_are_warned_of(run):
+    species = {"a": gaussian(1, 1, 500), "b": gaussian(2, 100, 500)}
+    with pytest.warns(PdlandauWarning, match="the particles are too few"):
+        run(two_species(species=species, scheme__blobs="fixed", time__end=2))
 
 
 def test_the_published_two_species_errors_and_the_defaults(run):

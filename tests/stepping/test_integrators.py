@@ -7,8 +7,7 @@ from pdlandau import BreakdownError, PdlandauWarning
 from pdlandau.case.reading import read_case
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.problem import prepare
-from pdlandau.simulation.galerkin import GalerkinSystem
-from pdlandau.simulation.state import StateSpace
+from pdlandau.simulation.assembly import assemble
 from pdlandau.stepping import chebyshev, midpoint
 from pdlandau.stepping.stability import spectral_radius
 from pdlandau.stepping.system import Point
@@ -27,8 +26,7 @@ STIFF = fixed_case(
 
 
 def start(case):
-    system = GalerkinSystem(StateSpace(prepare(read_case(case)), Ranks()))
-    state = system.space.initial_state()
+    system, state = assemble(prepare(read_case(case)), Ranks())
     return system, Point(0.0, state, system.evaluate(state))
 
 
@@ -40,7 +38,14 @@ def exact():
         return literal_field(flat.reshape(-1, 2), system.space.weights, -1, 1, 0.4).ravel()
 
     return (
-        solve_ivp(rate, (0, 0.4), point.state[0].T.ravel(), "DOP853", rtol=1e-12, atol=1e-13)
+        solve_ivp(
+            rate,
+            (0, 0.4),
+            system.space.particles(point.state)[0].T.ravel(),
+            "DOP853",
+            rtol=1e-12,
+            atol=1e-13,
+        )
         .y[:, -1]
         .reshape(-1, 2)
     )
@@ -66,7 +71,7 @@ def test_the_order_of_the_chebyshev_step(stages, exact):
                 chebyshev.chebyshev_step(system, point, 0.4 / steps, stages), point.state
             )
             point = Point(0.0, state, system.evaluate(state))
-        errors.append(np.linalg.norm(point.state[0].T - exact))
+        errors.append(np.linalg.norm(system.space.particles(point.state)[0].T - exact))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.1)
 
 

@@ -301,7 +301,7 @@ def test_the_promised_layout_and_a_newer_version(run):
         )
         file.attrs["format_version"] = 2
     for action in (pdlandau.load, lambda folder: pdlandau.run(small_case(), folder, resume=True)):
-        with pytest.raises(InputError, match="format version is 2"):
+        with pytest.raises(InputError, match="format version is 3"):
             action(result.folder)
 
 

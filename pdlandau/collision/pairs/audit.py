@@ -6,6 +6,7 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.pairs.kernels import Law, all_pairs
+from pdlandau.collision.pairs.particles import packed_scores, packed_weights
 from pdlandau.compiled import simd
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
@@ -31,13 +32,13 @@ def _weighted_products(packed: Floats, values: Floats) -> float:
 
 @kernel
 def _pick_rows(
-    packed: Floats, per_weight: float, per_square: float, rows: Integers, factors: Floats
+    packed: Floats, size: int, per_weight: float, per_square: float, rows: Integers, factors: Floats
 ) -> None:
     """Pick rows at even steps of w (per_weight + per_square |F|²), which adds up to 2.
 
     The mesh's error in a row grows with its score. ``factors`` undo the bias of that choice.
     """
-    size, stride = packed.shape[0] // 2, packed.shape[1]
+    stride = packed.shape[1]
     lanes = simd.stack_buffer()
     passed, found = 0.0, 0
     for i in range(0, stride, LANES):
@@ -65,8 +66,8 @@ def relative_error(
     factors, production = np.zeros((len(packed), _ROWS)), 0.0
     for k, (targets, sources) in enumerate(zip(packed, packed[::-1], strict=True)):
         rows = np.zeros(_ROWS, np.int64)
-        squares = max(_weighted_products(targets, targets[size:-1]), 1e-300)
-        _pick_rows(targets, 1 / targets[-1].sum(), 1 / squares, rows, factors[k])
+        squares = max(_weighted_products(targets, packed_scores(targets)), 1e-300)
+        _pick_rows(targets, size, 1 / packed_weights(targets).sum(), 1 / squares, rows, factors[k])
         unused = scratch("audit reactions", (size, sources.shape[1]))
         start, stop = team.share(counts[-1 - k])
         unused[:, max(start - LANES, 0) : stop + LANES] = 0.0

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pdlandau.arrays import Floats
 from pdlandau.collision.mesh.ordering import identity
 from pdlandau.collision.pairs.kernels import all_pairs, make_law
-from pdlandau.collision.pairs.particles import Particles
+from pdlandau.collision.pairs.particles import Particles, packed_dimension
 from pdlandau.compiled.workspace import zeros
 from pdlandau.parallel.team import Team
 
@@ -18,7 +18,7 @@ def in_private_sums(
     def one_thread(worker: int, workers: int) -> list[Floats]:
         names = (f"sum {k} {worker % team.threads}" for k in range(len(packed)))
         sums = [
-            zeros(name, (len(rows) // 2, rows.shape[1]))
+            zeros(name, (packed_dimension(rows), rows.shape[1]))
             for name, rows in zip(names, packed, strict=True)
         ]
         work(sums[0], sums[-1], worker, workers)

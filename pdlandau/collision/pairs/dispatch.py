@@ -13,6 +13,7 @@ from pdlandau.collision.pairs.maxwell import maxwell_sum
 from pdlandau.collision.pairs.mesh import mesh_sum
 from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.pairs.planner import Planner, outline, split_sums
+from pdlandau.collision.pairs.softening import softening_radius
 from pdlandau.parallel.team import Team
 
 # Shares of the tolerance: what a mesh is planned for, and what its audit may find.
@@ -44,8 +45,9 @@ class PairSum:
 
     def _planned(self, clouds: list[Particles], insist_on_mesh: bool) -> list[Floats]:
         outlines, aim = [outline(cloud.points) for cloud in clouds], _PLANNED * self.tolerance
+        softening = softening_radius(clouds)
         while True:
-            planner = Planner(clouds[0].dimension, self.gamma, aim)
+            planner = Planner(clouds[0].dimension, self.gamma, aim, softening)
             cost, mesh = planner.choose(outlines, insist_on_mesh)
             if split := planner.find_split(clouds, outlines, cost):
                 return self._in_parts(clouds, split, insist_on_mesh)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.pairs.particles import Particles
+from pdlandau.collision.pairs.softening import softening_radius, softening_series
 from pdlandau.compiled import elementary, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.simd import LANES, Vector
@@ -28,6 +29,7 @@ _ROW_TILE = 32  # while this many rows pass over them.
 class Law(NamedTuple):
     """The scalar k(r) = r^γ − smooth(r²/cutoff² − 1) inside the cut-off, and 0 outside.
 
+    Between different clouds, r^γ is softened.
     The lengths of the tuples select the compiled code.
     """
 
@@ -37,6 +39,7 @@ class Law(NamedTuple):
     coincident_squared: float
     cutoff_squared: float
     smooth: tuple[float, ...]  # Highest power first. One term means that there is no cut-off.
+    softening: tuple[float, ...]  # Likewise. One term means that nothing is softened.
 
 
 def make_law(
@@ -46,18 +49,51 @@ def make_law(
     cutoff: float = math.inf,
     smooth: tuple[float, ...] = (0.0,),
 ) -> Law:
-    loose = tolerance >= 30 * elementary.SHORT_SERIES_ERROR
-    form = _COULOMB if gamma == -3 else _SHORT_POWER if loose else _POWER
-    coincident = _COINCIDENT_IN_BLOBS**2 * min(cloud.epsilon for cloud in clouds)
-    return Law(static(clouds[0].dimension), static(form), gamma / 2, coincident, cutoff**2, smooth)
+    dimension = clouds[0].dimension
+    power = _SHORT_POWER if elementary.allows_short_series(tolerance) else _POWER
+    return Law(
+        dimension=static(dimension),
+        form=static(_COULOMB if gamma == -3 else power),
+        half_gamma=gamma / 2,
+        coincident_squared=_COINCIDENT_IN_BLOBS**2 * min(cloud.epsilon for cloud in clouds),
+        cutoff_squared=cutoff**2,
+        smooth=smooth,
+        softening=softening_series(gamma, dimension) if softening_radius(clouds) else (1.0,),
+    )
 
 
 @inline
-def _scalar(r2: Vector, law: Law) -> Vector:
+def _power(r2: Vector, law: Law) -> Vector:
+    """r^γ."""
     if len(law.form) == _COULOMB:
-        k = elementary.inverse_three_halves(r2)
+        return elementary.inverse_three_halves(r2)
+    return elementary.power(r2, law.half_gamma, len(law.form) == _SHORT_POWER)
+
+
+@inline
+def _softened_power(r2: Vector, radius2: Vector, law: Law) -> Vector:
+    """r^γ outside the radius, and the polynomial of ``softening`` inside it."""
+    outer = simd.where(r2 > radius2, r2, radius2)
+    power = _power(outer, law)
+    if len(law.form) == _COULOMB:  # Here (r² r^γ)² is 1/r², without a division.
+        root = power * outer
+        depth = (outer - r2) * (root * root)
     else:
-        k = elementary.power(r2, law.half_gamma, len(law.form) == _SHORT_POWER)
+        depth = (outer - r2) / outer
+    return power * simd.horner(depth, law.softening)
+
+
+@inline
+def _scalar(r2: Vector, first: Floats, i: int, second: Floats, j: int, law: Law) -> Vector:
+    """k(r) between first[i] and the eight particles from second[j] on."""
+    if len(law.softening) > 1:
+        row = 2 * len(law.dimension) + 1
+        stride = second.shape[1]
+        radius2 = first[row, i] + simd.load(second, row * stride + j)
+        other_cloud = simd.load(second, (row + 1) * stride + j) != first[row + 1, i]
+        k = _softened_power(r2, simd.where(other_cloud, radius2, 0.0), law)
+    else:
+        k = _power(r2, law)
     if len(law.smooth) > 1:
         k -= simd.horner(r2 * (1 / law.cutoff_squared) - 1.0, law.smooth)
     return k
@@ -93,7 +129,7 @@ def _row(
         active = simd.within(j, start, stop) & (r2 > coincident)
         if len(law.smooth) > 1:
             active = active & (r2 < law.cutoff_squared)
-        k = simd.where(active, _scalar(r2, law), 0.0)
+        k = simd.where(active, _scalar(r2, first, i, second, j, law), 0.0)
         other = simd.load(second, 2 * size * stride + j)
         if size == 2:  # A b = k q⊥ (q⊥·b), with q⊥ = (−q_y, q_x).
             k *= qx * by - qy * bx

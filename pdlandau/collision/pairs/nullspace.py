@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats
+from pdlandau.collision.pairs.particles import packed_dimension, packed_scores, packed_weights
 from pdlandau.compiled import simd
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
@@ -68,12 +69,12 @@ def _mean_moments(
 
 def remove_from_scores(packed: list[Floats], counts: list[int]) -> Frame:
     """Subtract from the scores their best fit c + λ v."""
-    size = len(packed[0]) // 2
-    masses = [float(rows[-1].sum()) for rows in packed]
+    size = packed_dimension(packed[0])
+    masses = [float(packed_weights(rows).sum()) for rows in packed]
     centre = sum(
-        rows[:size] @ rows[-1] / mass for rows, mass in zip(packed, masses, strict=True)
+        rows[:size] @ packed_weights(rows) / mass for rows, mass in zip(packed, masses, strict=True)
     ) / len(packed)
-    scores = [rows[size:-1] for rows in packed]
+    scores = [packed_scores(rows) for rows in packed]
     moments = _mean_moments(packed, np.asarray(centre), scores, masses)
     frame = Frame(masses, np.asarray(centre), max(float(moments[-1]), 1e-300))
     for rows, count, values in zip(packed, counts, scores, strict=True):

@@ -9,15 +9,19 @@ from pdlandau.collision.mesh.ordering import take_columns
 from pdlandau.compiled.simd import LANES
 from pdlandau.compiled.workspace import padded, scratch
 
+_SCALAR_ROWS = 3
+
 
 @dataclass(frozen=True)
 class Particles:
-    """(d, N) velocities and scores, (N,) weights, and the blobs' variance."""
+    """The particles of one species, or some of them."""
 
-    points: Floats
-    scores: Floats
-    weights: Floats
-    epsilon: float
+    points: Floats  # (d, N)
+    scores: Floats  # (d, N)
+    weights: Floats  # (N,)
+    epsilon: float  # The variance of the narrowest blobs.
+    # (2, N): each particle's part of the squared softening radius, and the number of its cloud.
+    softening: Floats | None = None
 
     @property
     def count(self) -> int:
@@ -33,14 +37,33 @@ class Particles:
             self.scores.take(members, axis=1),
             self.weights[members],
             self.epsilon,
+            None if self.softening is None else self.softening.take(members, axis=1),
         )
 
     def pack(self, name: str, order: Integers) -> Floats:
-        """Rows v, F and w of the particles in ``order``, aligned and padded with zeros."""
+        """The particles in ``order``, as rows that are aligned and padded with zeros.
+
+        The rows are v (d of them), F (d), w, and the two of ``softening``, if there is any.
+        """
         size = self.dimension
-        packed = scratch(name, (2 * size + 1, padded(len(order) + LANES)))
+        packed = scratch(name, (2 * size + _SCALAR_ROWS, padded(len(order) + LANES)))
         take_columns(self.points, order, packed[:size])
-        take_columns(self.scores, order, packed[size:-1])
-        take_columns(self.weights[np.newaxis], order, packed[-1:])
+        take_columns(self.scores, order, packed_scores(packed))
+        take_columns(self.weights[np.newaxis], order, packed[2 * size : 2 * size + 1])
+        if self.softening is not None:
+            take_columns(self.softening, order, packed[2 * size + 1 :])
         packed[:, len(order) :] = 0.0
         return packed
+
+
+def packed_dimension(packed: Floats) -> int:
+    return (len(packed) - _SCALAR_ROWS) // 2
+
+
+def packed_scores(packed: Floats) -> Floats:
+    size = packed_dimension(packed)
+    return packed[size : 2 * size]
+
+
+def packed_weights(packed: Floats) -> Floats:
+    return packed[2 * packed_dimension(packed)]

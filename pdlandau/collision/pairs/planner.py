@@ -60,6 +60,7 @@ class _Prices(NamedTuple):
 _PRICES = {2: _Prices(1.0, 2.2, 190.0, 250.0), 3: _Prices(1.5, 4.0, 600.0, 1800.0)}
 _GENERAL_GAMMA_FACTOR = 1.8
 _PRICE_PER_MESH = 6e5
+_UNEQUAL_SPACINGS = 3.0  # Clouds whose spacings differ by this factor get meshes of their own.
 
 
 class Choice(NamedTuple):
@@ -113,9 +114,10 @@ def _pair_fractions(outlines: list[Outline]) -> Floats:
 
 
 class Planner:
-    """Plans for one γ and one allowed error."""
+    """Plans for one γ and one allowed error. A cut-off covers the softening radius."""
 
-    def __init__(self, dimension: int, gamma: float, error: float) -> None:
+    def __init__(self, dimension: int, gamma: float, error: float, softening: float = 0.0) -> None:
+        self._softening = softening
         self._dimension, self._gamma, self._error = dimension, gamma, error
         self._prices = _PRICES[dimension]
         self._pair_factor = 1.0 if gamma == -3 else _GENERAL_GAMMA_FACTOR
@@ -133,6 +135,7 @@ class Planner:
         # A softer kernel puts less of the sum near its singularity, where the mesh errs.
         relief = np.minimum(2 * spacings / typical, 1.0) ** max(self._gamma + 3, 0.0)
         levels = np.searchsorted(-_ERRORS, -self._error / np.maximum(relief, 1e-4))
+        levels = np.maximum(levels, np.searchsorted(_CUTOFFS, self._softening / spacings))
         points = extents.prod(axis=1, dtype=float)
         possible = (levels < len(_ERRORS)) & (points <= max(2**21, 2 * sum(counts)))
         levels = np.minimum(levels, len(_ERRORS) - 1)
@@ -184,6 +187,8 @@ class Planner:
         )
         if cost < 1.2 * ordinary * len(clouds) or cost < 4 * _PRICE_PER_MESH:
             return None
+        if split := _split_by_spacing(clouds):
+            return split
         best, limit = None, 0.8 * cost
         for k, cloud in enumerate(clouds):
             octaves = _octaves(cloud.points, _densest_point(outlines[k].sample))
@@ -198,6 +203,17 @@ class Planner:
                 if sum(costs[1:]) < 0.1 * costs[0]:
                     break  # The rest is cheap, and taking it in would only widen the mesh.
         return best and (best[0], np.flatnonzero(best[1]), np.flatnonzero(~best[1]))
+
+
+def _split_by_spacing(clouds: list[Particles]) -> tuple[int, Integers, Integers] | None:
+    """Part a species' fine clouds from its coarse ones, whose softening no fine mesh can cover."""
+    for k, cloud in enumerate(clouds):
+        if cloud.softening is not None:
+            squares = cloud.softening[0]
+            if squares.max() > _UNEQUAL_SPACINGS**2 * squares.min():
+                is_fine = squares < math.sqrt(squares.max() * squares.min())
+                return k, np.flatnonzero(is_fine), np.flatnonzero(~is_fine)
+    return None
 
 
 def split_sums(clouds: list[Part], k: int, inner: Part, outer: Part) -> list[list[Part]]:

@@ -1,4 +1,4 @@
-"""The score F and the entropy H of one species, for both regularizations.
+"""The score F and the entropy H of a cloud with fixed blobs, for both regularizations.
 
     antisymmetric   F_i = Σ_j w_j ∇ψ(v_i − v_j) (1/f̃(v_i) + 1/f̃(v_j))     H = Σ_i w_i log f̃(v_i)
     symmetric       F_i = ∫ ∇ψ(v_i − v) log f̃(v) dv                        H = ∫ f̃ log f̃ dv
@@ -11,21 +11,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.mesh.ordering import put_columns, sample_indices, take_columns
 from pdlandau.collision.score.mollifier import Mollifier
 from pdlandau.collision.score.stencil import choose_stencil
 from pdlandau.compiled.workspace import scratch
 from pdlandau.parallel.team import Team
 
-LIGHTEST_WEIGHT = 1e-200
-"""Raise smaller weights to this, which keeps f̃ positive at a weightless particle."""
+LIGHTEST_SHARE = 1e-12
+"""Of the heaviest weight: what a weightless particle counts for in the score.
+
+With nothing of its own, its score at the rim of its neighbours' blobs would have no bound.
+"""
 
 
 class Score(NamedTuple):
     values: Floats  # (d, N), complete on every rank.
     entropy: float  # This rank's part.
     method: str
+    # For following blobs: the cloud's width (det L)^(1/d), and the size of S + I.
+    scale: float = 1.0
+    defect: float = 0.0
+
+
+class Tilt(NamedTuple):
+    """A smooth factor g, which turns the density into f̃_i = f̂_i/g_i with f̂ = ψ ∗ (g f)."""
+
+    factors: Floats  # g, (N,)
+    slopes: Floats  # ∇log g, (d, N)
+
+    def subset(self, members: slice) -> "Tilt":
+        return Tilt(self.factors[members], self.slopes[:, members])
+
+    def in_order(self, order: Integers) -> "Tilt":
+        return Tilt(self.factors.take(order), self.slopes.take(order, axis=1))
+
+    def feedback(self, ratios: Floats) -> Floats:
+        """The part of the score that comes from g moving with the particle, given ψ ∗ (f/f̂)."""
+        return (self.factors * ratios - 1) * self.slopes
 
 
 def _allowed_error(points: Floats, weights: Floats, epsilon: float, tolerance: float) -> float:
@@ -48,34 +71,64 @@ def _allowed_error(points: Floats, weights: Floats, epsilon: float, tolerance: f
     return 2.0 ** math.floor(math.log2(tolerance / amplification / 24))
 
 
+def _antisymmetric(
+    mollifier: Mollifier, weights: Floats, tilt: Tilt | None, out: Floats, team: Team
+) -> float:
+    """Write this rank's share of F to out[1:], and return its part of H. All is in sorted order."""
+    own = slice(*team.share(len(weights)))
+    mollifier.evaluate(weights * tilt.factors if tilt else weights, out)
+    densities = out[0, own]
+    entropy = float(weights[own] @ np.log(densities / tilt.factors[own] if tilt else densities))
+    inverse = np.reciprocal(densities, out=densities)
+    out[1:, own] *= inverse
+
+    charges = scratch("score charges", (1, len(weights)))
+    np.multiply(weights[own], inverse, out=charges[0, own])
+    team.complete(charges)
+    second = scratch("score second", out.shape)
+    mollifier.evaluate(charges[0], second)
+    if tilt:
+        second[1:, own] *= tilt.factors[own]
+        second[1:, own] += tilt.subset(own).feedback(second[0, own])
+    out[1:, own] += second[1:, own]
+    return entropy
+
+
+def _symmetric(mollifier: Mollifier, weights: Floats, out: Floats, team: Team) -> float:
+    """As ``_antisymmetric``. The mollifier's stencil takes the logarithm."""
+    own = slice(*team.share(len(weights)))
+    mollifier.evaluate(weights, out)
+    return float(weights[own] @ out[0, own])
+
+
 def compute_score(
-    points: Floats, weights: Floats, epsilon: float, symmetric: bool, tolerance: float, team: Team
+    points: Floats,
+    weights: Floats,
+    epsilon: float,
+    symmetric: bool,
+    tolerance: float,
+    team: Team,
+    tilt: Tilt | None = None,
 ) -> Score:
-    """The score of (d, N) points with positive weights."""
+    """The score of (d, N) points with positive weights. Only the antisymmetric one has a tilt."""
     dimension, count = points.shape
     error = _allowed_error(points, weights, epsilon, tolerance)
     stencil = choose_stencil(error, dimension, tolerance / 10 if symmetric else None)
-    own, charges = slice(*team.share(count)), scratch("score charges", (1, count))
+    sorted_weights = scratch("score weights", (1, count))
     with team.stopwatch.phase("sorting"):
         mollifier = Mollifier(points, epsilon, stencil, team)
-        take_columns(weights[None], mollifier.order, charges)
-    first = scratch("score first", (1 + dimension, count))
-    mollifier.evaluate(charges[0], first)
+        take_columns(weights[None], mollifier.order, sorted_weights)
+        sorted_tilt = tilt and tilt.in_order(mollifier.order)
+
+    sums = scratch("score first", (1 + dimension, count))
     if symmetric:
-        entropy = float(charges[0, own] @ first[0, own])
+        entropy = _symmetric(mollifier, sorted_weights[0], sums, team)
     else:
-        entropy = float(charges[0, own] @ np.log(first[0, own]))
-        inverse = np.reciprocal(first[0, own], out=first[0, own])
-        charges[0, own] *= inverse
-        team.complete(charges)
-        second = scratch("score second", first.shape)
-        mollifier.evaluate(charges[0], second)
-        first[1:, own] *= inverse
-        first[1:, own] += second[1:, own]
-    team.complete(first[1:])
+        entropy = _antisymmetric(mollifier, sorted_weights[0], sorted_tilt, sums, team)
+    team.complete(sums[1:])
     values = np.empty_like(points)
     with team.stopwatch.phase("sorting"):
-        put_columns(first[1:], mollifier.order, values)
+        put_columns(sums[1:], mollifier.order, values)
     method = f"mesh at {stencil.spacing:.2f} √ε with splines of order {stencil.order}"
     return Score(values, entropy, method if mollifier.uses_mesh else "direct")
 

@@ -10,10 +10,10 @@ import h5py
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.case.schema import MOST_PARTICLES
-from pdlandau.case.text import match_name, require_file
 from pdlandau.errors import InputError
-from pdlandau.initial.particle_csv import read_csv
+from pdlandau.initial.datum import MOST_PARTICLES
+from pdlandau.initial.files.csv_table import read_csv
+from pdlandau.keys.text import match_name, require_file
 
 MOST_FILE_BYTES = 2**32
 

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdlandau.arrays import Floats
-from pdlandau.case.text import match_name, suggest
+from pdlandau.keys.text import match_name, suggest
 
 MOST_CHARACTERS = 1000
 _DEEPEST = 200

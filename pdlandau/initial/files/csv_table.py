@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.case.text import read_text
 from pdlandau.errors import InputError
+from pdlandau.keys.text import read_text
 
 MOST_CSV_BYTES = 2**30
 _COLUMNS = ("vx", "vy", "vz", "weight")

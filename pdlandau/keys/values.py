@@ -2,14 +2,15 @@
 
 import math
 import numbers
+import os
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainValidator
 
-from pdlandau.case.expression import Expression
-from pdlandau.case.text import suggest
+from pdlandau.keys.expression import Expression
+from pdlandau.keys.text import suggest
 
 
 def shown(value: Any) -> str:
@@ -50,6 +51,12 @@ def _bound(value: Any) -> float:
         value = float(expression({}))
     number = _real(value)
     return _finite(number) if math.isnan(number) else number
+
+
+def _switch(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{shown(value)} is neither true nor false. Give one, without quotes.")
+    return bool(value)
 
 
 def is_list(value: Any) -> bool:
@@ -121,6 +128,10 @@ PerAxis = Annotated[list[Expression], PlainValidator(_per_axis), PlainSerializer
 Matrix = Annotated[
     list[list[Expression]], PlainValidator(_matrix), PlainSerializer(_matrix_sources)
 ]
+FilePath = Annotated[
+    str, BeforeValidator(lambda path: os.fspath(path) if isinstance(path, os.PathLike) else path)
+]
+Switch = Annotated[bool, PlainValidator(_switch)]
 Bound = Annotated[float, BeforeValidator(_bound)]
 Number = Annotated[Bound, AfterValidator(_finite)]
 Positive = Annotated[Number, _requiring(lambda value: value > 0, "a positive number")]

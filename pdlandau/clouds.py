@@ -1,0 +1,53 @@
+"""How a run's particles are divided into clouds."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdlandau.arrays import Floats, Integers, slices_of
+
+
+@dataclass(frozen=True)
+class Clouds:
+    """The sets of particles that each have one score, in the order of their particles.
+
+    With following blobs each component of a mixture is a cloud; with fixed ones, each species.
+    """
+
+    species: Integers  # (clouds,)
+    counts: Integers  # (clouds,)
+    kappas: Floats  # (clouds,): the blobs' variance in whitened coordinates; 0 for fixed blobs.
+    weights: Floats  # (N,): each cloud's sum to 1.
+    fractions: Floats  # (nodes, clouds): each cloud's share of its species.
+
+    @classmethod
+    def of_species(cls, counts: list[int], weights: Floats, node_count: int) -> "Clouds":
+        """One cloud for each species, as fixed blobs have."""
+        size = len(counts)
+        fractions = np.ones((node_count, size))
+        return cls(np.arange(size), np.array(counts), np.zeros(size), weights, fractions)
+
+    def __len__(self) -> int:
+        return len(self.species)
+
+    @functools.cached_property
+    def slices(self) -> list[slice]:
+        return slices_of(self.counts.tolist())
+
+    @functools.cached_property
+    def membership(self) -> Floats:
+        """(clouds, species): 1 where the cloud belongs to the species."""
+        return np.eye(self.species.max() + 1)[self.species]
+
+    @property
+    def species_counts(self) -> list[int]:
+        return (self.counts @ self.membership).astype(int).tolist()
+
+    def species_weights(self, fractions: Floats) -> Floats:
+        """(N,) weights, each species' summing to 1, for one row of fractions."""
+        return self.weights * np.repeat(fractions, self.counts)
+
+    def species_means(self, values: Floats) -> Floats:
+        """From (nodes, clouds, ...) averages over each cloud, those over each species."""
+        return np.einsum("lc,cs,lc...->ls...", self.fractions, self.membership, values)

@@ -1,0 +1,56 @@
+"""The kernel between different clouds, which is softened where their particles nearly meet.
+
+Two lattices slide through each other, and a singular |q|^γ would make their near misses noisy
+and stiff. Inside a radius R, with t = 1 − |q|²/R² and p = −γ/2:
+
+    |q|^γ = R^γ (1 − t)^(−p)  →  R^γ (1 + p t + b t² + c t³)
+
+The first terms are the Taylor series, so the kernel stays differentiable. b and c restore the
+integrals of A and of |q|² A, so the rates err only as R⁶. The kernel is symmetric and positive, so
+the three laws still hold. R² is the sum of one part from each cloud.
+"""
+
+import functools
+import math
+
+import numpy as np
+from scipy import special
+
+from pdlandau.arrays import Floats
+from pdlandau.collision.pairs.particles import Particles
+
+RADIUS_IN_BLOBS = 2.3
+"""A cloud's part of R over its blobs' width. Less lets the lattice show; more biases the rates."""
+
+
+def _series(gamma: float, dimension: int, restored_moments: int) -> Floats:
+    """The coefficients, lowest power first, that restore this many moments of A."""
+    p = -gamma / 2
+    taylor = np.array([1.0, p])
+    # With s = |q|²/R², the moments are ∫ s^(d/2 + n) k ds over [0, 1].
+    exponents = dimension / 2 + 1 + np.arange(restored_moments)
+    powers = np.arange(len(taylor) + restored_moments)
+    integrals = special.beta(exponents[:, None], powers + 1)
+    missing = 1 / (exponents - p) - integrals[:, : len(taylor)] @ taylor
+    return np.append(taylor, np.linalg.solve(integrals[:, len(taylor) :], missing))
+
+
+@functools.lru_cache(maxsize=1024)
+def softening_series(gamma: float, dimension: int) -> tuple[float, ...]:
+    """The coefficients of the polynomial in t, highest power first."""
+    both = _series(gamma, dimension, 2)
+    first_only = np.append(_series(gamma, dimension, 1), 0.0)
+    # Steeper than Coulomb, the second moment is let go by degrees: it would make k negative.
+    relief = max(-3 - gamma, 0.0)
+    return tuple((both + relief * (first_only - both))[::-1].tolist())
+
+
+def softening_radius(sets: list[Particles]) -> float:
+    """The largest R within one set of particles, or between two. It is 0 within one cloud."""
+    first, last = sets[0].softening, sets[-1].softening
+    if first is None or last is None:
+        return 0.0
+    clouds = first[1]
+    if len(sets) == 1 and clouds.min() == clouds.max():
+        return 0.0
+    return math.sqrt(first[0].max() + last[0].max())

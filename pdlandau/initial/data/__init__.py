@@ -1,0 +1,14 @@
+"""The kinds of initial datum, one in each file."""
+
+from pdlandau.initial.data.bkw import Bkw
+from pdlandau.initial.data.file import File
+from pdlandau.initial.data.gaussian import Gaussian
+from pdlandau.initial.data.mixture import Mixture
+from pdlandau.initial.datum import Datum
+
+KINDS: dict[str, type[Datum]] = {
+    "bkw": Bkw,
+    "gaussian": Gaussian,
+    "mixture": Mixture,
+    "file": File,
+}

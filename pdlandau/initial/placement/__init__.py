@@ -1,0 +1,1 @@
+"""Where the particles of a datum go: on lattices, or in samples."""

@@ -1,0 +1,79 @@
+"""The lattice of following blobs: a ball of points, weighted by the datum.
+
+It is hexagonal in 2V and body-centred cubic in 3V. Of all lattices of one density these look
+smooth under the narrowest blobs.
+"""
+
+import math
+
+import numpy as np
+
+from pdlandau.arrays import Floats, grid_points
+from pdlandau.collision.score.whitening import whiten
+from pdlandau.initial.placement.shapes import Placed, Profile, ball_volume, rotation
+
+OVERLAP = 0.8
+"""κ over the squared spacing. Less is more accurate at first, but lets a driven current creep."""
+
+_LARGEST_RADIUS = 5.5  # In thermal speeds. The tail beyond holds a few millionths of the energy.
+_RADIUS_MARGIN = 0.25  # Beyond √(6 ln N/d), which balances the cut tail and the spacing.
+# Columns span the lattice.
+_GENERATORS = {
+    2: np.array([[1, 0.5], [0, math.sqrt(3) / 2]]),
+    3: np.array([[1, 0, 0.5], [0, 1, 0.5], [0, 0, 0.5]]),
+}
+# The cloud's centre lies in the lattice's deepest hole. Heavy ions sit just there among electrons,
+# and their friction would draw in a nearer particle, at a scale that the blobs cannot see.
+_HOLES = {2: np.array([0.5, math.sqrt(3) / 6]), 3: np.array([0.5, 0.25, 0.0])}
+_FEWEST_TO_FIT = 60  # Fewer points may have no positive weights with the right fourth moment.
+_NEWTON_STEPS = 12
+
+
+def ball_radius(count: int, dimension: int) -> float:
+    """Of a Gaussian's lattice. With few particles, a fine spacing is worth more than the tail."""
+    return min(_LARGEST_RADIUS, _RADIUS_MARGIN + math.sqrt(6 * math.log(count) / dimension))
+
+
+def unit_lattice(dimension: int, half_widths: Floats) -> Floats:
+    """(d, n) points of a lattice of unit density that cover a box about the origin."""
+    generator = _GENERATORS[dimension]
+    scale = np.linalg.det(generator) ** (-1 / dimension)
+    # The generator is triangular: rows of points are stacked, each shifted along those below.
+    steps = scale * generator.diagonal()
+    reaches = np.ceil(half_widths / steps) + 1
+    cells = grid_points([np.arange(-reach, reach + 1) for reach in reaches])
+    cells[:-1] += cells[-1] % 2 / 2
+    return cells * steps[:, None] + scale * _HOLES[dimension][:, None]
+
+
+def _innermost(dimension: int, count: int) -> Floats:
+    """The ``count`` points nearest the origin, of a lattice of unit density."""
+    radius = (count / ball_volume(1, dimension)) ** (1 / dimension)
+    points = unit_lattice(dimension, np.full(dimension, radius + 1))
+    # Rounded, so that ties fall the same way on every processor.
+    squares = (points**2).sum(axis=0).round(9)
+    return points.take(np.sort(np.argsort(squares, kind="stable")[:count]), axis=1)
+
+
+def _tilted(weights: Floats, squares: Floats, moments: Floats) -> Floats:
+    """The weights times exp(a + b|x|² + c|x|⁴), such that 1, |x|² and |x|⁴ have these means."""
+    powers = squares ** np.arange(3)[:, None]
+    for _ in range(_NEWTON_STEPS):
+        step = np.linalg.solve((powers * weights) @ powers.T, moments - powers @ weights)
+        weights = weights * np.exp(step @ powers)
+    return weights / weights.sum()
+
+
+def on_lattice(profile: Profile, count: int, dimension: int, number: int) -> Placed:
+    """Exactly ``count`` particles with the profile's mean, covariance and fourth moment."""
+    radius = ball_radius(count, dimension) * profile.reach(dimension)
+    spacing = (ball_volume(radius, dimension) / count) ** (1 / dimension)
+    # Even the first is turned: squeezed along an axis, aligned rows would fall on each other.
+    points = rotation(number + 1, dimension) @ (spacing * _innermost(dimension, count))
+    squares = (points**2).sum(axis=0)
+    weights = profile.density(squares, dimension)
+    weights /= weights.sum()
+    if count >= _FEWEST_TO_FIT:
+        moments = np.array([1, dimension, profile.fourth_moment(dimension)])
+        weights = _tilted(weights, squares, moments)
+    return Placed(whiten(points, weights).points, weights, OVERLAP * spacing**2)

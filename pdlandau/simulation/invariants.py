@@ -1,0 +1,70 @@
+"""The projection that gives a step exactly the energy that the ledger says it has.
+
+A Runge–Kutta step keeps every linear invariant. So it keeps the momentum, and also the total of
+the energies in the ledger, less the budget. The particles' own energy is quadratic, and errs by
+the step's truncation error. A stretch about the mean removes that, and leaves the momentum alone.
+"""
+
+import numpy as np
+
+from pdlandau.arrays import Floats
+from pdlandau.simulation.state import GAINED, Moments, StateSpace
+
+
+def after_gaining(means: Floats, variances: Floats, gains: Floats) -> tuple[Floats, Floats]:
+    """The means, and the variances summed over the axes, once momentum and energy are added."""
+    push = gains[..., :-1]
+    flow_energy = ((means + push / 2) * push).sum(axis=-1)
+    return means + push, variances + 2 * (gains[..., -1] - flow_energy)
+
+
+def _spreads(means: Floats, variances: Floats, centres: Floats) -> Floats:
+    """⟨|v − centre|²⟩ by node and cloud."""
+    return variances + ((means - centres) ** 2).sum(axis=-1)
+
+
+def _centres(space: StateSpace, moments: Moments, together: bool) -> tuple[Floats, Floats]:
+    """What the stretch leaves in place, as the state's rows and at the nodes."""
+    centres = moments.means
+    if together:
+        flow = np.einsum("lc,lca->la", space.mass_shares, moments.means)
+        centres = np.broadcast_to(flow[:, None], centres.shape)
+    if space.expansion.is_collocation:
+        return centres, centres
+    rows = space.expansion.to_modes(centres)
+    return rows, space.expansion.to_nodes(rows)
+
+
+def _pooled(space: StateSpace, spreads: Floats, together: bool) -> Floats:
+    """Averages over all that shares one stretch, in a shape that broadcasts to (rows, clouds)."""
+    if together:
+        spreads = (space.mass_shares * spreads).sum(axis=1, keepdims=True)
+    if space.expansion.is_collocation:
+        return spreads
+    # With extra nodes, energy is kept only in expectation.
+    weighted = spreads if together else space.projection_weights * spreads
+    return (space.expansion.weights @ weighted)[None]
+
+
+def restore_invariants(space: StateSpace, state: Floats, start: Floats, together: bool) -> Floats:
+    """The state after a step from ``start``, stretched to the energy that it should have.
+
+    Each cloud is stretched by itself, so that none takes up another's error. With ``together``
+    all are stretched alike about their common flow, as the scheme of fixed blobs has it.
+    """
+    before = space.moments(start)
+    gains = space.ledger(state)[GAINED] - space.ledger(start)[GAINED]
+    wanted_means, wanted_variances = after_gaining(before.means, before.variances.sum(-1), gains)
+
+    now = space.moments(state)
+    centre_rows, centres = _centres(space, now, together)
+    wanted = _pooled(space, _spreads(wanted_means, wanted_variances, centres), together)
+    found = _pooled(space, _spreads(now.means, now.variances.sum(-1), centres), together)
+    stretches = np.sqrt(np.divide(wanted, found, out=np.ones_like(found), where=found > 0)) - 1
+    stretches = np.broadcast_to(stretches, centre_rows.shape[:2])
+
+    restored = state.copy()
+    for cloud, members in enumerate(space.members):
+        block = space.particles(restored)[..., members]
+        block += (block - centre_rows[:, cloud, :, None]) * stretches[:, cloud, None, None]
+    return restored

@@ -1,0 +1,123 @@
+"""The right-hand side at one node: each cloud's score, and then the sum of the terms."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import xlogy
+
+from pdlandau.arrays import Floats
+from pdlandau.clouds import Clouds
+from pdlandau.collision.field import Cloud, Scheme, cloud_score
+from pdlandau.collision.score.fixed import Score
+from pdlandau.parallel.team import Team
+from pdlandau.simulation.state import BUDGET, GAINED
+from pdlandau.terms.term import NodeState, Term
+
+# The rows of a node's by-products.
+ENTROPY, DISSIPATION, DEFECT = range(3)
+BY_PRODUCTS = 3
+_ENTROPY_ROUND_OFF = 2e-14
+
+
+class NodeRates(NamedTuple):
+    """This rank's part of each array."""
+
+    particles: Floats  # (d, N)
+    ledger: Floats  # (2, clouds, d + 1)
+    by_products: Floats  # (BY_PRODUCTS, clouds)
+    method: str
+
+
+@dataclass(frozen=True)
+class NodeField:
+    """The arrays are by node and cloud."""
+
+    clouds: Clouds
+    masses: Floats
+    densities: Floats
+    blob_variances: Floats
+    scheme: Scheme
+    terms: list[Term]
+
+    def _clouds_at(self, node: int, points: Floats) -> list[Cloud]:
+        return [
+            Cloud(
+                points=np.ascontiguousarray(points[:, members]),
+                weights=self.clouds.weights[members],
+                blob_variance=float(self.blob_variances[node, k]),
+                density=float(self.densities[node, k]),
+                mass=float(self.masses[node, k]),
+                species=int(self.clouds.species[k]),
+            )
+            for k, members in enumerate(self.clouds.slices)
+        ]
+
+    def _state(self, node: int, points: Floats, team: Team) -> NodeState:
+        clouds = self._clouds_at(node, points)
+        scores = [cloud_score(cloud, self.scheme, team) for cloud in clouds]
+        return NodeState(node, clouds, scores, team)
+
+    def _sum_of_terms(self, state: NodeState) -> NodeRates:
+        dimension = len(state.clouds[0].points)
+        rates = np.zeros((dimension, len(self.clouds.weights)))
+        ledger = np.zeros((2, len(self.clouds), dimension + 1))
+        is_first_rank = state.team.rank == 0
+        methods = [f"score: {', '.join(dict.fromkeys(score.method for score in state.scores))}"]
+        for term in self.terms:
+            if term.is_shared or is_first_rank:
+                contribution = term(state)
+                for members, rate in zip(self.clouds.slices, contribution.rates, strict=True):
+                    rates[:, members] += rate
+                ledger[BUDGET, :, :-1] += contribution.momentum
+                ledger[BUDGET, :, -1] += contribution.energy
+                methods.append(contribution.method)
+
+        by_products = np.zeros((BY_PRODUCTS, len(self.clouds)))
+        for k, (cloud, score) in enumerate(zip(state.clouds, state.scores, strict=True)):
+            weighted = rates[:, self.clouds.slices[k]] * cloud.weights
+            ledger[GAINED, k, :-1] += weighted.sum(axis=1)
+            ledger[GAINED, k, -1] += np.vdot(weighted, cloud.points)
+            by_products[ENTROPY, k] = score.entropy
+            by_products[DISSIPATION, k] = -cloud.density * np.vdot(weighted, score.values)
+            by_products[DEFECT, k] = score.defect * is_first_rank
+        return NodeRates(rates, ledger, by_products, "; ".join(filter(None, methods)))
+
+    def rates(self, node: int, points: Floats, team: Team) -> NodeRates:
+        """Of all (d, N) particles."""
+        return self._sum_of_terms(self._state(node, points, team))
+
+    def discrete_rates(
+        self, node: int, before: Floats, after: Floats, entropies: Floats, team: Team
+    ) -> NodeRates:
+        """The rates at the midpoint, with Gonzalez's score F̄, for which Σ w F̄·Δv = ΔH.
+
+        ``entropies`` are those of the clouds at ``before``, for unit density.
+        """
+        final_scores = self._state(node, after, team).scores
+        final = team.add_up(np.array([score.entropy for score in final_scores]))
+        state = self._state(node, (before + after) / 2, team)
+        for k, members in enumerate(self.clouds.slices):
+            change = after[:, members] - before[:, members]
+            round_off = _ENTROPY_ROUND_OFF * (1 + abs(final[k]))
+            weights = self.clouds.weights[members]
+            _make_discrete(state.scores[k], weights, change, final[k] - entropies[k], round_off)
+        return self._sum_of_terms(state)
+
+    def total_entropies(self, entropies: Floats) -> Floats:
+        """∫ f log f by node and cloud, from the entropies for unit density."""
+        return self.densities * entropies + xlogy(self.densities, self.densities)
+
+
+def _make_discrete(
+    score: Score, weights: Floats, change: Floats, entropy_change: float, round_off: float
+) -> None:
+    """Add to the score the multiple of ``change`` that makes it account for the entropy change."""
+    weighted = weights * change
+    defect = entropy_change - np.vdot(weighted, score.values)
+    square = np.vdot(weighted, change)
+    # Dividing round-off by a tiny step would stall the solver, so that much is ignored.
+    excess = abs(defect) - round_off
+    if excess > 0 and square > 0:
+        score.values[...] += math.copysign(excess, defect) / square * change

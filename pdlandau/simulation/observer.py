@@ -1,0 +1,121 @@
+"""What happens after each step: the history, the checks of health, and the files."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from pdlandau.case.parameters import mass_unit
+from pdlandau.diagnostics import truncation_warning
+from pdlandau.errors import BreakdownError
+from pdlandau.problem import Problem
+from pdlandau.simulation import health
+from pdlandau.simulation.archive import Archive
+from pdlandau.simulation.console import Silent
+from pdlandau.simulation.galerkin import GalerkinSystem
+from pdlandau.simulation.history import History
+from pdlandau.simulation.particle_error import can_estimate, estimate_particle_error
+from pdlandau.simulation.stopping import StopRequest
+from pdlandau.stepping.system import NotFiniteError, Point
+from pdlandau.storage.folder import Folder
+from pdlandau.storage.format import Progress
+from pdlandau.storage.reader import StoredState
+
+_MOST_DEFAULT_RECORDS = 1000
+
+
+class Observer:
+    """Every rank calls every method."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        system: GalerkinSystem,
+        folder: Folder,
+        stored: StoredState | None,
+        stop: StopRequest,
+        console: Silent,
+    ) -> None:
+        self._problem = problem
+        self._case = problem.case
+        self._system = system
+        self._ranks = system.space.ranks
+        self._stop = stop
+        self._console = console
+        self.progress = stored.progress if stored else Progress(problem.counts, problem.digests)
+        self.progress.particle_error = None  # That of an earlier end does not hold for this one.
+        self._history = History(
+            system,
+            problem.parameters.masses,
+            problem.parameters.densities,
+            mass_unit(problem.case),
+            stored.history if stored else {},
+        )
+        self._archive = Archive(
+            folder, self._case, problem.weights, system.space, self._history, self.progress
+        )
+        # The small offset keeps round-off in the number of steps from halving the records.
+        thinning = math.ceil(self._case.time.fixed_steps / _MOST_DEFAULT_RECORDS - 1e-9)
+        self._record_every = self._case.output.record_every or max(thinning, 1)
+        self._last_checkpoint = time.monotonic()
+
+    def warn(self, message: str | None) -> None:
+        """Once in a run, however often it is resumed."""
+        if message and message not in self.progress.warnings:
+            self.progress.warnings.append(message)
+            self._console.warn(message)
+
+    def observe(self, point: Point, is_snapshot: bool) -> None:
+        progress = self.progress
+        progress.time = point.time
+        progress.integrator = dict(point.memory)
+        progress.evaluations = self._system.evaluations
+        progress.method = self._system.method
+        if is_snapshot or progress.steps % self._record_every == 0:
+            self._record(point)
+        is_end = point.time == self._case.time.end
+        if is_end:
+            self._conclude()
+        if is_snapshot:
+            self._timed(self._archive.save_snapshot, point)
+        if not is_end and self._is_checkpoint_due():
+            self.save_checkpoint(point)
+
+    def save_checkpoint(self, point: Point) -> None:
+        self._timed(self._archive.save_checkpoint, point)
+        self._last_checkpoint = time.monotonic()
+
+    def _timed(self, save: Callable[[Point], None], point: Point) -> None:
+        started = time.monotonic()
+        save(point)
+        self._stop.note_save(time.monotonic() - started)
+
+    def _is_checkpoint_due(self) -> bool:
+        """On any rank's clock."""
+        waited = time.monotonic() - self._last_checkpoint
+        is_due = waited >= self._case.output.checkpoint_seconds
+        return bool(self._ranks.add_up(np.array([float(is_due)]))[0])
+
+    def _record(self, point: Point) -> None:
+        self._history.record(point, self.progress.evaluations)
+        if self._ranks.rank == 0 and self._history.energy_drift() > health.ENERGY_DRIFT_LIMIT:
+            self.warn(health.drift_warning(self._case))
+
+    def _conclude(self) -> None:
+        """Judge the whole run, before its last snapshot is written."""
+        case = self._case
+        history = self._history.arrays()
+        if case.output.particle_error and case.time.end > 0 and can_estimate(case):
+            times = [*self.progress.snapshot_times, case.time.end]
+            try:
+                with self._ranks.stopwatch.sealed("error estimate"):
+                    self.progress.particle_error = estimate_particle_error(
+                        self._problem, history, times, self._ranks, self._stop.is_due
+                    )
+            except (BreakdownError, NotFiniteError):
+                self.warn("the particle error is not estimated, as a coarser run broke down.")
+        if self._ranks.rank == 0:
+            self.warn(truncation_warning(history["mode_amplitude"], self._problem.expansion))
+            for message in health.particle_warnings(case, history, self.progress.particle_error):
+                self.warn(message)

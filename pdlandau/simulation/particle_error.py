@@ -1,0 +1,146 @@
+"""How wrong the particle count makes a run, from a coarser companion at one node.
+
+The measure is the miss: the largest error in any temperature, along any axis, at any snapshot and
+in any species, over the largest change in any of them.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pdlandau.arrays import Floats
+from pdlandau.case.parameters import mass_unit
+from pdlandau.case.schema import Case
+from pdlandau.chaos.expansion import Expansion
+from pdlandau.diagnostics import ParticleError
+from pdlandau.initial.datum import DEFAULT_COUNT
+from pdlandau.parallel.ranks import Ranks
+from pdlandau.problem import STEP_TOLERANCE, Problem, prepare
+from pdlandau.simulation.assembly import assemble, make_integrator
+from pdlandau.simulation.history import History
+from pdlandau.stepping.system import Point
+
+_COARSENING = 4
+_FEWEST_PARTICLES = 24  # Of a companion's cloud. Fewer say nothing of a finer run.
+# The miss falls as the count to minus this power. On lattices it was measured as 0.6 to 1.5.
+_LATTICE_ORDER = 0.9
+_SAMPLE_ORDER = 0.5
+_LEAST_CHANGE = 1e-3  # Of a quantity's size. A plasma that hardly changes is judged by this.
+# Where M4 changes this many times more than the temperatures, the run is about the shape of f.
+_DOMINANCE = 10
+
+
+class _Change(NamedTuple):
+    """Of one kind of quantity, as shares of its size."""
+
+    change: float
+    error: float
+
+    @property
+    def miss(self) -> float:
+        return self.error / max(self.change, _LEAST_CHANGE)
+
+
+def can_estimate(case: Case) -> bool:
+    """Of a resolved case."""
+    return all(
+        member.initial.can_be_placed_again
+        and member.count >= _COARSENING * _FEWEST_PARTICLES * member.initial.cloud_count
+        for member in case.members
+    )
+
+
+def _is_on_lattices(case: Case) -> bool:
+    """Whether the run has the companion's own scheme, so that the two differ in count alone."""
+    placements = {member.particles.placement for member in case.members}
+    return case.has_following_blobs and placements == {"grid"}
+
+
+def _companion_case(case: Case) -> Case:
+    """Following blobs on lattices, which at a quarter of the count still beat other schemes."""
+    companion = case.model_copy(deep=True)
+    is_alike = _is_on_lattices(case)
+    companion.scheme.blobs = "following"
+    companion.scheme.summation = "auto"
+    companion.scheme.epsilon = companion.scheme.half_width = None
+    for member in companion.members:
+        member.mesh.epsilon = member.mesh.half_width = None
+        member.particles.placement = "grid"
+        member.particles.count = member.count // _COARSENING
+        if not is_alike:
+            member.particles.count = min(member.count, DEFAULT_COUNT * member.initial.cloud_count)
+    # A default tolerance falls with the count, so the steps' error is estimated with the rest.
+    tolerance = case.time.tolerance or STEP_TOLERANCE
+    companion.time.tolerance = max(tolerance, min(_COARSENING * tolerance, STEP_TOLERANCE))
+    if not is_alike:  # The run's own step may be unstable for other particles.
+        companion.scheme.regularization = "antisymmetric"
+        companion.time.method = "adaptive"
+    return companion
+
+
+def _central_node(expansion: Expansion) -> int:
+    """The node nearest the inputs' means. Its values have no error of interpolation."""
+    offsets = expansion.nodes - expansion.means
+    reaches = np.abs(offsets).max(axis=0)
+    distances = ((offsets / np.where(reaches > 0, reaches, 1.0)) ** 2).sum(axis=1)
+    return int(distances.round(9).argmin())
+
+
+def _records(
+    problem: Problem, times: list[float], ranks: Ranks, should_stop: Callable[[], bool]
+) -> dict[str, Floats]:
+    """Solve a problem in memory. Rank 0 gets its history at these times."""
+    system, state = assemble(problem, ranks)
+    system.should_stop = should_stop
+    parameters = problem.parameters
+    history = History(system, parameters.masses, parameters.densities, mass_unit(problem.case), {})
+    integrator = make_integrator(system, problem.case.time)
+    point = Point(0.0, state, system.evaluate(state))
+    for time in times:
+        while point.time < time:
+            point = integrator.advance(point, time)
+        history.record(point, system.evaluations)
+    return history.arrays()
+
+
+def _compared(fine: Floats, coarse: Floats, size: Floats | float) -> _Change:
+    change = np.abs(fine - fine[0]) / size
+    error = np.abs(fine - coarse) / size
+    return _Change(float(change.max()), float(error.max()))
+
+
+def _difference(fine: Mapping[str, Floats], coarse: Mapping[str, Floats]) -> float:
+    """The miss of one history against the other. Their axes are time, species and perhaps v."""
+    temperatures = fine["temperature"]
+    # Where a cold species is heated by a far hotter one, its own temperature is the scale.
+    changing = np.unravel_index(np.abs(temperatures - temperatures[0]).argmax(), temperatures.shape)
+    heat = _compared(temperatures, coarse["temperature"], temperatures[:, changing[1]].max())
+    fourth = fine["fourth_moment"]
+    shape = _compared(fourth, coarse["fourth_moment"], fourth.max(axis=0))
+    return shape.miss if shape.change > _DOMINANCE * heat.change else heat.miss
+
+
+def estimate_particle_error(
+    problem: Problem,
+    history: Mapping[str, Floats],
+    times: list[float],
+    ranks: Ranks,
+    should_stop: Callable[[], bool],
+) -> ParticleError | None:
+    """All ranks solve the companion. Rank 0, which has the run's history, gets the estimate."""
+    node = _central_node(problem.expansion)
+    companion = ranks.on_root(lambda: prepare(_companion_case(problem.case)).at_node(node))
+    coarse = _records(companion, times, ranks, should_stop)
+    if ranks.rank != 0:
+        return None
+
+    names = ("temperature", "fourth_moment")
+    records = np.searchsorted(history["time"], times)
+    difference = _difference(
+        {name: history[name][records, node] for name in names},
+        {name: coarse[name][:, 0] for name in names},
+    )
+    if _is_on_lattices(problem.case):
+        return ParticleError(difference / (_COARSENING**_LATTICE_ORDER - 1), _LATTICE_ORDER)
+    return ParticleError(difference, _SAMPLE_ORDER)

@@ -1,0 +1,1 @@
+"""The right-hand side: a list of terms, one in each file."""
