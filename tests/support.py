@@ -26,6 +26,7 @@ _SMALL = {
     "initial": {"kind": "bkw", "temperature": "1 + z/5"},
     "particles": {"count": 101, "placement": "quiet"},
     "time": {"end": 0.1},
+    "output": {"particle_error": False},
 }
 _TWO_SPECIES = {
     "collision": {"gamma": -3, "strength": [[1, 0.5], [0.5, 2]]},

@@ -113,11 +113,12 @@ def _compared(fine: Floats, coarse: Floats, size: Floats | float) -> _Change:
 def _difference(fine: Mapping[str, Floats], coarse: Mapping[str, Floats]) -> float:
     """The miss of one history against the other. Their axes are time, species and perhaps v."""
     temperatures = fine["temperature"]
-    # Where a cold species is heated by a far hotter one, its own temperature is the scale.
+    # The size is that of the species that changes most, however hot another may be.
     changing = np.unravel_index(np.abs(temperatures - temperatures[0]).argmax(), temperatures.shape)
     heat = _compared(temperatures, coarse["temperature"], temperatures[:, changing[1]].max())
     fourth = fine["fourth_moment"]
-    shape = _compared(fourth, coarse["fourth_moment"], fourth.max(axis=0))
+    rough = coarse["fourth_moment"]
+    shape = _compared(fourth - fourth[0], rough - rough[0], fourth.max(axis=0))
     return shape.miss if shape.change > _DOMINANCE * heat.change else heat.miss
 
 

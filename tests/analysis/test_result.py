@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 from scipy import stats
-from support import UNIFORM, blobs, execute, small_case
+from support import UNIFORM, blobs, execute, small_case, stored_arrays
 
 import pdlandau
 from pdlandau import InputError
@@ -48,9 +48,10 @@ def test_a_users_own_function(result):
     assert result.statistic(lambda v: result.weights @ v[:, 0], 0).variance == pytest.approx(1 / 48)
 
 
-def test_the_density_at_points_is_the_blob_sum(result):
-    inputs, points = {"A": 0.3, "b": 0.9}, np.random.default_rng(0).normal(size=(50, 2)) * 3
-    velocities, epsilon = result.velocities(0.01, inputs), result.case.scheme.epsilon(inputs)
+def test_the_density_at_points_is_the_sum_of_fixed_blobs(run):
+    result = run(small_case(scheme__epsilon="0.3 + z/9", time__end=0.01))
+    inputs, points = {"Z": 0.3}, np.random.default_rng(0).normal(size=(50, 2)) * 3
+    velocities, epsilon = result.velocities(0.01, inputs), 0.3 + 0.3 / 9
     narrow, wide = (
         blobs(points, velocities, each)[0] @ result.weights for each in (epsilon, 2 * epsilon)
     )
@@ -75,7 +76,8 @@ def test_the_density_on_a_grid_and_its_marginals(result):
         variance = np.tensordot(result.expansion.weights, (exact - mean) ** 2, 1)
         np.testing.assert_allclose(found.mean, mean, atol=3e-3 * mean.max())
         np.testing.assert_allclose(found.variance, variance, atol=0.02 * variance.max())
-    blurred = stats.norm(0, np.sqrt(1 + a * b + result.parameters.epsilons)).pdf(line)
+    kappa = stored_arrays(result.folder / "checkpoint.h5")["clouds/kappas"]
+    blurred = stats.norm(0, np.sqrt((1 + a * b) * (1 + kappa))).pdf(line)
     np.testing.assert_allclose(
         result.marginal(0, 1, [line], debias=False).statistic.values, blurred, atol=2e-5
     )

@@ -46,6 +46,17 @@ CASES = {
     "species": two_species(
         **EXACT, uncertain={"z": UNIFORM | {"order": 1, "nodes": 3}}, species__a__mass="2 + z"
     ),
+    "fixed blobs": two_species(scheme={"blobs": "fixed", "tolerance": 0}, time__end=0.02),
+    "mixture": small_case(
+        **EXACT,
+        initial={
+            "kind": "mixture",
+            "components": [
+                {"fraction": "1 - z/2", "temperature": 1},
+                {"fraction": "z/2", "temperature": 0.3, "mean": [2, 0]},
+            ],
+        },
+    ),
     "species on a mesh": two_species(scheme__summation="mesh", time=euler(1e-3, 1e-3)),
 }
 
@@ -94,6 +105,14 @@ def test_threads_within_ranks_agree(name, folder, monkeypatch):
     # Whatever the number of cores, but not in the one-rank run that it is compared with.
     monkeypatch.setattr(driver, "fit_threads", lambda _, ranks: 2 if ranks.size > 1 else 1)
     assert_agrees_with_one_rank(CASES[name], folder)
+
+
+@pytest.mark.parametrize("groups", [1, WORLD.size])
+def test_ranks_agree_on_the_particle_error(groups, folder):
+    case = small_case(**EXACT, particles={"count": 200}, output=None)
+    together = pdlandau.run(case, folder / "together", node_groups=groups)
+    alone = pdlandau.run(case, folder / f"alone{WORLD.rank}", comm=MPI.COMM_SELF)
+    assert together.particle_error == pytest.approx(alone.particle_error, rel=1e-6)
 
 
 def test_the_loop_sends_no_pickles(folder, monkeypatch):

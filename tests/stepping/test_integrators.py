@@ -6,8 +6,10 @@ from support import euler, fixed_case, literal_field, small_case
 from pdlandau import BreakdownError, PdlandauWarning
 from pdlandau.case.reading import read_case
 from pdlandau.parallel.ranks import Ranks
+from pdlandau.parallel.team import Team
 from pdlandau.problem import prepare
 from pdlandau.simulation.assembly import assemble
+from pdlandau.simulation.node import DISSIPATION, ENTROPY
 from pdlandau.stepping import chebyshev, midpoint
 from pdlandau.stepping.stability import spectral_radius
 from pdlandau.stepping.system import Point
@@ -136,16 +138,14 @@ def test_a_long_midpoint_step_keeps_the_energy_and_the_entropy_law(changes, run)
     assert (np.diff(result.history("entropy").mean) < 0).all()
 
 
-def test_the_midpoint_step_uses_a_discrete_gradient(monkeypatch):
-    system, point = start(SMOOTH)
+@pytest.mark.parametrize("scheme", [SMOOTH["scheme"], {"tolerance": 0}], ids=["fixed", "following"])
+def test_the_midpoint_step_uses_a_discrete_gradient(scheme):
+    system, point = start(SMOOTH | {"scheme": scheme})
     following = midpoint.Midpoint(system, 0.3).advance(point, 1.0)
-    seen, collide = [], system._collide
-    monkeypatch.setattr(
-        system, "_collide", lambda *arguments: seen.append(collide(*arguments)) or seen[-1]
-    )
-    system.discrete_rate(point, following.state)
-    change = (following.evaluation.entropy - point.evaluation.entropy).item()
-    assert change == pytest.approx(-0.3 * seen[0].dissipations[0], rel=1e-10)
+    before, after = (system.space.particles(each.state)[0] for each in (point, following))
+    first, last = (each.evaluation.by_products[ENTROPY, 0] for each in (point, following))
+    found = system.field.discrete_rates(0, before, after, first, Team())
+    assert last - first == pytest.approx(-0.3 * found.by_products[DISSIPATION], rel=1e-10)
 
 
 def test_a_failed_solve_names_a_remedy(run, monkeypatch):

@@ -32,6 +32,7 @@ from support import (
 import pdlandau
 from pdlandau import InputError, PdlandauWarning, StoppedEarly, StorageError
 from pdlandau.case.reading import from_toml
+from pdlandau.simulation import particle_error
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.storage import claim
 from pdlandau.storage.reader import StoredState
@@ -286,7 +287,7 @@ def test_a_folder_with_a_run_is_refused_kept_or_replaced(run):
 def test_the_promised_layout_and_a_newer_version(run):
     result = run(small_case())
     with h5py.File(result.folder / "checkpoint.h5", "r+") as file:
-        assert (file.attrs["format_version"], file.attrs["time"]) == (1, 0.1)
+        assert (file.attrs["format_version"], file.attrs["time"]) == (2, 0.1)
         assert from_toml(file.attrs["case"]).scheme.epsilon
         assert [file[name].shape for name in ("coefficients", "multi_index", "weights")] == [
             (3, 101, 2),
@@ -299,7 +300,7 @@ def test_the_promised_layout_and_a_newer_version(run):
             result.velocities(0.1, {"z": 1}),
             atol=1e-13,
         )
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     for action in (pdlandau.load, lambda folder: pdlandau.run(small_case(), folder, resume=True)):
         with pytest.raises(InputError, match="format version is 3"):
             action(result.folder)
@@ -314,7 +315,7 @@ def test_format_version_1_opens_and_resumes(run, tmp_path):
     case = small_case(particles__count=12, scheme__tolerance=0, time=euler(0.01, 0.04))
     np.testing.assert_allclose(
         pdlandau.run(case, folder, resume=True).coefficients(0.04),
-        run(case).coefficients(0.04),
+        run(case | {"scheme": {"tolerance": 0, "blobs": "fixed"}}).coefficients(0.04),
         atol=1e-12,
     )
 
@@ -346,3 +347,18 @@ def test_resuming_with_an_input_named_like_a_function_and_a_past_output_time(run
             resume=True,
         )
     assert result.times.tolist() == [0, 0.1, 0.2]
+
+
+def test_a_stop_during_the_error_estimate_resumes_bit_for_bit(tmp_path, monkeypatch):
+    case = small_case(particles={"count": 200}, output={"times": [0.05]})
+    whole = pdlandau.run(case, tmp_path / "whole")
+    with monkeypatch.context() as patch:
+        solve = particle_error._records
+        patch.setattr(particle_error, "_records", lambda *given: solve(*given[:3], lambda: True))
+        with pytest.raises(pdlandau.StoppedEarly, match=r"t = 0\.1 of 0\.1"):
+            pdlandau.run(case, tmp_path / "broken")
+    assert not pdlandau.load(tmp_path / "broken").finished
+    assert (
+        pdlandau.run(case, tmp_path / "broken", resume=True).particle_error == whole.particle_error
+    )
+    assert_same_files(tmp_path / "whole", tmp_path / "broken")
