@@ -61,7 +61,13 @@ def plasma(end, coulomb_log=15, **species):
     }
 
 
-def isotropic_temperatures(case, cells=160):
+def isotropic_temperatures(case):
+    """Extrapolated from two grids, whose errors are of second order."""
+    coarse, fine = _on_grid(case, 80), _on_grid(case, 160)
+    return {name: (4 * fine[name] - coarse[name]) / 3 for name in fine}
+
+
+def _on_grid(case, cells):
     """Finite volumes in speed for a plasma of Maxwellians at rest. By species, as (times, 1).
 
     The flux of a is −Σ_b (B_ab/m_a)(G_b″ f_a′/m_a − 2 H_b′ f_a/m_b), with Rosenbluth's

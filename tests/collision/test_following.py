@@ -53,10 +53,11 @@ def test_literal_sums_meshes_and_threads_agree(dimension, monkeypatch):
 
 @pytest.mark.parametrize(("dimension", "symmetric"), [(2, False), (3, False), (2, True)])
 def test_a_gaussian_has_its_exact_score_and_entropy(dimension, symmetric):
-    standard, weights, kappa = on_lattice(GAUSSIAN, 2000, dimension, 0)
+    standard, weights, kappa = on_lattice(GAUSSIAN, 4000, dimension, 0)
     speeds = np.array([3, 0.01, 1])[:dimension, None]
     found = following.following_score(speeds * standard, weights, kappa, symmetric, 1e-6, Team())
-    assert relative_error((speeds * found.values).T, -standard.T, weights) < 0.02
+    in_bulk = (standard**2).sum(axis=0) < 2.5**2  # The ball's rim has a pressure of its own.
+    assert relative_error((speeds * found.values).T, -standard.T, weights * in_bulk) < 0.02
     exact = -np.log(np.sqrt(2 * np.pi * np.e) * speeds).sum()
     assert found.entropy == pytest.approx(exact, abs=1e-3)
 

@@ -68,24 +68,24 @@ def test_a_cold_beam(temperature, run):
 
 
 def test_unequal_cold_streams(run):
-    assert_decays_exactly(run(mixture((0.3, 1e-3, [1, 0]), (0.7, 0, [-1, 0]), count=1000)), 0.01)
+    assert_decays_exactly(run(mixture((0.3, 1e-3, [1, 0]), (0.7, 0, [-1, 0]), count=2400)), 0.01)
 
 
 def test_a_flat_gaussian_spreads(run):
     initial = {"kind": "gaussian", "temperature": [1, 2, 0]}
-    case = fixed_case(collision=MAXWELL, initial=initial, particles={"count": 800, "dimension": 3})
+    case = fixed_case(collision=MAXWELL, initial=initial, particles={"dimension": 3})
     assert_decays_exactly(run(case | {"time": {"end": 1}}), 0.02)
 
 
 def test_uncertain_fractions(run):
-    case = mixture(("1 - z/4", 1, 0), ("z/4", 0.5, [3, 0]), count=800)
+    case = mixture(("1 - z/4", 1, 0), ("z/4", 0.5, [3, 0]), count=1600)
     result = run(case | {"uncertain": {"z": UNIFORM | {"order": 2}}})
     beam = result.expansion.nodes[:, 0] / 4
     np.testing.assert_allclose(result.statistic("momentum", 1).values[:, 0], 3 * beam)
     np.testing.assert_allclose(result.statistic(lambda v: v[:, 0], 1).values, 3 * beam)
     assert_decays_exactly(result, 0.01)
-    assert result.weights_at({"z": 0.8})[400:].sum() == pytest.approx(0.2)
-    assert result.weights[400:].sum() == pytest.approx(0.125)
+    assert result.weights_at({"z": 0.8})[800:].sum() == pytest.approx(0.2)
+    assert result.weights[800:].sum() == pytest.approx(0.125)
     peak = result.density(0, [[3, 0]], {"z": 0.8})
     assert peak == pytest.approx(0.2 / np.pi + 0.8 * np.exp(-4.5) / (2 * np.pi), rel=1e-3)
     with pytest.raises(InputError, match="fraction: with fixed blobs it cannot be uncertain"):

@@ -288,7 +288,7 @@ def test_the_promised_layout_and_a_newer_version(run):
     result = run(small_case())
     with h5py.File(result.folder / "checkpoint.h5", "r+") as file:
         assert (file.attrs["format_version"], file.attrs["time"]) == (2, 0.1)
-        assert from_toml(file.attrs["case"]).scheme.epsilon
+        assert from_toml(file.attrs["case"]).scheme.blobs == "following"
         assert [file[name].shape for name in ("coefficients", "multi_index", "weights")] == [
             (3, 101, 2),
             (3, 1),

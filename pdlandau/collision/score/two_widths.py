@@ -153,7 +153,7 @@ def two_width_score(
 
     def over_all_pairs(add_pairs: Callable[..., None], rows: int) -> Floats:
         def one_thread(worker: int, workers: int) -> Floats:
-            out = zeros("two widths sums", (rows, packed.shape[1]))
+            out = zeros(f"two widths sums {worker % team.threads}", (rows, packed.shape[1]))
             add_pairs(packed, count, factor, out, worker, workers, static(dimension), series)
             return out[:, :count]
 
