@@ -39,7 +39,7 @@ def exp2(x: Vector, short: bool) -> Vector:
     """2ˣ, for |x| < 1000."""
     shifted = x + _ROUNDER
     fraction = x - (shifted - _ROUNDER)
-    value = simd.horner(fraction, _SHORT_EXP2) if short else simd.horner(fraction, _EXP2)
+    value = simd.polynomial(fraction, _SHORT_EXP2) if short else simd.polynomial(fraction, _EXP2)
     return simd.add_to_exponent(value, shifted)
 
 
@@ -49,7 +49,7 @@ def log2(x: Vector, short: bool) -> Vector:
     exponent, mantissa = simd.split_exponent(x)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     square = ratio * ratio
-    series = simd.horner(square, _SHORT_LOG2) if short else simd.horner(square, _LOG2)
+    series = simd.polynomial(square, _SHORT_LOG2) if short else simd.polynomial(square, _LOG2)
     return exponent + ratio * series
 
 
@@ -66,4 +66,4 @@ def inverse_three_halves(x: Vector) -> Vector:
         return 1.0 / (x * simd.sqrt(x))
     root = simd.rough_rsqrt(x)
     square = root * root
-    return (square * root) * simd.horner(1.0 - x * square, _CUBE_CORRECTION)
+    return (square * root) * simd.polynomial(1.0 - x * square, _CUBE_CORRECTION)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.pairs.softening import softening_radius, softening_series
-from pdlandau.compiled import elementary, simd
+from pdlandau.compiled import elementary, native, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
-from pdlandau.compiled.simd import LANES, Vector
+from pdlandau.compiled.simd import Vector
 
 CELLS_ACROSS = 2
 """Cells in one cut-off radius, along every axis but the last."""
@@ -80,22 +80,22 @@ def _softened_power(r2: Vector, radius2: Vector, law: Law) -> Vector:
         depth = (outer - r2) * (root * root)
     else:
         depth = (outer - r2) / outer
-    return power * simd.horner(depth, law.softening)
+    return power * simd.polynomial(depth, law.softening)
 
 
 @inline
 def _scalar(r2: Vector, first: Floats, i: int, second: Floats, j: int, law: Law) -> Vector:
-    """k(r) between first[i] and the eight particles from second[j] on."""
+    """k(r) between first[i] and the vector of particles from second[j] on."""
+    k = _power(r2, law)
     if len(law.softening) > 1:
         row = 2 * len(law.dimension) + 1
         stride = second.shape[1]
-        radius2 = first[row, i] + simd.load(second, row * stride + j)
-        other_cloud = simd.load(second, (row + 1) * stride + j) != first[row + 1, i]
-        k = _softened_power(r2, simd.where(other_cloud, radius2, 0.0), law)
-    else:
-        k = _power(r2, law)
+        radius2 = first[row, i] + native.load(second, row * stride + j)
+        if simd.any_lane(r2 < radius2):
+            other_cloud = native.load(second, (row + 1) * stride + j) != first[row + 1, i]
+            k = _softened_power(r2, simd.where(other_cloud, radius2, 0.0), law)
     if len(law.smooth) > 1:
-        k -= simd.horner(r2 * (1 / law.cutoff_squared) - 1.0, law.smooth)
+        k -= simd.polynomial(r2 * (1 / law.cutoff_squared) - 1.0, law.smooth)
     return k
 
 
@@ -117,27 +117,30 @@ def _row(
     weight = first[2 * size, i]
     coincident = law.coincident_squared + _COINCIDENT_IN_SPEEDS**2 * (x * x + y * y + z * z)
     sum_x, sum_y, sum_z = sums
-    for j in range(start & -LANES, stop, LANES):
-        qx, qy = x - simd.load(second, j), y - simd.load(second, stride + j)
-        bx = fx - simd.load(second, size * stride + j)
-        by = fy - simd.load(second, (size + 1) * stride + j)
+    for j in range(start & -native.WIDTH, stop, native.WIDTH):
+        qx, qy = x - native.load(second, j), y - native.load(second, stride + j)
+        bx = fx - native.load(second, size * stride + j)
+        by = fy - native.load(second, (size + 1) * stride + j)
         r2 = qx * qx + qy * qy
         qz = bz = r2
         if size == 3:
-            qz, bz = z - simd.load(second, 2 * stride + j), fz - simd.load(second, 5 * stride + j)
+            qz, bz = (
+                z - native.load(second, 2 * stride + j),
+                fz - native.load(second, 5 * stride + j),
+            )
             r2 += qz * qz
-        active = simd.within(j, start, stop) & (r2 > coincident)
+        active = native.within(j, start, stop) & (r2 > coincident)
         if len(law.smooth) > 1:
             active = active & (r2 < law.cutoff_squared)
         k = simd.where(active, _scalar(r2, first, i, second, j, law), 0.0)
-        other = simd.load(second, 2 * size * stride + j)
+        other = native.load(second, 2 * size * stride + j)
         if size == 2:  # A b = k q⊥ (q⊥·b), with q⊥ = (−q_y, q_x).
             k *= qx * by - qy * bx
             action, reaction = k * other, k * weight
             sum_x += action * qy
             sum_y -= action * qx
-            simd.store(reactions, j, simd.load(reactions, j) - reaction * qy)
-            simd.store(reactions, stride + j, simd.load(reactions, stride + j) + reaction * qx)
+            simd.store(reactions, j, native.load(reactions, j) - reaction * qy)
+            simd.store(reactions, stride + j, native.load(reactions, stride + j) + reaction * qx)
         else:
             along = qx * bx + qy * by + qz * bz
             bx, by, bz = r2 * bx - along * qx, r2 * by - along * qy, r2 * bz - along * qz
@@ -145,10 +148,10 @@ def _row(
             sum_x -= action * bx
             sum_y -= action * by
             sum_z -= action * bz
-            simd.store(reactions, j, simd.load(reactions, j) + reaction * bx)
-            simd.store(reactions, stride + j, simd.load(reactions, stride + j) + reaction * by)
+            simd.store(reactions, j, native.load(reactions, j) + reaction * bx)
+            simd.store(reactions, stride + j, native.load(reactions, stride + j) + reaction * by)
             simd.store(
-                reactions, 2 * stride + j, simd.load(reactions, 2 * stride + j) + reaction * bz
+                reactions, 2 * stride + j, native.load(reactions, 2 * stride + j) + reaction * bz
             )
     return sum_x, sum_y, sum_z
 
@@ -179,7 +182,7 @@ def all_pairs(
 
     Workers take tiles of rows in turn, which balances the triangle of a cloud with itself.
     """
-    zero = simd.splat(0.0)
+    zero = native.splat(0.0)
     for top in range(worker * _ROW_TILE, rows, workers * _ROW_TILE):
         for left in range(top if same else start, stop, _SOURCE_TILE):
             right = min(left + _SOURCE_TILE, stop)
@@ -219,7 +222,7 @@ def near_pairs(
     The grid of cells has a border one cut-off wide. Workers take tiles of rows in turn, so
     that each gets its share of the dense regions.
     """
-    size, zero = len(law.dimension), simd.splat(0.0)
+    size, zero = len(law.dimension), native.splat(0.0)
     scale = 1 / math.sqrt(law.cutoff_squared)
     line_length, lines = shape[size - 1], shape[1] if size == 3 else 1
     sideways = CELLS_ACROSS if size == 3 else 0

@@ -12,9 +12,9 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.collision.score.fixed import Score, Tilt
-from pdlandau.compiled import elementary, simd
+from pdlandau.compiled import elementary, native, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
-from pdlandau.compiled.simd import LANES, Vector
+from pdlandau.compiled.simd import Vector
 from pdlandau.compiled.workspace import padded, zeros
 from pdlandau.parallel.team import Team
 
@@ -24,32 +24,38 @@ _SHORT_SERIES = 2
 
 
 @inline
+def _first_floor(i: int) -> Vector:
+    """The least exponent that counts in the vector that holds i: none does up to i itself."""
+    first = i & -native.WIDTH
+    return simd.where(native.within(first, first, i + 1), 1.0, _LEAST_EXPONENT)
+
+
+@inline
 def _separation(
-    packed: Floats, i: int, j: int, factor: float, dimension: Static, series: Static
+    packed: Floats, i: int, j: int, factor: float, floor: Vector, dimension: Static, series: Static
 ) -> tuple[Vector, Vector, Vector, Vector]:
-    """x_j − x_i and e_ij for the eight particles from j on. e is 0 unless j is beyond i."""
+    """x_j − x_i and e_ij for the vector of particles from j on. e is 0 below 2^floor."""
     stride = packed.shape[1]
-    dx = simd.load(packed, j) - packed[0, i]
-    dy = simd.load(packed, stride + j) - packed[1, i]
+    dx = native.load(packed, j) - packed[0, i]
+    dy = native.load(packed, stride + j) - packed[1, i]
     dz = dy
     square = dx * dx + dy * dy
     if len(dimension) == 3:
-        dz = simd.load(packed, 2 * stride + j) - packed[2, i]
+        dz = native.load(packed, 2 * stride + j) - packed[2, i]
         square += dz * dz
     exponent = square * factor
-    counts = simd.within(j, i + 1, stride) & (exponent > _LEAST_EXPONENT)
     blob = elementary.exp2(exponent, len(series) == _SHORT_SERIES)
-    return dx, dy, dz, simd.where(counts, blob, 0.0)
+    return dx, dy, dz, simd.where(exponent > floor, blob, 0.0)
 
 
 @inline
 def _add(rows: Floats, at: int, values: Vector) -> None:
-    simd.store(rows, at, simd.load(rows, at) + values)
+    simd.store(rows, at, native.load(rows, at) + values)
 
 
 @inline
 def _subtract(rows: Floats, at: int, values: Vector) -> None:
-    simd.store(rows, at, simd.load(rows, at) - values)
+    simd.store(rows, at, native.load(rows, at) - values)
 
 
 @kernel
@@ -72,11 +78,13 @@ def _densities(
     for top in range(worker * _ROW_TILE, count, workers * _ROW_TILE):
         for i in range(top, min(top + _ROW_TILE, count)):
             own_charge = packed[size, i]
-            narrow_sum = wide_sum = simd.splat(0.0)
-            for j in range(i & -LANES, count, LANES):
-                wide = _separation(packed, i, j, factor, dimension, series)[3]
+            narrow_sum = wide_sum = native.splat(0.0)
+            floor = _first_floor(i)
+            for j in range(i & -native.WIDTH, count, native.WIDTH):
+                wide = _separation(packed, i, j, factor, floor, dimension, series)[3]
+                floor = native.splat(_LEAST_EXPONENT)
                 narrow = wide * wide
-                charge = simd.load(packed, size * stride + j)
+                charge = native.load(packed, size * stride + j)
                 narrow_sum += charge * narrow
                 wide_sum += charge * wide
                 _add(out, j, own_charge * narrow)
@@ -110,15 +118,19 @@ def _gradients(
             own_charge = packed[size, i]
             own_narrow = packed[size + 1, i]
             own_wide = packed[size + 2, i]
-            sum_x = sum_y = sum_z = value = simd.splat(0.0)
-            for j in range(i & -LANES, count, LANES):
-                dx, dy, dz, blob = _separation(packed, i, j, factor, dimension, series)
-                wide = simd.load(packed, (size + 2) * stride + j)
-                inward = blob * simd.load(packed, (size + 1) * stride + j) + wide
+            sum_x = sum_y = sum_z = value = native.splat(0.0)
+            floor = _first_floor(i)
+            for j in range(i & -native.WIDTH, count, native.WIDTH):
+                dx, dy, dz, blob = _separation(packed, i, j, factor, floor, dimension, series)
+                floor = native.splat(_LEAST_EXPONENT)
+                wide = native.load(packed, (size + 2) * stride + j)
+                inward = blob * native.load(packed, (size + 1) * stride + j) + wide
                 outward = blob * own_narrow + own_wide
                 value += blob * (inward + wide)
                 _add(out, size * stride + j, blob * (outward + own_wide))
-                pull = blob * (own_charge * inward + simd.load(packed, size * stride + j) * outward)
+                pull = blob * (
+                    own_charge * inward + native.load(packed, size * stride + j) * outward
+                )
                 sum_x += pull * dx
                 sum_y += pull * dy
                 _subtract(out, j, pull * dx)
