@@ -31,24 +31,22 @@ def run(
     """
     started = time.monotonic()
     # The solver imports numba, which ``load`` has no need of.
+    from pdlandau.running import run_case
     from pdlandau.simulation.console import PythonWarnings
-    from pdlandau.simulation.driver import RunOptions, run_case
+    from pdlandau.simulation.driver import RunOptions
     from pdlandau.simulation.stopping import StopRequest
 
     console = PythonWarnings()
+    options = RunOptions(
+        resume=resume,
+        overwrite=overwrite,
+        threads=threads,
+        node_groups=node_groups,
+        stop=StopRequest(walltime, started),
+        console=console,
+        comm=comm,
+    )
     try:
-        return run_case(
-            case,
-            folder,
-            RunOptions(
-                resume,
-                overwrite,
-                threads,
-                node_groups,
-                StopRequest(walltime, started),
-                console,
-                comm,
-            ),
-        )
+        return run_case(case, folder, options)
     finally:
         console.flush()

@@ -1,61 +1,22 @@
-"""Rebuild f from particles."""
+"""f of a stored run, at points and on grids."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pdlandau.arrays import Floats
+from pdlandau.analysis.blobs import from_fixed_blobs, from_following_blobs
+from pdlandau.analysis.quantity import Records
+from pdlandau.analysis.stored_run import Sample, StoredRun
+from pdlandau.arrays import Floats, grid_points
 from pdlandau.chaos.statistic import Statistic
-from pdlandau.collision.score.whitening import whiten
+from pdlandau.errors import InputError
 
-
-def _blob_sum(
-    points: Floats, weights: Floats, targets: Floats, variance: float, error: float
-) -> Floats:
-    """Σ w ψ(target − point) at (k, K) targets from (k, N) points, for k from 1 to 3."""
-    # numba is slow to import, and statistics need none.
-    from pdlandau.collision.score.fixed import blob_sum
-
-    if len(points) > 1:
-        return blob_sum(points, weights, targets, variance, error)
-    # A line through a plane of blobs.
-    points, targets = (np.vstack([each, np.zeros_like(each)]) for each in (points, targets))
-    return math.sqrt(2 * math.pi * variance) * blob_sum(points, weights, targets, variance, error)
-
-
-def from_fixed_blobs(
-    points: Floats, weights: Floats, targets: Floats, epsilon: float, debias: bool, error: float
-) -> Floats:
-    """f̃_ε, or 2 f̃_ε − f̃_2ε.
-
-    f̃_ε = f + (ε/2) Δf + O(ε²), so the second form has no O(ε) bias. It can dip below zero.
-    """
-    narrow = _blob_sum(points, weights, targets, epsilon, error)
-    if not debias:
-        return narrow
-    return 2 * narrow - _blob_sum(points, weights, targets, 2 * epsilon, error)
-
-
-def from_following_blobs(
-    points: Floats, weights: Floats, targets: Floats, kappa: float, debias: bool, error: float
-) -> Floats:
-    """The sum of blobs of covariance κ Σ, or the same without its bias.
-
-    A blur by κ followed by a shrink back to Σ leaves a Gaussian as it is, and damps the rest of f
-    a little. With G for that map, 2 G − G² undoes the damping to second order.
-    """
-    frame = whiten(points, weights)
-    places = frame.inverse @ (targets - frame.mean[:, None])
-    per_volume = math.exp(-frame.log_volume)
-    if not debias:
-        return per_volume * _blob_sum(frame.points, weights, places, kappa, error)
-
-    def blurred_and_shrunk(times: int) -> Floats:
-        growth = (1 + kappa) ** times
-        return _blob_sum(frame.points / math.sqrt(growth), weights, places, 1 - 1 / growth, error)
-
-    return per_volume * (2 * blurred_and_shrunk(1) - blurred_and_shrunk(2))
+# Of the peak of f.
+_GRID_ERROR = 1e-6
+_POINT_ERROR = 1e-13
+_BULK_REACH = 4.5  # In thermal speeds.
 
 
 @dataclass(frozen=True)
@@ -72,3 +33,79 @@ class GridDensity:
     @property
     def variance(self) -> Floats:
         return np.asarray(self.statistic.variance)
+
+
+def _rebuilt(
+    run: StoredRun,
+    sample: Sample,
+    kept: list[int],
+    targets: Floats,
+    species: str | None,
+    debias: bool,
+    error: float,
+) -> Floats:
+    """The marginal of the ``kept`` components, at (k, K) targets."""
+    clouds = run.clouds
+    chosen = run.species_number(species)
+    total = np.zeros(targets.shape[1])
+    for k, (own, members) in enumerate(zip(clouds.species, clouds.slices, strict=True)):
+        if chosen not in (None, own):
+            continue
+        points = sample.velocities[members, kept].T
+        weights = clouds.weights[members]
+        if kappa := float(clouds.kappas[k]):
+            shape = from_following_blobs(points, weights, targets, kappa, debias, error)
+        else:
+            epsilon = float(sample.parameters.epsilons[0, own])
+            shape = from_fixed_blobs(points, weights, targets, epsilon, debias, error)
+        total += sample.parameters.densities[0, own] * sample.fractions[k] * shape
+    return total
+
+
+def at_points(
+    run: StoredRun, sample: Sample, points: ArrayLike, species: str | None, debias: bool
+) -> Floats:
+    targets = np.atleast_2d(np.asarray(points, dtype=float))
+    if targets.shape[1:] != (run.dimension,) or not np.isfinite(targets).all():
+        raise InputError(
+            f"points: the shape is {targets.shape}. Give finite points, as (K, {run.dimension})."
+        )
+    every_axis = list(range(run.dimension))
+    return _rebuilt(run, sample, every_axis, targets.T, species, debias, _POINT_ERROR)
+
+
+def on_grid(
+    run: StoredRun,
+    t: float,
+    kept: list[int],
+    axes: Sequence[ArrayLike],
+    species: str | None,
+    debias: bool,
+) -> GridDensity:
+    lines = [np.asarray(axis, dtype=float) for axis in axes]
+    are_lines = all(line.ndim == 1 and np.isfinite(line).all() for line in lines)
+    if len(lines) != len(kept) or not are_lines:
+        raise InputError(
+            f"axes: they do not form a grid. Give a list of {len(kept)} arrays of finite "
+            "velocities."
+        )
+    targets = grid_points(lines)
+    values = [
+        _rebuilt(run, sample, kept, targets, species, debias, _GRID_ERROR)
+        for sample in run.node_samples(t)
+    ]
+    return GridDensity(lines, Statistic(run.expansion, np.reshape(values, (-1, *map(len, lines)))))
+
+
+def bulk(records: Records, node_weights: Floats) -> tuple[Floats, float]:
+    """The centre and half-width of a cube that holds the species' bulk at all times."""
+    chosen = slice(None) if records.species is None else [records.species]
+    blobs = records.parameters.epsilons[..., None]
+    variances = (records["temperature"] / records.masses[..., None] + blobs)[:, :, chosen]
+    flows = records.flows[:, :, chosen]
+    centres = np.einsum("l,rlsa->rsa", node_weights, flows)
+    squares = np.einsum("l,rlsa->rsa", node_weights, variances + (flows - centres[:, None]) ** 2)
+    reaches = _BULK_REACH * np.sqrt(np.abs(squares))
+    low = (centres - reaches).min(axis=(0, 1))
+    high = (centres + reaches).max(axis=(0, 1))
+    return (low + high) / 2, float((high - low).max()) / 2

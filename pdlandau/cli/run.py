@@ -5,19 +5,21 @@ from pathlib import Path
 
 from pdlandau.analysis.summary import summary_rows
 from pdlandau.cli.main import is_first_process
+from pdlandau.running import run_case
 from pdlandau.simulation.console import Console, aligned
-from pdlandau.simulation.driver import RunOptions, run_case
+from pdlandau.simulation.driver import RunOptions
 
 
 def command(options: argparse.Namespace) -> None:
-    folder, console = options.output or Path("output") / options.case.stem, Console()
+    folder = options.output or Path("output") / options.case.stem
+    console = Console()
     how = RunOptions(
-        options.resume,
-        options.overwrite,
-        options.threads,
-        options.node_groups,
-        options.stop,
-        console,
+        resume=options.resume,
+        overwrite=options.overwrite,
+        threads=options.threads,
+        node_groups=options.node_groups,
+        stop=options.stop,
+        console=console,
     )
     result = run_case(options.case, folder, how, options.settings)
     if is_first_process():

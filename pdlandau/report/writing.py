@@ -11,7 +11,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pdlandau.analysis.density import GridDensity
-from pdlandau.analysis.observables import NAMES
+from pdlandau.analysis.quantities import QUANTITIES
+from pdlandau.analysis.quantity import FromHistory
 from pdlandau.analysis.result import Result
 from pdlandau.analysis.summary import summary_rows
 from pdlandau.analysis.units import label, unit
@@ -26,12 +27,13 @@ Row = Sequence[object]
 def _statistic_rows(result: Result) -> Iterator[tuple[Row, list[Row]]]:
     """A row for each species, quantity and record, with that row's Sobol indices."""
     for species in result.each_species + [None] * (len(result.species) > 1):
-        for name in NAMES:
+        for name, kind in QUANTITIES.items():
+            times = result.history_times if isinstance(kind, FromHistory) else result.times
             history = result.history(name, species)
             first, total = history.sobol, history.total_sobol
             for place in np.ndindex(history.mean.shape):
                 quantity = name + "".join(f"_{figures.AXES[axis]}" for axis in place[1:])
-                key = (species or "all", quantity, result.history_times[place[0]])
+                key = (species or "all", quantity, times[place[0]])
                 indices: list[Row] = [
                     (*key, each, first[each][place], total[each][place]) for each in result.inputs
                 ]

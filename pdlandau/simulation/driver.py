@@ -3,7 +3,7 @@
 import contextlib
 import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,12 +11,11 @@ import numpy as np
 from numba.core import event
 from threadpoolctl import threadpool_limits
 
-from pdlandau.analysis.result import Result
 from pdlandau.case.reading import CaseSource, read_case
 from pdlandau.case.schema import Case
 from pdlandau.errors import InputError
 from pdlandau.parallel.launch import fit_groups, fit_threads, start_ranks
-from pdlandau.parallel.ranks import Ranks
+from pdlandau.parallel.ranks import Outcome, Ranks
 from pdlandau.parallel.team import Stopwatch
 from pdlandau.problem import Problem, prepare
 from pdlandau.simulation.console import Silent
@@ -95,7 +94,7 @@ def _prepare(
     return prepare(case, check_size)
 
 
-def _simulate(problem: Problem, folder: Folder, ranks: Ranks, options: RunOptions) -> None:
+def _run_in_folder(problem: Problem, folder: Folder, ranks: Ranks, options: RunOptions) -> None:
     console = options.console if ranks.rank == 0 else Silent()
     stored = ranks.on_root(
         lambda: open_folder(problem, folder, options.resume, options.overwrite, console)
@@ -113,21 +112,22 @@ def _simulate(problem: Problem, folder: Folder, ranks: Ranks, options: RunOption
     Simulation(problem, ranks, folder, stored, options.stop, console).run()
 
 
-def run_case(
+def simulate(
     source: CaseSource,
     path: str | os.PathLike[str],
     options: RunOptions,
-    settings: Sequence[str] = (),
-) -> Result:
-    """Run on all ranks of the communicator, each of which gets the result."""
-    ranks, folder = start_ranks(options.comm), Folder(path)
+    settings: Sequence[str],
+    read: Callable[[], Outcome],
+) -> Outcome:
+    """Run on all ranks. Each gets what ``read`` gives on rank 0, while the folder is still ours."""
+    ranks = start_ranks(options.comm)
+    folder = Folder(path)
     with ranks.together(), options.stop.listening(), computing(ranks.stopwatch):
         problem = ranks.on_root(lambda: _prepare(source, settings, folder, ranks, options))
         groups = fit_groups(options.node_groups, ranks.size, problem.expansion.node_count)
         ranks.arrange(groups, fit_threads(options.threads, ranks))
         try:
-            _simulate(problem, folder, ranks, options)
-            # Read once, while the folder is still ours. Any damage was reported on opening it.
-            return ranks.on_root(lambda: Result(path, warn=lambda _: None))
+            _run_in_folder(problem, folder, ranks, options)
+            return ranks.on_root(read)
         finally:
             folder.release()

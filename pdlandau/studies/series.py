@@ -11,8 +11,9 @@ from pdlandau.arrays import Floats
 from pdlandau.case.reading import CaseSource
 from pdlandau.chaos.basis import Basis
 from pdlandau.chaos.expansion import Expansion
+from pdlandau.running import run_case
 from pdlandau.simulation.console import Silent
-from pdlandau.simulation.driver import RunOptions, run_case
+from pdlandau.simulation.driver import RunOptions
 from pdlandau.simulation.stopping import StopRequest
 
 _EXTRA_NODES = 6

@@ -126,3 +126,11 @@ def test_loading_never_starts_mpi(result):
         "print('mpi4py.MPI' in sys.modules)"
     )
     assert execute([sys.executable, "-c", script]).stdout == "False\n"
+
+
+def test_statistics_need_no_compiler(result):
+    script = (
+        f"import sys, pdlandau; pdlandau.load({str(result.folder)!r}).history('energy').mean; "
+        "print('numba' in sys.modules)"
+    )
+    assert execute([sys.executable, "-c", script]).stdout == "False\n"

@@ -1,0 +1,14 @@
+"""The named statistics. docs/extending.md shows how to add one."""
+
+from pdlandau.analysis.quantities import moments, totals
+from pdlandau.analysis.quantity import Quantity
+
+QUANTITIES: dict[str, Quantity] = {
+    "mass": totals.MASS,
+    "momentum": moments.MOMENTUM,
+    "energy": moments.ENERGY,
+    "temperature": moments.TEMPERATURE,
+    "fourth_moment": moments.FOURTH_MOMENT,
+    "entropy": totals.ENTROPY,
+    "dissipation": totals.DISSIPATION,
+}
