@@ -17,12 +17,15 @@ from pdlandau.case.parameters import (
 from pdlandau.case.schema import Case, Member
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.clouds import Clouds
+from pdlandau.collision.scheme import Scheme
 from pdlandau.errors import InputError
 from pdlandau.initial.datum import DEFAULT_COUNT, MEANS, Group, Population, Request
 from pdlandau.initial.epsilon import Sharer, default_epsilons, measured_size
 from pdlandau.initial.following import FEWEST_PARTICLES, ShapelessError, fit_for_following
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
+from pdlandau.terms import STANDARD_TERMS
+from pdlandau.terms.term import Setup, Term
 
 _DEFAULT_DIMENSION = 2
 STEP_TOLERANCE = 1e-4
@@ -41,6 +44,7 @@ class Problem:
     groups: list[Group]
     digests: list[str]
     notes: list[str]
+    sites: Sites  # The inputs' values at the nodes.
     first_site: int = 0  # The site of the groups that node 0 is.
 
     @property
@@ -51,6 +55,27 @@ class Problem:
     def counts(self) -> list[int]:
         """By species."""
         return self.clouds.species_counts
+
+    @property
+    def scheme(self) -> Scheme:
+        options = self.case.scheme
+        return Scheme(
+            symmetric=options.regularization == "symmetric",
+            tolerance=options.tolerance,
+            summation=options.summation,
+            following=self.case.has_following_blobs,
+        )
+
+    def build_terms(self) -> list[Term]:
+        """The right-hand side."""
+        parameters = self.parameters
+        setup = Setup(
+            self.sites, self.dimension, self.scheme, parameters.gamma, parameters.strengths
+        )
+        standard = [term for build in STANDARD_TERMS if (term := build(setup))]
+        return standard + [
+            keys.build(f"terms.{name}", setup) for name, keys in self.case.terms.items()
+        ]
 
     def initial_velocities(self, nodes: slice, start: int, stop: int) -> Floats:
         """(nodes, d, stop − start) velocities of some particles."""
@@ -71,6 +96,7 @@ class Problem:
             expansion=Expansion({}),
             parameters=self.parameters.at(only),
             clouds=dataclasses.replace(self.clouds, fractions=self.clouds.fractions[only]),
+            sites=self.sites.only(node),
             first_site=self.first_site + node,
         )
 
@@ -173,7 +199,7 @@ def _build(case: Case, expansion: Expansion) -> Problem:
     weights = clouds.species_weights(np.array([group.fractions[MEANS] for group in groups]))
     if not case.has_following_blobs:
         clouds = Clouds.of_species(clouds.species_counts, weights, expansion.node_count)
-    return Problem(
+    problem = Problem(
         case,
         expansion,
         evaluate_parameters(case, sites_of(expansion)),
@@ -182,7 +208,10 @@ def _build(case: Case, expansion: Expansion) -> Problem:
         groups,
         digests=[population.digest for population in populations],
         notes=[note for population in populations for note in population.notes],
+        sites=sites_of(expansion),
     )
+    problem.build_terms()  # Their keys are checked before anything is written.
+    return problem
 
 
 def _with_fixed_blobs(given: Case, expansion: Expansion, key: str, reason: str) -> Problem:

@@ -1,5 +1,6 @@
 """The physical numbers of a case at given values of the inputs, checked for their ranges."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -39,14 +40,15 @@ def build_expansion(case: Case) -> Expansion:
     return Expansion(bases)
 
 
+def _describe(expansion: Expansion, site: int) -> str:
+    return expansion.describe_node(site) if site < expansion.node_count else "the inputs' means"
+
+
 def sites_of(expansion: Expansion, with_means: bool = False) -> Sites:
     """The nodes, and after them perhaps the inputs' means."""
 
-    def describe(site: int) -> str:
-        return expansion.describe_node(site) if site < expansion.node_count else "the inputs' means"
-
     points = np.vstack([expansion.nodes, expansion.means]) if with_means else expansion.nodes
-    return Sites(expansion.names, points, describe)
+    return Sites(expansion.names, points, functools.partial(_describe, expansion))
 
 
 def mass_unit(case: Case) -> float:

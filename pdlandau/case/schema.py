@@ -1,10 +1,11 @@
 """The keys of a case, their defaults, and the rules between them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
 from pdlandau.arrays import Floats
 from pdlandau.collision import FINEST_MESH_TOLERANCE
@@ -13,6 +14,7 @@ from pdlandau.initial.datum import Datum, Particles
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
+from pdlandau.keys.text import match_name, suggest
 from pdlandau.keys.values import (
     Bound,
     FieldTolerance,
@@ -24,8 +26,11 @@ from pdlandau.keys.values import (
     Switch,
     Value,
     one_of,
+    shown,
     whole,
 )
+from pdlandau.terms import TERMS
+from pdlandau.terms.term import TermKeys
 
 MOST_NODES = 100_000
 MOST_STEPS = 100_000_000
@@ -205,6 +210,26 @@ class Member:
         return f"{self.prefix or 'scheme.'}{key}"
 
 
+def _read_terms(given: Any) -> dict[str, TermKeys]:
+    if not isinstance(given, Mapping):
+        raise ValueError(f"{shown(given)} is not a table. Give each term as [terms.NAME].")
+    terms: dict[str, TermKeys] = {}
+    for name, table in given.items():
+        if not (known := match_name(name, TERMS)):
+            raise KeyFault(name, f"there is no such term. {suggest(name, TERMS)}")
+        # Inside a dict, so that a fault's key includes the term's name.
+        keys = TypeAdapter(dict[str, TERMS[known]])  # type: ignore[valid-type]
+        terms |= keys.validate_python({known: table})
+    return terms
+
+
+def _write_terms(terms: dict[str, TermKeys]) -> dict[str, Any]:
+    return {name: keys.model_dump(exclude_none=True) for name, keys in terms.items()}
+
+
+Terms = Annotated[dict[str, TermKeys], PlainValidator(_read_terms), PlainSerializer(_write_terms)]
+
+
 class Case(Table):
     title: str | None = None
     uncertain: dict[str, Input] = {}
@@ -213,6 +238,7 @@ class Case(Table):
     initial: Initial | None = None
     particles: Particles | None = None
     species: dict[str, Species] | None = None
+    terms: Terms = {}
     scheme: Scheme = Field(default_factory=Scheme)
     time: Time
     output: Output = Field(default_factory=Output)

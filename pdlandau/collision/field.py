@@ -7,7 +7,6 @@ sum takes them together. The field conserves Σ n m w v and Σ n m w |v|².
 """
 
 import itertools
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,28 +15,12 @@ from pdlandau.arrays import Floats, slices_of
 from pdlandau.collision.pairs.dispatch import PairSum
 from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.pairs.softening import RADIUS_IN_BLOBS
-from pdlandau.collision.score.fixed import LIGHTEST_SHARE, Score, compute_score
+from pdlandau.collision.scheme import Cloud, Scheme, Score
+from pdlandau.collision.score.fixed import LIGHTEST_SHARE, compute_score
 from pdlandau.collision.score.following import following_score
 from pdlandau.parallel.team import Team
 
 _NO_WEIGHT = 1e-200  # Lighter particles would underflow in the sums.
-
-
-@dataclass(frozen=True)
-class Scheme:
-    symmetric: bool
-    tolerance: float
-    summation: str = "auto"
-    following: bool = False  # Whether the blobs follow each cloud's covariance.
-
-
-class Cloud(NamedTuple):
-    points: Floats  # (d, N)
-    weights: Floats  # They sum to 1.
-    blob_variance: float  # ε for fixed blobs, and κ for following ones.
-    density: float = 1.0
-    mass: float = 1.0
-    species: int = 0
 
 
 class Field(NamedTuple):

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.field import Cloud, Scheme, cloud_score, collide
+from pdlandau.collision.field import cloud_score, collide
+from pdlandau.collision.scheme import Cloud, Scheme
 from pdlandau.errors import InputError
 from pdlandau.parallel.team import Team
 

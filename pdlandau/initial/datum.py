@@ -1,10 +1,10 @@
 """What a kind of initial datum is given, and what it gives back."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple, Protocol
 
 from pdlandau.arrays import Floats
-from pdlandau.errors import InputError
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.table import Table
@@ -113,5 +113,6 @@ class Datum(Table):
         """The size of a datum that brings its own particles."""
         return None
 
+    @abstractmethod
     def populate(self, request: Request) -> Population:
-        raise InputError(f"{request.key}.kind: '{self.kind}' places no particles.")
+        """The particles of one species."""

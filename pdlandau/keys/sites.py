@@ -1,5 +1,6 @@
 """Values of the inputs, at which expressions are evaluated and checked for their ranges."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -16,6 +17,10 @@ LARGEST = 1e60
 Check = Callable[[str, Expression], Floats]
 
 
+def _constant(text: str, _site: int) -> str:
+    return text
+
+
 class Sites:
     """Each method gives an expression's value at every site, or an InputError that names it."""
 
@@ -23,6 +28,10 @@ class Sites:
         self.count = len(points)
         self.inputs = dict(zip(names, points.T, strict=True))
         self._describe = describe
+
+    def only(self, site: int) -> "Sites":
+        point = np.array([[values[site] for values in self.inputs.values()]])
+        return Sites(list(self.inputs), point, functools.partial(_constant, self._describe(site)))
 
     def require(
         self, key: str, expression: Expression, values: Floats, good: NDArray[np.bool_], remedy: str

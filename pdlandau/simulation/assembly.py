@@ -4,7 +4,6 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.case.schema import Time
-from pdlandau.collision.field import Scheme
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.problem import Problem
 from pdlandau.simulation.galerkin import GalerkinSystem
@@ -15,21 +14,12 @@ from pdlandau.stepping.chebyshev import Chebyshev
 from pdlandau.stepping.fixed import Euler
 from pdlandau.stepping.midpoint import Midpoint
 from pdlandau.stepping.system import Integrator, System
-from pdlandau.terms.collisions import Collisions
-from pdlandau.terms.term import Term
 
 
 def _node_field(problem: Problem) -> NodeField:
     parameters = problem.parameters
     clouds = problem.clouds
-    options = problem.case.scheme
-    scheme = Scheme(
-        symmetric=options.regularization == "symmetric",
-        tolerance=options.tolerance,
-        summation=options.summation,
-        following=problem.case.has_following_blobs,
-    )
-    terms: list[Term] = [Collisions(parameters.gamma, parameters.strengths, scheme)]
+    scheme = problem.scheme
     kappas = np.broadcast_to(clouds.kappas, clouds.fractions.shape)
     return NodeField(
         clouds=clouds,
@@ -37,7 +27,7 @@ def _node_field(problem: Problem) -> NodeField:
         densities=parameters.densities[:, clouds.species] * clouds.fractions,
         blob_variances=kappas if scheme.following else parameters.epsilons,
         scheme=scheme,
-        terms=terms,
+        terms=problem.build_terms(),
     )
 
 

@@ -9,8 +9,8 @@ from scipy.special import xlogy
 
 from pdlandau.arrays import Floats
 from pdlandau.clouds import Clouds
-from pdlandau.collision.field import Cloud, Scheme, cloud_score
-from pdlandau.collision.score.fixed import Score
+from pdlandau.collision.field import cloud_score
+from pdlandau.collision.scheme import Cloud, Scheme, Score
 from pdlandau.parallel.team import Team
 from pdlandau.simulation.state import BUDGET, GAINED
 from pdlandau.terms.term import NodeState, Term

@@ -1,10 +1,13 @@
 """What a term of the right-hand side is given at a node, and what it gives back."""
 
+from abc import abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.field import Cloud
-from pdlandau.collision.score.fixed import Score
+from pdlandau.collision.scheme import Cloud, Scheme, Score
+from pdlandau.keys.sites import Sites
+from pdlandau.keys.table import Table
 from pdlandau.parallel.team import Team
 
 
@@ -35,3 +38,22 @@ class Term(Protocol):
     """Whether each rank of the team computes a part, and the parts add up. Else one does all."""
 
     def __call__(self, state: NodeState) -> Contribution: ...
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What terms are built from. The arrays are by node, and then by species."""
+
+    sites: Sites  # The inputs' values at the nodes.
+    dimension: int
+    scheme: Scheme
+    gamma: Floats
+    strengths: Floats
+
+
+class TermKeys(Table):
+    """The keys of a term that a case asks for, and how they become that term."""
+
+    @abstractmethod
+    def build(self, key: str, setup: Setup) -> Term:
+        """``key`` is the name of this table, for messages."""

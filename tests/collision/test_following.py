@@ -5,8 +5,9 @@ import pytest
 from scipy.integrate import quad
 from support import literal_pairs, relative_error
 
-from pdlandau.collision.field import Cloud, Scheme, cloud_score, collide
+from pdlandau.collision.field import cloud_score, collide
 from pdlandau.collision.pairs.softening import RADIUS_IN_BLOBS, softening_series
+from pdlandau.collision.scheme import Cloud, Scheme
 from pdlandau.collision.score import following
 from pdlandau.initial.placement.lattice import on_lattice
 from pdlandau.initial.placement.shapes import GAUSSIAN

@@ -9,8 +9,9 @@ import pytest
 from support import relative_error
 
 from pdlandau.arrays import grid_points
-from pdlandau.collision.field import Cloud, Scheme, cloud_score, collide
+from pdlandau.collision.field import cloud_score, collide
 from pdlandau.collision.pairs import planner
+from pdlandau.collision.scheme import Cloud, Scheme
 from pdlandau.compiled import workspace
 from pdlandau.parallel.team import Team
 

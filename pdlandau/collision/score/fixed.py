@@ -13,6 +13,7 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.mesh.ordering import put_columns, sample_indices, take_columns
+from pdlandau.collision.scheme import Score
 from pdlandau.collision.score.mollifier import Mollifier
 from pdlandau.collision.score.stencil import choose_stencil
 from pdlandau.compiled.workspace import scratch
@@ -23,15 +24,6 @@ LIGHTEST_SHARE = 1e-12
 
 With nothing of its own, its score at the rim of its neighbours' blobs would have no bound.
 """
-
-
-class Score(NamedTuple):
-    values: Floats  # (d, N), complete on every rank.
-    entropy: float  # This rank's part.
-    method: str
-    # For following blobs: the cloud's width (det L)^(1/d), and the size of S + I.
-    scale: float = 1.0
-    defect: float = 0.0
 
 
 class Tilt(NamedTuple):

@@ -19,7 +19,8 @@ import math
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.score.fixed import LIGHTEST_SHARE, Score, Tilt, compute_score
+from pdlandau.collision.scheme import Score
+from pdlandau.collision.score.fixed import LIGHTEST_SHARE, Tilt, compute_score
 from pdlandau.collision.score.two_widths import two_width_score
 from pdlandau.collision.score.whitening import whiten
 from pdlandau.parallel.team import Team

@@ -11,7 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.score.fixed import Score, Tilt
+from pdlandau.collision.scheme import Score
+from pdlandau.collision.score.fixed import Tilt
 from pdlandau.compiled import elementary, native, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.simd import Vector
