@@ -8,22 +8,28 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.workspace import scratch
 
-_POINTS_PER_BIN = 48
+_POINTS_PER_BIN = 48  # Few enough that a bin's points touch the same part of a mesh.
+_SAMPLE_SIZE = 256  # Enough to find the box that holds most points.
+_POINTS_PER_OUTLIER = 64  # One in so many is left out of that box, at each end of each axis.
+_LEAST_EXTENT = 1e-300  # Keeps the cells of a flat box from dividing by zero.
 
 
 def bounding_box(points: Floats) -> tuple[Floats, Floats]:
+    """The lowest and the highest corner of (d, N) points."""
     return points.min(axis=1), points.max(axis=1)
 
 
 @functools.lru_cache(maxsize=4)
 def identity(count: int) -> Integers:
+    """The order that moves nothing. Callers share the array, and must not write to it."""
     return np.arange(count)
 
 
 @functools.lru_cache(maxsize=32)
-def sample_indices(count: int, size: int, stream: int = 0) -> Integers:
+def sample_indices(count: int, size: int) -> Integers:
     """A fixed pseudo-random choice of at most ``size`` of ``count`` points."""
-    return np.sort(np.random.default_rng(stream).choice(count, min(size, count), replace=False))
+    generator = np.random.default_rng(0)
+    return np.sort(generator.choice(count, min(size, count), replace=False))
 
 
 @kernel
@@ -36,16 +42,25 @@ def _counting_sort(
     starts: Integers,
     order: Integers,
 ) -> None:
+    """Sort (d, N) points by their cell ⌊(v − low) · density⌋, in a grid of this shape.
+
+    Cell c then holds order[starts[c] : starts[c + 1]]. ``keys`` is (N,) work space, and
+    ``starts`` has two entries more than there are cells.
+    """
     count = points.shape[1]
     for i in range(count):
         keys[i] = 0
     for axis in range(points.shape[0]):
-        cells, origin, scale = shape[axis], low[axis], density[axis]
+        cells = shape[axis]
+        origin = low[axis]
+        scale = density[axis]
         for i in range(count):
             cell = min(max((points[axis, i] - origin) * scale, 0.0), cells - 1.0)
             keys[i] = keys[i] * cells + int(cell)
     for key in range(starts.size):
         starts[key] = 0
+    # Counts go two places up. Summed, starts[c + 1] is then where cell c starts; and once it has
+    # served as that cell's cursor, where cell c + 1 does.
     for i in range(count):
         starts[np.uint64(keys[i] + 2)] += 1
     running = 0
@@ -68,20 +83,23 @@ def sort_into_cells(
     count = points.shape[1]
     order = scratch(f"{name} order", (count,), np.int64)
     starts = scratch(f"{name} starts", (int(shape.prod()) + 2,), np.int64)
-    _counting_sort(
-        points, low, 1 / cell_size, shape, scratch("keys", (count,), np.int64), starts, order
-    )
+    keys = scratch("keys", (count,), np.int64)
+    _counting_sort(points, low, 1 / cell_size, shape, keys, starts, order)
     return order, starts
 
 
 def coarse_order(points: Floats) -> Integers:
     """An order in which neighbours are close in memory, and which outliers do not disturb."""
     dimension, count = points.shape
-    sample = np.sort(points[:, sample_indices(count, 256)], axis=1)
-    trim = sample.shape[1] // 64
-    low, extent = sample[:, trim], sample[:, -1 - trim] - sample[:, trim]
-    shape = np.full(dimension, int((count / _POINTS_PER_BIN) ** (1 / dimension)) + 1)
-    return sort_into_cells("coarse", points, low, np.maximum(extent, 1e-300) / shape, shape)[0]
+    sample = np.sort(points[:, sample_indices(count, _SAMPLE_SIZE)], axis=1)
+    outliers = sample.shape[1] // _POINTS_PER_OUTLIER
+    low = sample[:, outliers]
+    high = sample[:, -1 - outliers]
+    bins_per_axis = int((count / _POINTS_PER_BIN) ** (1 / dimension)) + 1
+    shape = np.full(dimension, bins_per_axis)
+    cell_size = np.maximum(high - low, _LEAST_EXTENT) / shape
+    order, _ = sort_into_cells("coarse", points, low, cell_size, shape)
+    return order
 
 
 @kernel

@@ -2,6 +2,12 @@
 
 Positions are in mesh spacings and not negative. A particle at x touches the ``order`` points
 from ⌊x⌋ − corner on, along each axis. A mesh is (n₀, fields, n₁, n₂), with n₁ = 1 in 2V.
+
+A particle's weight at mesh point m is W_m(x) = Π_axes B(x − m), with B the B-spline of that
+order. The weights add up to 1, so spreading conserves charge. Gathering is its transpose.
+
+The kernels see a stencil as planes of rows, with each row along the last axis, in vectors.
+In 2V there is one plane, and the rows are stacked along the first axis.
 """
 
 import functools
@@ -16,15 +22,18 @@ from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.simd import LANES, Pointer, Vector
 from pdlandau.compiled.workspace import aligned_zeros
 
-_AXIS = 2 * LANES  # Room for one axis's weights in a stack buffer.
+# A stack buffer holds a particle's weights: axis k from k · _AXIS on, and the last from _LAST on.
+_AXIS = 2 * LANES  # The highest order.
 _LAST = 2 * _AXIS
+_VALUES, _SLOPES = 0, 1  # The two halves of the table of pieces.
 
 
 @functools.cache
 def _piece_table(order: int) -> Floats:
     """Entry [0, p, k] is the coefficient of tᵖ in the weight of point k; [1] is its derivative.
 
-    t is the fractional position less ½.
+    t is the fractional position less ½. The table expands, in exact fractions, the formula
+    B(x) = Σ_{knot < x} (−1)^knot C(order, knot) (x − knot)^degree / degree!  at x = centre + t.
     """
     table = aligned_zeros((2, order, order))
     degree = order - 1
@@ -35,8 +44,8 @@ def _piece_table(order: int) -> Floats:
                 (-1) ** knot * comb(order, knot) * (centre - knot) ** (degree - power)
                 for knot in range(order - point)
             )
-            table[0, power, point] = sum(terms) * comb(degree, power) / factorial(degree)
-    table[1, :-1] = table[0, 1:] * np.arange(1, order)[:, None]
+            table[_VALUES, power, point] = sum(terms) * comb(degree, power) / factorial(degree)
+    table[_SLOPES, :-1] = table[_VALUES, 1:] * np.arange(1, order)[:, None]
     return table
 
 
@@ -45,17 +54,19 @@ def _shifted_table(order: int) -> Floats:
     """Entry [s] is the table of weights moved s points on, in rows one vector longer."""
     table = aligned_zeros((LANES, order, order + LANES))
     for shift in range(LANES):
-        table[shift, :, shift : shift + order] = _piece_table(order)[0]
+        table[shift, :, shift : shift + order] = _piece_table(order)[_VALUES]
     return table
 
 
 @inline
 def _offset(position: float) -> float:
+    """The t of the table of pieces, from −½ to ½."""
     return position - np.floor(position) - 0.5
 
 
 @inline
 def _horner(table: Floats, first: int, step: int, terms: int, offset: float) -> Vector:
+    """Σ_p c_p offsetᵖ, where the vector c_p starts at entry first + p · step of the table."""
     value = simd.load(table, first + (terms - 1) * step)
     for k in range(2, terms + 1):
         value = value * offset + simd.load(table, first + (terms - k) * step)
@@ -72,21 +83,22 @@ def _fill_weights(
     order: Static,
     out: Pointer,
 ) -> None:
+    """Write particle i's weights along each axis, or their slopes, to a stack buffer."""
     width = len(order)
     base = derivative * width * width
+    terms = width - derivative
     for axis in range(len(dimension)):
         offset = _offset(positions[axis, i])
         slot = _LAST if axis == len(dimension) - 1 else axis * _AXIS
         for lane in range(0, width, LANES):
-            simd.store(
-                out, slot + lane, _horner(table, base + lane, width, width - derivative, offset)
-            )
+            simd.store(out, slot + lane, _horner(table, base + lane, width, terms, offset))
 
 
 @inline
 def _first_point(
     positions: Floats, i: int, corner: Integers, mesh: Floats, dimension: Static
 ) -> int:
+    """The flat index, in the first field, of the lowest mesh point that particle i touches."""
     last = len(dimension) - 1
     row = (int(positions[0, i]) - corner[0]) * mesh.shape[1] * mesh.shape[2]
     if last == 2:
@@ -107,32 +119,38 @@ def _spread(
     dimension: Static,
     order: Static,
 ) -> None:
-    width, solid = len(order), len(dimension) == 3
+    """mesh[f, m] += Σ_i charges[f, i] W_m(x_i), over the particles start..stop.
+
+    ``positions`` is (d, N) and ``charges`` is (fields, N). Each field's total is conserved.
+    """
+    width = len(order)
+    solid = len(dimension) == 3
     field_step = mesh.shape[2] * mesh.shape[3]
     plane_step = mesh.shape[1] * field_step
     row_step = mesh.shape[3] if solid else plane_step
-    planes = (
-        table.shape[1] if solid else 1
-    )  # Not a constant, which would unroll into too much code.
+    row_slot = _AXIS if solid else 0
+    # The table's size is the order, but not a constant, which would unroll into too much code.
+    planes = table.shape[1] if solid else 1
+    stored_width = width + LANES
     weights = simd.stack_buffer()
     for i in range(start, stop):
-        _fill_weights(positions, i, table, 0, dimension, order, weights)
+        _fill_weights(positions, i, table, _VALUES, dimension, order, weights)
         first = _first_point(positions, i, corner, mesh, dimension)
         # Stores are aligned, at the price of one more vector a row: the processor stalls on a
         # load that partly overlaps a recent store, and neighbours' stencils always would.
-        shift, offset = first & (LANES - 1), _offset(positions[len(dimension) - 1, i])
-        for lane in range(0, width + LANES, LANES):
-            piece = _horner(
-                shifted, shift * width * (width + LANES) + lane, width + LANES, width, offset
-            )
+        shift = first & (LANES - 1)
+        offset = _offset(positions[len(dimension) - 1, i])
+        shifted_start = shift * width * stored_width
+        for lane in range(0, stored_width, LANES):
+            piece = _horner(shifted, shifted_start + lane, stored_width, width, offset)
             simd.store(weights, _LAST + lane, piece)
         for field in range(mesh.shape[1]):
             for plane in range(planes):
                 charge = charges[field, i] * (weights[plane] if solid else 1.0)
                 at = first - shift + field * field_step + plane * plane_step
                 for row in range(width):
-                    weight = charge * weights[row + (_AXIS if solid else 0)]
-                    for lane in range(0, width + LANES, LANES):
+                    weight = charge * weights[row_slot + row]
+                    for lane in range(0, stored_width, LANES):
                         line = simd.load(weights, _LAST + lane)
                         simd.store(mesh, at + lane, simd.load(mesh, at + lane) + weight * line)
                     at += row_step
@@ -151,19 +169,27 @@ def _gather(
     order: Static,
     outputs: Static,
 ) -> None:
-    width, solid, with_gradient = len(order), len(dimension) == 3, len(outputs) > 1
+    """out[f, i] = Σ_m mesh[f, m] W_m(x_i), for the particles start..stop of (d, N) positions.
+
+    If ``outputs`` is more than 1, the mesh has one field, and out[1:] is its gradient
+    Σ_m mesh[0, m] ∇W_m(x_i), per mesh spacing.
+    """
+    width = len(order)
+    solid = len(dimension) == 3
+    with_gradient = len(outputs) > 1
     field_step = mesh.shape[2] * mesh.shape[3]
     plane_step = mesh.shape[1] * field_step
     row_step = mesh.shape[3] if solid else plane_step
-    planes = (
-        table.shape[1] if solid else 1
-    )  # Not a constant, which would unroll into too much code.
-    weights, slopes = simd.stack_buffer(), simd.stack_buffer()
+    row_slot = _AXIS if solid else 0
+    # The table's size is the order, but not a constant, which would unroll into too much code.
+    planes = table.shape[1] if solid else 1
+    weights = simd.stack_buffer()
+    slopes = simd.stack_buffer()
     zero = simd.splat(0.0)
     for i in range(start, stop):
-        _fill_weights(positions, i, table, 0, dimension, order, weights)
+        _fill_weights(positions, i, table, _VALUES, dimension, order, weights)
         if with_gradient:
-            _fill_weights(positions, i, table, 1, dimension, order, slopes)
+            _fill_weights(positions, i, table, _SLOPES, dimension, order, slopes)
         first = _first_point(positions, i, corner, mesh, dimension)
         for field in range(mesh.shape[1]):
             value = across_planes = across_rows = along_rows = zero
@@ -173,9 +199,9 @@ def _gather(
                     line = line_slope = zero
                     for row in range(width):
                         values = simd.load(mesh, at + row * row_step)
-                        line += weights[row + (_AXIS if solid else 0)] * values
+                        line += weights[row_slot + row] * values
                         if with_gradient:
-                            line_slope += slopes[row + (_AXIS if solid else 0)] * values
+                            line_slope += slopes[row_slot + row] * values
                     height = weights[plane] if solid else 1.0
                     last = simd.load(weights, _LAST + lane)
                     value += line * (height * last)
@@ -194,7 +220,8 @@ def _gather(
 
 def mesh_shape(extent: list[int], fields: int) -> tuple[int, int, int, int]:
     """The shape of a mesh that has ``extent`` points along each axis."""
-    return extent[0], fields, extent[1] if len(extent) == 3 else 1, extent[-1]
+    middle = extent[1] if len(extent) == 3 else 1
+    return extent[0], fields, middle, extent[-1]
 
 
 def spread(
@@ -243,5 +270,5 @@ def gather(
         _piece_table(order),
         static(len(corner)),
         static(order),
-        static(1 + gradient),
+        static(2 if gradient else 1),
     )
