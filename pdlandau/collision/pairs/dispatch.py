@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,28 @@ from pdlandau.collision.mesh.ordering import add_columns, identity
 from pdlandau.collision.pairs.direct import direct_sum
 from pdlandau.collision.pairs.maxwell import maxwell_sum
 from pdlandau.collision.pairs.mesh import mesh_sum
+from pdlandau.collision.pairs.outline import outline
 from pdlandau.collision.pairs.particles import Particles
-from pdlandau.collision.pairs.planner import Planner, outline, split_sums
+from pdlandau.collision.pairs.planner import Planner
 from pdlandau.collision.pairs.softening import softening_radius
+from pdlandau.collision.pairs.splits import Split, find_split, split_sums
 from pdlandau.parallel.team import Team
 
-# Shares of the tolerance: what a mesh is planned for, and what its audit may find.
-_PLANNED, _ACCEPTED = 0.42, 0.6
+# The share of the tolerance that an audit may find: it samples few rows, and the score errs too.
+_ACCEPTED_SHARE = 0.6
+# A mesh is planned for 0.7 of that, so that it seldom has to be redone.
+_PLANNED_SHARE = 0.42
+# A failed plan's aim falls by powers of this, so that round-off in the audit cannot change it.
+_REFINEMENT = 4.0
+_UNKNOWN_EXCESS = 1e3  # Stands in for an error of 1 or more, which does not say how far to refine.
+
+
+class _Part(NamedTuple):
+    """Some or all of a set's particles."""
+
+    particles: Particles
+    total: Floats  # The (d, N) sum of the whole set,
+    members: Integers  # and the part's columns in it.
 
 
 @dataclass
@@ -30,53 +46,53 @@ class PairSum:
     team: Team
     methods: list[str] = field(default_factory=list)
 
-    def __call__(self, clouds: list[Particles]) -> list[Floats]:
-        """This rank's part of the sum within one cloud, or between two, for each cloud."""
+    def __call__(self, sets: list[Particles]) -> list[Floats]:
+        """This rank's part of the sum within one set, or between two, for each set."""
         if self.gamma == 0 and self.summation != "direct":
             self.methods.append("exact moments")
-            return maxwell_sum(clouds, self.team)
+            return maxwell_sum(sets, self.team)
         if self.summation == "direct" or self.tolerance < FINEST_MESH_TOLERANCE:
-            return self._direct(clouds)
-        return self._planned(clouds, self.summation == "mesh")
+            return self._direct(sets)
+        return self._planned(sets, self.summation == "mesh")
 
-    def _direct(self, clouds: list[Particles]) -> list[Floats]:
+    def _direct(self, sets: list[Particles]) -> list[Floats]:
         self.methods.append("direct")
-        return direct_sum(clouds, self.gamma, self.tolerance, self.team)
+        return direct_sum(sets, self.gamma, self.tolerance, self.team)
 
-    def _planned(self, clouds: list[Particles], insist_on_mesh: bool) -> list[Floats]:
-        outlines, aim = [outline(cloud.points) for cloud in clouds], _PLANNED * self.tolerance
-        softening = softening_radius(clouds)
+    def _planned(self, sets: list[Particles], insist_on_mesh: bool) -> list[Floats]:
+        outlines = [outline(particles.points) for particles in sets]
+        aim = _PLANNED_SHARE * self.tolerance
+        softening = softening_radius(sets)
         while True:
-            planner = Planner(clouds[0].dimension, self.gamma, aim, softening)
+            planner = Planner(sets[0].dimension, self.gamma, aim, softening)
             cost, mesh = planner.choose(outlines, insist_on_mesh)
-            if split := planner.find_split(clouds, outlines, cost):
-                return self._in_parts(clouds, split, insist_on_mesh)
+            if split := find_split(planner, sets, outlines, cost):
+                return self._in_parts(sets, split, insist_on_mesh)
             if mesh is None:
-                return self._direct(clouds)
-            sums, error = mesh_sum(clouds, mesh, self.gamma, self.tolerance, self.team)
-            if error <= _ACCEPTED * self.tolerance:
+                return self._direct(sets)
+            sums, error = mesh_sum(sets, mesh, self.gamma, self.tolerance, self.team)
+            if error <= _ACCEPTED_SHARE * self.tolerance:
                 extent = "×".join(map(str, mesh.extent))
                 self.methods.append(
                     f"mesh {extent} with neighbours to {mesh.splitting.cutoff:g} spacings"
                 )
                 return sums
-            # Powers of four, so that round-off in the audit cannot change the next plan.
-            excess = error / (_PLANNED * self.tolerance) if error < 1 else 1e3
-            aim /= 4.0 ** math.ceil(math.log(excess, 4))
+            excess = error / (_PLANNED_SHARE * self.tolerance) if error < 1 else _UNKNOWN_EXCESS
+            aim /= _REFINEMENT ** math.ceil(math.log(excess, _REFINEMENT))
 
-    def _in_parts(
-        self, clouds: list[Particles], split: tuple[int, Integers, Integers], insist_on_mesh: bool
-    ) -> list[Floats]:
-        k, inner, outer = split
-        totals = [np.zeros_like(cloud.points) for cloud in clouds]
-        # Each part is a cloud, the total that it belongs to, and its places there.
+    def _in_parts(self, sets: list[Particles], split: Split, insist_on_mesh: bool) -> list[Floats]:
         wholes = [
-            (cloud, total, identity(cloud.count))
-            for cloud, total in zip(clouds, totals, strict=True)
+            _Part(particles, np.zeros_like(particles.points), identity(particles.count))
+            for particles in sets
         ]
-        halves = [(clouds[k].subset(members), totals[k], members) for members in (inner, outer)]
-        for number, parts in enumerate(split_sums(wholes, k, *halves)):
-            sums = self._planned([cloud for cloud, _, _ in parts], insist_on_mesh and number == 0)
-            for values, (_, total, members) in zip(sums, parts, strict=True):
-                add_columns(values, members, total)
-        return totals
+        divided = wholes[split.which]
+        inner = _Part(divided.particles.subset(split.inner), divided.total, split.inner)
+        outer = _Part(divided.particles.subset(split.outer), divided.total, split.outer)
+        for number, parts in enumerate(split_sums(wholes, split.which, inner, outer)):
+            is_inner_sum = number == 0
+            sums = self._planned(
+                [part.particles for part in parts], insist_on_mesh and is_inner_sum
+            )
+            for values, part in zip(sums, parts, strict=True):
+                add_columns(values, part.members, part.total)
+        return [whole.total for whole in wholes]
