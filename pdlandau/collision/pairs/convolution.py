@@ -7,15 +7,16 @@ frequencies. No transform touches lines that are all padding.
 
 import numpy as np
 from ducc0 import fft
-from numpy.typing import NDArray
 
-from pdlandau.arrays import Floats, Integers, even_edges
-from pdlandau.compiled.jit import Static, kernel, static
-from pdlandau.compiled.workspace import padded, scratch, zeros
+from pdlandau.arrays import Floats, Integers
+from pdlandau.collision.pairs.slabs import Complexes, Slabs
+from pdlandau.compiled.jit import Static, inline, kernel, static
+from pdlandau.compiled.workspace import padded, scratch
 from pdlandau.parallel.team import Team
 
-Complexes = NDArray[np.complex128]
 _BLOCK_BYTES = 2**19  # Frequencies are taken in blocks that stay in the second-level cache.
+_COMPLEX_BYTES = 16
+_FREQUENCIES_PER_LINE = 4  # Blocks are whole cache lines of 64 bytes.
 
 
 def output_fields(dimension: int) -> int:
@@ -23,23 +24,37 @@ def output_fields(dimension: int) -> int:
     return dimension * (dimension + 1) // 2 + dimension
 
 
+@inline
+def _fold(index: int, period: int) -> tuple[float, int]:
+    """The sign and the magnitude of the frequency at this index of a transform."""
+    if 2 * index <= period:
+        return 1.0, index
+    return -1.0, period - index
+
+
 @kernel
 def _multiply(waves: Complexes, spectrum: Floats, first: int, dimension: Static) -> None:
-    """Turn the leading fields, w and w F, into the output fields, in place."""
+    """Turn the leading fields, w and w F, into the output fields, in place.
+
+    At each frequency these are the entries of Â ŵ, and then Â (w F)^. ``waves`` is
+    (planes, fields, lines, width), and holds the last axis's frequencies from ``first`` on.
+    ``spectrum`` has only the non-negative frequencies, so the others are folded onto them, and
+    the entries that are odd along that axis change sign.
+    """
     planes, _, lines, width = waves.shape
     for plane in range(planes):
-        sign_x, fold_x = (1.0, plane) if 2 * plane <= planes else (-1.0, planes - plane)
+        sign_x, fold_x = _fold(plane, planes)
         for line in range(lines):
-            sign_y, fold_y = (1.0, line) if 2 * line <= lines else (-1.0, lines - line)
+            sign_y, fold_y = _fold(line, lines)
             for k in range(width):
                 a = spectrum[fold_x, fold_y, first + k]
-                w, fx, fy = (
-                    waves[plane, 0, line, k],
-                    waves[plane, 1, line, k],
-                    waves[plane, 2, line, k],
-                )
+                w = waves[plane, 0, line, k]
+                fx = waves[plane, 1, line, k]
+                fy = waves[plane, 2, line, k]
                 if len(dimension) == 2:
-                    xx, xy, yy = a[0], sign_x * a[1], a[2]
+                    xx = a[0]
+                    xy = sign_x * a[1]
+                    yy = a[2]
                     waves[plane, 0, line, k] = xx * w
                     waves[plane, 1, line, k] = xy * w
                     waves[plane, 2, line, k] = yy * w
@@ -47,8 +62,12 @@ def _multiply(waves: Complexes, spectrum: Floats, first: int, dimension: Static)
                     waves[plane, 4, line, k] = xy * fx + yy * fy
                 else:
                     fz = waves[plane, 3, line, k]
-                    xx, xy, xz = a[0], sign_x * sign_y * a[1], sign_x * a[2]
-                    yy, yz, zz = a[3], sign_y * a[4], a[5]
+                    xx = a[0]
+                    xy = sign_x * sign_y * a[1]
+                    xz = sign_x * a[2]
+                    yy = a[3]
+                    yz = sign_y * a[4]
+                    zz = a[5]
                     for entry, value in enumerate((xx, xy, xz, yy, yz, zz)):
                         waves[plane, entry, line, k] = value * w
                     waves[plane, 6, line, k] = xx * fx + xy * fy + xz * fz
@@ -61,12 +80,15 @@ def _convolve_frequencies(
 ) -> None:
     """Convolve along the leading axes, for the last axis's frequencies from ``first`` on."""
     planes, fields, lines, width = sources.shape
-    solid = fields == 4
+    dimension = fields - 1
+    solid = dimension == 3
     shape = (2 * planes, out.shape[1], 2 * lines if solid else 1)
-    step = max(_BLOCK_BYTES // (16 * int(np.prod(shape))) // 4 * 4, 4)
+    fitting = _BLOCK_BYTES // (_COMPLEX_BYTES * int(np.prod(shape)))
+    step = max(fitting // _FREQUENCIES_PER_LINE, 1) * _FREQUENCIES_PER_LINE
 
     def one_thread(worker: int, _: int) -> None:
-        for left in range(worker % team.threads * step, width, team.threads * step):
+        thread = worker % team.threads
+        for left in range(thread * step, width, team.threads * step):
             block = slice(left, min(left + step, width))
             waves = scratch("waves", (*shape, block.stop - left), np.complex128)
             inputs = waves[:, :fields]
@@ -76,106 +98,13 @@ def _convolve_frequencies(
                 inputs[:planes, :, lines:] = 0
                 fft.c2c(inputs[:planes], axes=(2,), out=inputs[:planes])
             fft.c2c(inputs, axes=(0,), out=inputs)
-            _multiply(waves, spectrum, first + left, static(fields - 1))
+            _multiply(waves, spectrum, first + left, static(dimension))
             fft.c2c(waves, axes=(0,), forward=False, out=waves)
             if solid:
                 fft.c2c(waves[:planes], axes=(2,), forward=False, out=waves[:planes])
             out[..., block] = waves[:planes, :, :lines]
 
     team.in_turns(one_thread)
-
-
-@kernel
-def _transpose(
-    slab: Complexes, flat: Complexes, cuts: Integers, axis_is_last: bool, packing: bool
-) -> None:
-    """Copy a slab's pieces to a flat buffer, one after another; or add them back from it.
-
-    Piece r is the range cuts[r] of the last axis, or of the first.
-    """
-    planes, lines, width = slab.shape
-    at = np.uint64(0)
-    for piece in range(len(cuts)):
-        start, stop = cuts[piece, 0], cuts[piece, 1]
-        top, bottom, left, right = (
-            (0, planes, start, stop) if axis_is_last else (start, stop, 0, width)
-        )
-        length = np.uint64(right - left)
-        for plane in range(top, bottom):
-            for line in range(lines):
-                row = slab[plane, line, left:right]
-                if packing:
-                    for k in range(length):
-                        flat[at + k] = row[k]
-                else:
-                    for k in range(length):
-                        row[k] += flat[at + k]
-                at += length
-
-
-class _Slabs:
-    """Moves waves between the planes that each rank holds, and its band of frequencies."""
-
-    def __init__(self, planes: int, frequencies: int, team: Team) -> None:
-        self._planes, self._team = planes, team
-        edges = even_edges(frequencies, team.size)
-        self.bands, self._widths = np.column_stack([edges[:-1], edges[1:]]), edges[1:] - edges[:-1]
-
-    def _exchange(
-        self, waves: Complexes, starts: Integers, counts: Integers, incoming: Integers, bound: int
-    ) -> Complexes:
-        doubles = waves.reshape(-1).view(np.float64)
-        return self._team.exchange(doubles, 2 * starts, 2 * counts, 2 * incoming, 2 * bound).view(
-            np.complex128
-        )
-
-    def _bound(self, heights: Integers, lines: int) -> int:
-        return int(heights.sum() * lines * self.bands[-1, 1])
-
-    def to_band(self, waves: Complexes, held: Integers) -> Complexes:
-        """Rank r holds the planes held[r] of a sum over the ranks."""
-        if self._team.size == 1:
-            return waves
-        height, fields, rows, frequencies = waves.shape
-        lines, heights, width = (
-            fields * rows,
-            held[:, 1] - held[:, 0],
-            int(self._widths[self._team.rank]),
-        )
-        packed = scratch("packed waves", (waves.size,), np.complex128)
-        _transpose(waves.reshape(height, lines, frequencies), packed, self.bands, True, True)
-        arrived = self._exchange(
-            packed,
-            self.bands[:, 0] * (height * lines),
-            self._widths * (height * lines),
-            heights * (lines * width),
-            self._bound(heights, lines),
-        )
-        out = zeros("band", (self._planes, fields, rows, width), np.complex128)
-        _transpose(out.reshape(self._planes, lines, width), arrived, held, False, False)
-        return out
-
-    def to_planes(self, waves: Complexes, wanted: Integers) -> Complexes:
-        """Rank r receives the planes wanted[r], at all frequencies."""
-        if self._team.size == 1:
-            return waves
-        _, fields, rows, width = waves.shape
-        lines, heights, frequencies = (
-            fields * rows,
-            wanted[:, 1] - wanted[:, 0],
-            int(self.bands[-1, 1]),
-        )
-        height = int(heights[self._team.rank])
-        arrived = self._exchange(
-            waves,
-            wanted[:, 0] * (lines * width),
-            heights * (lines * width),
-            self._widths * (height * lines),
-            self._bound(heights, lines),
-        )
-        out = zeros("packed waves", (height, fields, rows, frequencies), np.complex128)
-        _transpose(out.reshape(height, lines, frequencies), arrived, self.bands, True, False)
-        return out
 
 
 def row_length(points: int) -> int:
@@ -191,15 +120,13 @@ def convolve(
     On one rank both ranges are the whole mesh.
     """
     length = spectrum.shape[2] - 1
-    slabs = _Slabs(len(spectrum) - 1, length + 1, team)
+    slabs = Slabs(len(spectrum) - 1, length + 1, team)
     waves = scratch("row waves", (*sources.shape[:3], length + 1), np.complex128)
     fft.r2c(sources[..., : 2 * length], axes=(3,), out=waves, nthreads=team.threads)
     waves = slabs.to_band(waves, held)
-    results = scratch(
-        "result waves",
-        (len(waves), output_fields(waves.shape[1] - 1), *waves.shape[2:]),
-        np.complex128,
-    )
+    planes, source_fields, lines, width = waves.shape
+    fields = output_fields(dimension=source_fields - 1)
+    results = scratch("result waves", (planes, fields, lines, width), np.complex128)
     _convolve_frequencies(waves, spectrum, int(slabs.bands[team.rank, 0]), results, team)
     results = slabs.to_planes(results, wanted)
     out = scratch("result mesh", (*results.shape[:3], sources.shape[3]))
