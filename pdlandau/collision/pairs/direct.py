@@ -31,16 +31,20 @@ def in_private_sums(
     return totals
 
 
-def direct_sum(clouds: list[Particles], gamma: float, tolerance: float, team: Team) -> list[Floats]:
-    """Every pair within one cloud, or between two."""
-    law = make_law(clouds, gamma, tolerance)
-    packed = [cloud.pack(f"cloud {k}", identity(cloud.count)) for k, cloud in enumerate(clouds)]
+def direct_sum(sets: list[Particles], gamma: float, tolerance: float, team: Team) -> list[Floats]:
+    """Every pair within one set, or between two: this rank's part of each set's (d, N) sum."""
+    law = make_law(sets, gamma, tolerance)
+    packed = [
+        particles.pack(f"set {k}", identity(particles.count)) for k, particles in enumerate(sets)
+    ]
 
     def work(actions: Floats, reactions: Floats, worker: int, workers: int) -> None:
-        rows, sources, same = clouds[0].count, clouds[-1].count, len(clouds) == 1
+        rows = sets[0].count
+        sources = sets[-1].count
+        same = len(sets) == 1
         all_pairs(
             packed[0], rows, packed[-1], 0, sources, same, actions, reactions, law, worker, workers
         )
 
     sums = in_private_sums(packed, team, work)
-    return [total[:, : cloud.count].copy() for total, cloud in zip(sums, clouds, strict=True)]
+    return [total[:, : particles.count].copy() for total, particles in zip(sums, sets, strict=True)]

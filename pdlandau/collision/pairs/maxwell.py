@@ -14,18 +14,20 @@ from pdlandau.compiled.workspace import scratch
 from pdlandau.parallel.team import Team
 
 
-def _centred(cloud: Particles, own: slice, means: Floats) -> tuple[Floats, Floats, Floats]:
-    """x, G and A(x) G of some particles."""
-    x, g, product = scratch("maxwell", (3, cloud.dimension, own.stop - own.start))
-    np.subtract(cloud.points[:, own], means[0, :, None], out=x)
-    np.subtract(cloud.scores[:, own], means[1, :, None], out=g)
+def _centred(particles: Particles, own: slice, means: Floats) -> tuple[Floats, Floats, Floats]:
+    """x, G and A(x) G of some particles, each (d, n). ``means`` holds the means of v and of F."""
+    x, g, product = scratch("maxwell", (3, particles.dimension, own.stop - own.start))
+    np.subtract(particles.points[:, own], means[0, :, None], out=x)
+    np.subtract(particles.scores[:, own], means[1, :, None], out=g)
     np.multiply(g, np.einsum("ai,ai->i", x, x), out=product)
     product -= x * np.einsum("ai,ai->i", x, g)
     return x, g, product
 
 
 def _one_way(targets: Particles, sources: Particles, team: Team) -> Floats:
-    size, mass = sources.dimension, sources.weights.sum()
+    """What the sources do to the targets, as (d, N). It is zero outside this rank's share."""
+    size = sources.dimension
+    mass = sources.weights.sum()
     means = np.array([sources.points @ sources.weights, sources.scores @ sources.weights]) / mass
     own = slice(*team.share(sources.count))
     x, g, product = _centred(sources, own, means)
@@ -33,7 +35,9 @@ def _one_way(targets: Particles, sources: Particles, team: Team) -> Floats:
     moments = team.add_up(
         np.vstack([weighted @ x.T, weighted @ g.T, product @ sources.weights[own]])
     )
-    second, mixed, third = moments[:size], moments[size:-1], moments[-1]
+    second = moments[:size]  # S
+    mixed = moments[size:-1]  # T
+    third = moments[-1]  # Σ w A(x) G
     if targets is not sources:
         own = slice(*team.share(targets.count))
         x, g, product = _centred(targets, own, means)
@@ -46,9 +50,8 @@ def _one_way(targets: Particles, sources: Particles, team: Team) -> Floats:
     return out
 
 
-def maxwell_sum(clouds: list[Particles], team: Team) -> list[Floats]:
-    """The sum within one cloud, or between two."""
+def maxwell_sum(sets: list[Particles], team: Team) -> list[Floats]:
+    """The sum within one set, or between two. It conserves momentum and energy to round-off."""
     return [
-        _one_way(targets, sources, team)
-        for targets, sources in zip(clouds, clouds[::-1], strict=True)
+        _one_way(targets, sources, team) for targets, sources in zip(sets, sets[::-1], strict=True)
     ]

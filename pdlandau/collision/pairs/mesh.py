@@ -24,6 +24,8 @@ from pdlandau.compiled.jit import Static, kernel, static
 from pdlandau.compiled.workspace import scratch, zeros
 from pdlandau.parallel.team import Team
 
+_BORDER = 1.01  # Of the grid of cells, in cut-offs: one, and a little for round-off.
+
 
 class Mesh(NamedTuple):
     """A mesh over the box low..high."""
@@ -31,7 +33,7 @@ class Mesh(NamedTuple):
     low: Floats
     high: Floats
     spacing: float
-    extent: tuple[int, ...]
+    extent: tuple[int, ...]  # Points along each axis, before padding.
     splitting: Splitting
 
 
@@ -39,6 +41,10 @@ class Mesh(NamedTuple):
 def _mesh_inputs(
     packed: Floats, start: int, low: Floats, scale: float, positions: Floats, charges: Floats
 ) -> None:
+    """Write the (d, n) positions (v − low) · scale, and the (1 + d, n) charges w and w F.
+
+    They belong to the n packed particles from ``start`` on.
+    """
     size, count = positions.shape
     for i in range(count):
         charges[0, i] = packed[2 * size, np.uint64(start + i)]
@@ -53,9 +59,13 @@ def _mesh_inputs(
 def _add_far_field(
     fields: Floats, packed: Floats, start: int, factor: float, sums: Floats, dimension: Static
 ) -> None:
-    """Add factor · (A ∗ (w F) − (A ∗ w) F_i)."""
+    """Add factor · (A ∗ (w F) − (A ∗ w) F_i) to columns start..start + n of the (d, ·) sums.
+
+    The rows of the (·, n) ``fields`` are the distinct entries of A ∗ w, and then A ∗ (w F).
+    """
     size = len(dimension)
-    entries, entry = size * (size + 1) // 2, 0
+    entries = size * (size + 1) // 2
+    entry = 0
     for a in range(size):
         for i in range(fields.shape[1]):
             sums[a, np.uint64(start + i)] += factor * fields[entries + a, i]
@@ -69,12 +79,15 @@ def _add_far_field(
 
 
 def _plane_ranges(packed: Floats, count: int, mesh: Mesh, team: Team) -> Integers:
-    """The planes that each rank's share of a sorted cloud touches."""
+    """The planes that each rank's share of a sorted set touches, as (ranks, 2) ranges."""
     if team.size == 1:
         return np.array([[0, mesh.extent[0]]])
     starts = even_edges(count, team.size)[:-1]
-    ends = [extreme.reduceat(packed[0, :count], starts) for extreme in (np.minimum, np.maximum)]
-    planes = ((np.array(ends).T - mesh.low[0]) * (1 / mesh.spacing)).astype(np.int64)
+    coordinates = packed[0, :count]
+    least = np.minimum.reduceat(coordinates, starts)
+    greatest = np.maximum.reduceat(coordinates, starts)
+    ends = np.array([least, greatest]).T
+    planes = ((ends - mesh.low[0]) * (1 / mesh.spacing)).astype(np.int64)
     planes[:, 1] += SPLINE_ORDER
     return planes
 
@@ -91,91 +104,95 @@ def _far_field(
 ) -> None:
     """Add the smooth part of what the sources do to this rank's share of the targets."""
     size = len(mesh.extent)
-    have, want = (
-        _plane_ranges(sources, source_count, mesh, team),
-        _plane_ranges(targets, target_count, mesh, team),
-    )
+    held = _plane_ranges(sources, source_count, mesh, team)
+    wanted = _plane_ranges(targets, target_count, mesh, team)
 
     def inputs(
         packed: Floats, start: int, stop: int, planes: Integers
     ) -> tuple[Floats, Floats, Integers]:
-        positions, charges = (
-            scratch("positions", (size, stop - start)),
-            scratch("charges", (size + 1, stop - start)),
-        )
+        positions = scratch("positions", (size, stop - start))
+        charges = scratch("charges", (size + 1, stop - start))
         _mesh_inputs(packed, start, mesh.low, 1 / mesh.spacing, positions, charges)
-        return positions, charges, np.array([planes[team.rank, 0], 0, 0][:size])
+        corner = np.zeros(size, np.int64)
+        corner[0] = planes[team.rank, 0]
+        return positions, charges, corner
 
     def spread(start: int, stop: int) -> Floats:
-        positions, charges, corner = inputs(sources, start, stop, have)
+        positions, charges, corner = inputs(sources, start, stop, held)
         extent = [
-            have[team.rank, 1] - have[team.rank, 0],
+            held[team.rank, 1] - held[team.rank, 0],
             *mesh.extent[1:-1],
             row_length(mesh.extent[-1]),
         ]
-        own = zeros(f"source mesh {next(numbers)}", splines.mesh_shape(extent, size + 1))
+        own = zeros(f"source mesh {next(mesh_numbers)}", splines.mesh_shape(extent, size + 1))
         splines.spread(positions, charges, 0, stop - start, corner, own, SPLINE_ORDER)
         return own
 
     def gather(start: int, stop: int) -> None:
-        positions, _, corner = inputs(targets, start, stop, want)
+        positions, _, corner = inputs(targets, start, stop, wanted)
         fields = scratch("far fields", (output_fields(size), stop - start))
         splines.gather(positions, 0, stop - start, corner, results, SPLINE_ORDER, fields)
-        _add_far_field(fields, targets, start, mesh.spacing ** (gamma + 2), sums, static(size))
+        factor = mesh.spacing ** (gamma + 2)  # The spectrum is that of A at unit spacing.
+        _add_far_field(fields, targets, start, factor, sums, static(size))
 
-    numbers = iter(range(team.threads))
+    mesh_numbers = iter(range(team.threads))  # Each block spreads onto a mesh of its own.
     spreads, *others = team.in_blocks(source_count, spread)
     for other in others:
         spreads += other
-    results = convolve(
-        spreads, have, want, kernel_spectrum(gamma, mesh.extent, mesh.splitting), team
-    )
+    spectrum = kernel_spectrum(gamma, mesh.extent, mesh.splitting)
+    results = convolve(spreads, held, wanted, spectrum, team)
     team.in_blocks(target_count, gather)
 
 
 def mesh_sum(
-    clouds: list[Particles], mesh: Mesh, gamma: float, tolerance: float, team: Team
+    sets: list[Particles], mesh: Mesh, gamma: float, tolerance: float, team: Team
 ) -> tuple[list[Floats], float]:
-    """The sum within one cloud or between two, and its relative error on a sample of rows."""
-    size, counts = clouds[0].dimension, [cloud.count for cloud in clouds]
+    """The sum within one set or between two, and its relative error on a sample of rows."""
+    size = sets[0].dimension
+    counts = [particles.count for particles in sets]
     cutoff = mesh.splitting.cutoff * mesh.spacing
     cell_size = cutoff / np.array([CELLS_ACROSS] * (size - 1) + [CELLS_ALONG])
-    border = 1.01 * cutoff
+    border = _BORDER * cutoff
+    grid_low = mesh.low - border
     shape = ((mesh.high - mesh.low + 2 * border) / cell_size).astype(np.int64) + 2
-    orders, packed = [], []
+    orders = []
+    packed = []
     with team.stopwatch.phase("sorting"):
-        for k, cloud in enumerate(clouds):
+        for k, particles in enumerate(sets):
             order, starts = sort_into_cells(
-                f"cloud {k}", cloud.points, mesh.low - border, cell_size, shape
+                f"set {k}", particles.points, grid_low, cell_size, shape
             )
             orders.append(order)
-            packed.append(cloud.pack(f"cloud {k}", order))
+            packed.append(particles.pack(f"set {k}", order))
         frame = nullspace.remove_from_scores(packed, counts)
 
-    law = make_law(clouds, gamma, tolerance, cutoff, mesh.splitting.polynomial(gamma, mesh.spacing))
+    source_starts = starts  # The last set is the one whose cells are searched.
+    smooth = mesh.splitting.polynomial(gamma, mesh.spacing)
+    near_law = make_law(sets, gamma, tolerance, cutoff, smooth)
 
     def near(actions: Floats, reactions: Floats, worker: int, workers: int) -> None:
         near_pairs(
             packed[0],
             counts[0],
             packed[-1],
-            starts,
+            source_starts,
             shape,
-            mesh.low - border,
-            len(clouds) == 1,
+            grid_low,
+            len(sets) == 1,
             actions,
             reactions,
-            law,
+            near_law,
             worker,
             workers,
         )
 
     sums = in_private_sums(packed, team, near)
-    for k in range(len(clouds)):
-        _far_field(packed[k], counts[k], packed[-1 - k], counts[-1 - k], sums[k], mesh, gamma, team)
+    for k in range(len(sets)):
+        other = len(sets) - 1 - k
+        _far_field(packed[k], counts[k], packed[other], counts[other], sums[k], mesh, gamma, team)
     nullspace.remove_from_sums(packed, counts, sums, frame, team)
-    error = relative_error(packed, counts, sums, make_law(clouds, gamma, tolerance), team)
-    results = [np.empty_like(cloud.points) for cloud in clouds]
+    error = relative_error(packed, counts, sums, make_law(sets, gamma, tolerance), team)
+    results = [np.empty_like(particles.points) for particles in sets]
     with team.stopwatch.phase("sorting"):
         for total, order, result in zip(sums, orders, results, strict=True):
             put_columns(total, order, result)

@@ -1,7 +1,7 @@
 """The projections P and Pᵀ that make an approximate pair sum conserve momentum and energy.
 
-Between two clouds, each particle counts with its weight times the other cloud's mass, so that
-both clouds take the same share of the correction.
+Between two sets, each particle counts with its weight times the other set's mass, so that
+both sets take the same share of the correction.
 """
 
 from typing import NamedTuple
@@ -15,31 +15,38 @@ from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
 from pdlandau.parallel.team import Team
 
+_LEAST_VARIANCE = 1e-300  # Keeps coincident particles from dividing by zero.
+
 
 class Frame(NamedTuple):
-    masses: list[float]
-    centre: Floats
-    variance: float  # Σ over the clouds of the mean |v − centre|².
+    """What P and Pᵀ share."""
+
+    masses: list[float]  # Σ w of each set.
+    centre: Floats  # (d,), the mean of the sets' mean velocities.
+    variance: float  # Σ over the sets of the mean |v − centre|².
 
 
 @kernel
 def _moments(packed: Floats, centre: Floats, values: Floats, out: Floats) -> None:
-    """out[a] = Σ w values_a, out[d] = Σ w (v − centre)·values, out[d + 1] = Σ w |v − centre|²."""
-    size, stride = centre.size, packed.shape[1]
+    """out[a] = Σ w values_a, out[d] = Σ w (v − centre)·values, out[d + 1] = Σ w |v − centre|².
+
+    ``values`` is (d, n), with rows as long as those of ``packed``.
+    """
+    size = centre.size
+    stride = packed.shape[1]
     product = square = simd.splat(0.0)
     for axis in range(size):
         plain = simd.splat(0.0)
         for i in range(0, stride, LANES):
-            weight, value = (
-                simd.load(packed, 2 * size * stride + i),
-                simd.load(values, axis * stride + i),
-            )
+            weight = simd.load(packed, 2 * size * stride + i)
+            value = simd.load(values, axis * stride + i)
             offset = simd.load(packed, axis * stride + i) - centre[axis]
             plain += weight * value
             product += weight * offset * value
             square += weight * offset * offset
         out[axis] = simd.total(plain)
-    out[size], out[size + 1] = simd.total(product), simd.total(square)
+    out[size] = simd.total(product)
+    out[size + 1] = simd.total(square)
 
 
 @kernel
@@ -52,8 +59,10 @@ def _subtract(
     stop: int,
     values: Floats,
 ) -> None:
+    """values_i −= constant + slope (v_i − centre), for columns start..stop of (d, n) values."""
     for axis in range(centre.size):
-        shift, origin = constant[axis], centre[axis]
+        shift = constant[axis]
+        origin = centre[axis]
         for i in range(np.uint64(start), np.uint64(stop)):
             values[axis, i] -= shift + slope * (packed[axis, i] - origin)
 
@@ -61,6 +70,7 @@ def _subtract(
 def _mean_moments(
     packed: list[Floats], centre: Floats, values: list[Floats], masses: list[float]
 ) -> Floats:
+    """Σ over the sets of their ``_moments`` over their mass, as (d + 2,)."""
     out = np.empty((len(packed), len(centre) + 2))
     for k, rows in enumerate(packed):
         _moments(rows, centre, values[k], out[k])
@@ -68,38 +78,31 @@ def _mean_moments(
 
 
 def remove_from_scores(packed: list[Floats], counts: list[int]) -> Frame:
-    """Subtract from the scores their best fit c + λ v."""
+    """P: subtract from the scores their best fit c + λ v."""
     size = packed_dimension(packed[0])
     masses = [float(packed_weights(rows).sum()) for rows in packed]
-    centre = sum(
+    means = [
         rows[:size] @ packed_weights(rows) / mass for rows, mass in zip(packed, masses, strict=True)
-    ) / len(packed)
+    ]
+    centre = np.asarray(sum(means) / len(packed))
     scores = [packed_scores(rows) for rows in packed]
-    moments = _mean_moments(packed, np.asarray(centre), scores, masses)
-    frame = Frame(masses, np.asarray(centre), max(float(moments[-1]), 1e-300))
+    moments = _mean_moments(packed, centre, scores, masses)
+    frame = Frame(masses, centre, variance=max(float(moments[-1]), _LEAST_VARIANCE))
+    constant = moments[:size] / len(packed)
+    slope = moments[size] / frame.variance
     for rows, count, values in zip(packed, counts, scores, strict=True):
-        _subtract(
-            rows,
-            frame.centre,
-            moments[:size] / len(packed),
-            moments[size] / frame.variance,
-            0,
-            count,
-            values,
-        )
+        _subtract(rows, centre, constant, slope, 0, count, values)
     return frame
 
 
 def remove_from_sums(
     packed: list[Floats], counts: list[int], sums: list[Floats], frame: Frame, team: Team
 ) -> None:
-    """Take out of the ranks' partial sums whatever would change the momentum or the energy."""
+    """Pᵀ: take out of the ranks' partial sums whatever would change the momentum or the energy."""
     size = len(frame.centre)
-    both = frame.masses[0] * frame.masses[-1]
-    moments = team.add_up(_mean_moments(packed, frame.centre, sums, [both] * len(packed)))
+    mass_product = frame.masses[0] * frame.masses[-1]
+    moments = team.add_up(_mean_moments(packed, frame.centre, sums, [mass_product] * len(packed)))
     for rows, count, values, other in zip(packed, counts, sums, frame.masses[::-1], strict=True):
-        constant, slope = (
-            other * moments[:size] / len(packed),
-            other * moments[size] / frame.variance,
-        )
+        constant = other * moments[:size] / len(packed)
+        slope = other * moments[size] / frame.variance
         _subtract(rows, frame.centre, constant, slope, *team.share(count), values)

@@ -15,7 +15,9 @@ from pdlandau.arrays import Floats
 
 SPLINE_ORDER = 8
 _TAPER = 28  # Mesh points beyond the largest distance, over which the kernel fades to zero.
-_CACHE_BYTES = 2**29
+_TAPER_WIDTH = _TAPER / 9  # The fade is an erfc, which 4.5 widths from its middle is 1e-10.
+_ALIASES = 3  # On each side. The next would add less than 1e-13 of the wave itself.
+_CACHE_BYTES = 2**29  # For the spectra of recent meshes, which the next steps will use again.
 
 
 class Splitting(NamedTuple):
@@ -40,7 +42,7 @@ def components(dimension: int) -> list[tuple[int, int]]:
 
 def _spline_power(angles: Floats) -> Floats:
     """What spreading and then gathering multiplies a wave by, its aliases included."""
-    aliases = angles[:, None] / (2 * np.pi) + np.arange(-3, 4)
+    aliases = angles[:, None] / (2 * np.pi) + np.arange(-_ALIASES, _ALIASES + 1)
     return np.asarray((np.sinc(aliases) ** (2 * SPLINE_ORDER)).sum(axis=1))
 
 
@@ -59,35 +61,41 @@ def _axis_spectrum(values: Floats, length: int, odd: bool) -> Floats:
     Undoing them on the longer, tapered axis keeps the periodic seam from ringing into the box.
     """
     offsets = np.arange(values.shape[-1])
-    values = values * (erfc((offsets - length - _TAPER / 2) / (_TAPER / 9)) / 2)
-    sharpened = _transform(values, odd) / _spline_power(np.pi * offsets / offsets[-1])
-    return _transform(_transform(sharpened, odd)[..., : length + 1], odd) / (
-        4 * offsets[-1] * length
-    )
+    tapered_length = offsets[-1]
+    fade = erfc((offsets - length - _TAPER / 2) / _TAPER_WIDTH) / 2
+    angles = np.pi * offsets / tapered_length
+    sharpened = _transform(values * fade, odd) / _spline_power(angles)
+    cut = _transform(sharpened, odd)[..., : length + 1]
+    # Each of two inverse transforms divides by its period: the one above, and the mesh's own.
+    return _transform(cut, odd) / (4 * tapered_length * length)
 
 
 def _compute(gamma: float, extent: tuple[int, ...], splitting: Splitting) -> Floats:
-    offsets = np.ix_(*(np.arange(fft.next_fast_len(n + _TAPER, real=True) + 1.0) for n in extent))
+    lengths = [fft.next_fast_len(points + _TAPER, real=True) for points in extent]
+    offsets = np.ix_(*(np.arange(length + 1.0) for length in lengths))
     r2 = np.asarray(sum(q * q for q in offsets))
     inside = r2 < splitting.cutoff**2
     scalar = np.maximum(r2, 1.0) ** (gamma / 2)
-    scalar[inside] = np.polyval(
-        splitting.polynomial(gamma, 1.0), r2[inside] / splitting.cutoff**2 - 1
-    )
+    coefficients = splitting.polynomial(gamma, spacing=1.0)
+    scalar[inside] = np.polyval(coefficients, r2[inside] / splitting.cutoff**2 - 1)
     entries = components(len(extent))
     out = np.empty((*(n + 1 for n in extent), len(entries)))
     for entry, (a, b) in enumerate(entries):
         # The minus sign of −q_a q_b cancels against the i² of two sine transforms.
         values = scalar * (r2 - offsets[a] ** 2 if a == b else offsets[a] * offsets[b])
         for axis in reversed(range(len(extent))):
-            values = np.moveaxis(
-                _axis_spectrum(values, extent[axis], a != b and axis in (a, b)), -1, 0
-            )
+            odd = a != b and axis in (a, b)
+            values = _axis_spectrum(values, extent[axis], odd)
+            values = np.moveaxis(values, -1, 0)  # The next axis becomes the last.
         out[..., entry] = values
     return out.reshape(extent[0] + 1, -1, extent[-1] + 1, len(entries))
 
 
 _recent: OrderedDict[tuple[float, tuple[int, ...], Splitting], Floats] = OrderedDict()
+
+
+def _cached_bytes() -> int:
+    return sum(spectrum.nbytes for spectrum in _recent.values())
 
 
 def kernel_spectrum(gamma: float, extent: tuple[int, ...], splitting: Splitting) -> Floats:
@@ -98,10 +106,7 @@ def kernel_spectrum(gamma: float, extent: tuple[int, ...], splitting: Splitting)
     key = (gamma, extent, splitting)
     if key not in _recent:
         _recent[key] = _compute(*key)
-        while (
-            len(_recent) > 1
-            and sum(spectrum.nbytes for spectrum in _recent.values()) > _CACHE_BYTES
-        ):
+        while len(_recent) > 1 and _cached_bytes() > _CACHE_BYTES:
             _recent.popitem(last=False)
     _recent.move_to_end(key)
     return _recent[key]
