@@ -16,14 +16,20 @@ from pdlandau.compiled.jit import inline, kernel
 from pdlandau.compiled.simd import LANES
 from pdlandau.compiled.workspace import scratch
 
-_STRIP = 4 * LANES
-_SERIES_TERMS = 12
+_STRIP = 4 * LANES  # The columns that are filtered at once.
+_LEAST_DENSITY = 1e-300  # Stands in for zero under the logarithm.
+_SERIES_TERMS = 12  # Powers of k² kept in the inverse of the splines' transform.
 # −log(sin(k/2)/(k/2)) = Σ ζ(2n) (k/2π)²ⁿ / n. The k² term is a Gaussian's, and is left out.
 _LOG_SINC = [
     0.0,
     0.0,
     *(zeta(2 * n) / n / (2 * math.pi) ** (2 * n) for n in range(2, _SERIES_TERMS + 1)),
 ]
+
+
+def filter_variance(spacing: float, spline_orders: int) -> float:
+    """What splines leave of a unit variance, in mesh spacings. Each order takes a box's 1/12."""
+    return 1 / spacing**2 - spline_orders / 12
 
 
 @functools.lru_cache(maxsize=64)
@@ -34,12 +40,11 @@ def gaussian_taps(spacing: float, spline_orders: int, radius: int) -> Floats:
     Dividing by their transform narrows the Gaussian by their variance and leaves a power series
     in k², which in real space is a Hermite series.
     """
-    variance = 1 / spacing**2 - spline_orders / 12
-    series = [1.0]
+    variance = filter_variance(spacing, spline_orders)
+    series = [1.0]  # exp(spline_orders · _LOG_SINC), by the recurrence for a series' exponential.
     for n in range(1, _SERIES_TERMS + 1):
-        series.append(
-            spline_orders * sum(j * _LOG_SINC[j] * series[n - j] for j in range(1, n + 1)) / n
-        )
+        convolution = sum(j * _LOG_SINC[j] * series[n - j] for j in range(1, n + 1))
+        series.append(spline_orders * convolution / n)
     hermite = np.zeros(2 * _SERIES_TERMS + 1)
     hermite[::2] = [term * (-1 / variance) ** n for n, term in enumerate(series)]
     x = np.arange(radius + 1) / math.sqrt(variance)
@@ -50,13 +55,18 @@ def gaussian_taps(spacing: float, spline_orders: int, radius: int) -> Floats:
 def _filter_strip(
     source: Floats, centre: int, step: int, taps: Floats, mesh: Floats, at: int, width: int
 ) -> None:
-    """Filter four vectors at once, which hides the latency of each sum."""
+    """mesh[at + k] = Σ_t taps[|t|] source[centre + k + t · step], for k below ``width``.
+
+    It does one strip at most. Four vectors at once hide the latency of each sum.
+    """
     a = taps[0] * simd.load(source, centre)
     b = taps[0] * simd.load(source, centre + LANES)
     c = taps[0] * simd.load(source, centre + 2 * LANES)
     d = taps[0] * simd.load(source, centre + 3 * LANES)
     for tap in range(1, taps.size):
-        left, right, weight = centre - tap * step, centre + tap * step, taps[tap]
+        left = centre - tap * step
+        right = centre + tap * step
+        weight = taps[tap]
         a += weight * (simd.load(source, left) + simd.load(source, right))
         b += weight * (simd.load(source, left + LANES) + simd.load(source, right + LANES))
         c += weight * (simd.load(source, left + 2 * LANES) + simd.load(source, right + 2 * LANES))
@@ -72,7 +82,10 @@ def _filter_strip(
 
 @kernel
 def _blur_across(mesh: Floats, taps: Floats, strip: Floats) -> None:
-    """Filter the middle axis of a 3-axis array, through a zero-padded copy of each strip."""
+    """mesh[b, r, c] ← Σ_t taps[|t|] mesh[b, r + t, c], with zeros beyond the ends.
+
+    ``strip`` is zeroed work space, which takes a padded copy of each strip of columns.
+    """
     blocks, length, width = mesh.shape
     margin = (taps.size - 1) * _STRIP
     for block in range(blocks):
@@ -80,26 +93,20 @@ def _blur_across(mesh: Floats, taps: Floats, strip: Floats) -> None:
             first = block * length * width + column
             for row in range(length):
                 for lane in range(0, min(_STRIP, width - column), LANES):
-                    simd.store(
-                        strip,
-                        margin + row * _STRIP + lane,
-                        simd.load(mesh, first + row * width + lane),
-                    )
+                    values = simd.load(mesh, first + row * width + lane)
+                    simd.store(strip, margin + row * _STRIP + lane, values)
             for row in range(length):
-                _filter_strip(
-                    strip,
-                    margin + row * _STRIP,
-                    _STRIP,
-                    taps,
-                    mesh,
-                    first + row * width,
-                    width - column,
-                )
+                centre = margin + row * _STRIP
+                at = first + row * width
+                _filter_strip(strip, centre, _STRIP, taps, mesh, at, width - column)
 
 
 @kernel
 def _blur_along(mesh: Floats, taps: Floats, line: Floats) -> None:
-    """Filter each row of a 2-axis array."""
+    """mesh[r, c] ← Σ_t taps[|t|] mesh[r, c + t], with zeros beyond the ends.
+
+    ``line`` is zeroed work space, which takes a padded copy of each row.
+    """
     rows, width = mesh.shape
     margin = taps.size - 1
     for row in range(rows):
@@ -128,5 +135,5 @@ def take_logarithm(mesh: Floats, factor: float) -> None:
     """Replace x by log(factor · x), with a floor for the points that no particle reaches."""
     for at in range(0, mesh.size, LANES):
         value = simd.load(mesh, at) * factor
-        value = simd.where(value > 1e-300, value, 1e-300)
+        value = simd.where(value > _LEAST_DENSITY, value, _LEAST_DENSITY)
         simd.store(mesh, at, math.log(2) * elementary.log2(value, False))

@@ -43,6 +43,26 @@ class Tilt(NamedTuple):
         return (self.factors * ratios - 1) * self.slopes
 
 
+_SPREAD_SAMPLE = 256  # Particles enough for a rough spread.
+_LEAST_SPREAD = 1e-6  # In blob widths. It keeps coincident particles from dividing by zero.
+# An empirical model of how much the field amplifies an error in √ε F.
+_LEAST_AMPLIFICATION = 2.0
+_SPREADS_ACROSS = 4  # A cloud has N^(1/d) particles along about this many spreads.
+_WIDE_BLOB_SPREAD = 4  # In blob widths. Below it, the amplification grows as 1/spread².
+_SAFETY = 24  # The score's error stays this far below the tolerance, which the pair sum shares.
+
+
+def _spread(points: Floats, weights: Floats) -> float:
+    """The standard deviation along one axis, from a sample of the (d, N) points."""
+    dimension, count = points.shape
+    sample = sample_indices(count, _SPREAD_SAMPLE)
+    chosen = points[:, sample]
+    shares = weights[sample] / weights[sample].sum()
+    deviations = chosen - (chosen @ shares)[:, None]
+    variances = deviations**2 @ shares
+    return math.sqrt(float(variances.sum()) / dimension)
+
+
 def _allowed_error(points: Floats, weights: Floats, epsilon: float, tolerance: float) -> float:
     """The error in √ε F that keeps the velocity field within the tolerance.
 
@@ -52,15 +72,14 @@ def _allowed_error(points: Floats, weights: Floats, epsilon: float, tolerance: f
     if tolerance == 0:
         return 0.0
     dimension, count = points.shape
-    sample = sample_indices(count, 256)
-    chosen, shares = points[:, sample], weights[sample] / weights[sample].sum()
-    spread = math.sqrt(
-        float((((chosen - (chosen @ shares)[:, None]) ** 2) @ shares).sum()) / dimension
-    )
-    ratio = max(spread / math.sqrt(epsilon), 1e-6)
+    spread = max(_spread(points, weights) / math.sqrt(epsilon), _LEAST_SPREAD)
     # Particles sparser than their blobs have a rough score, however far they spread.
-    amplification = max(min(ratio, count ** (1 / dimension) / 4), 16 / ratio**2, 2.0)
-    return 2.0 ** math.floor(math.log2(tolerance / amplification / 24))
+    particles_per_spread = count ** (1 / dimension) / _SPREADS_ACROSS
+    for_smooth_data = min(spread, particles_per_spread)
+    for_wide_blobs = _WIDE_BLOB_SPREAD**2 / spread**2
+    amplification = max(for_smooth_data, for_wide_blobs, _LEAST_AMPLIFICATION)
+    # A power of two, so that the stencil stays the same while the data change a little.
+    return 2.0 ** math.floor(math.log2(tolerance / amplification / _SAFETY))
 
 
 def _antisymmetric(

@@ -21,6 +21,8 @@ from pdlandau.compiled.simd import LANES
 from pdlandau.compiled.workspace import padded, scratch, zeros
 from pdlandau.parallel.team import Team
 
+_LEAST_EXPONENT = -900.0  # Of 2. A blob below it counts as zero, well before it would underflow.
+
 
 @kernel
 def _direct_patches(
@@ -33,13 +35,18 @@ def _direct_patches(
     out: Floats,
     dimension: Static,
 ) -> None:
-    """Literal sums over each patch's sources, for each of its targets."""
-    size, stride = len(dimension), local.shape[1]
+    """out[0, i] = Σ_j c_j ψ(v_i − v_j) and out[1:, i] is its gradient, by literal sums.
+
+    i runs over each patch's targets, and j over its sources. ``points`` is (d, N), ``charges``
+    is (N,), and ``out`` is (1 + d, N). ``local`` is work space for one patch's v_j and c_j.
+    """
+    size = len(dimension)
+    stride = local.shape[1]
     peak = (2 * math.pi * epsilon) ** (-size / 2)
     zero = simd.splat(0.0)
     for patch in range(table.shape[0]):
         count = table[patch, SOURCE_STOP] - table[patch, SOURCE_START]
-        for j in range(count + LANES - 1):
+        for j in range(count + LANES - 1):  # The last vector is filled up with zero charges.
             source = sources[table[patch, SOURCE_START] + min(j, count - 1)]
             for axis in range(size):
                 local[axis, j] = points[axis, source]
@@ -51,7 +58,7 @@ def _direct_patches(
                 dy = simd.load(local, stride + j) - points[1, i]
                 dz = simd.load(local, 2 * stride + j) - points[2, i] if size == 3 else zero
                 exponent = (dx * dx + dy * dy + dz * dz) * (-0.5 / math.log(2) / epsilon)
-                blob = simd.where(exponent > -900.0, elementary.exp2(exponent, False), 0.0)
+                blob = simd.where(exponent > _LEAST_EXPONENT, elementary.exp2(exponent, False), 0.0)
                 blob *= simd.load(local, size * stride + j)
                 value += blob
                 slope_x += blob * dx
@@ -75,10 +82,16 @@ def _select_sources(
     out: Floats,
     dimension: Static,
 ) -> int:
-    """List the positions and charges of the sources in the cells cells[0]..cells[1]."""
-    count, size = 0, len(dimension)
+    """List the positions and charges of the sources in the cells cells[0]..cells[1].
+
+    A column of the (d + 1, ·) ``out`` is (v − anchor) · scale, and then the charge. The result is
+    the number of columns written.
+    """
+    count = 0
+    size = len(dimension)
     for source in sources:
-        j, near = np.uint64(source), True
+        j = np.uint64(source)
+        near = True
         for axis in range(size):
             position = (points[axis, j] - anchor[axis]) * scale
             if position < cells[0, axis] or position >= cells[1, axis] + 1:
@@ -98,7 +111,9 @@ class Mollifier:
     """
 
     def __init__(self, points: Floats, epsilon: float, stencil: Stencil, team: Team) -> None:
-        self._epsilon, self._stencil, self._team = epsilon, stencil, team
+        self._epsilon = epsilon
+        self._stencil = stencil
+        self._team = team
         self.order = coarse_order(points)
         self._points = scratch("mollifier points", points.shape)
         take_columns(points, self.order, self._points)
@@ -106,7 +121,8 @@ class Mollifier:
         self._spacing = prices.spacing
         reordering, self._sources, self._table, lows = cover(self._points, prices)
         if reordering is not None:
-            self.order, self._points = self.order[reordering], self._points.take(reordering, axis=1)
+            self.order = self.order[reordering]
+            self._points = self._points.take(reordering, axis=1)
         # Mesh points are multiples of the spacing, whichever way the work is cut.
         lows = lows - prices.reach
         self._anchors = np.minimum(np.floor(lows / self._spacing) * self._spacing, lows)
@@ -121,7 +137,8 @@ class Mollifier:
         def block(start: int, stop: int) -> None:
             table = self._table.copy()
             table[:, START : STOP + 1] = np.clip(table[:, START : STOP + 1], start, stop)
-            own, on_mesh = table[:, START] < table[:, STOP], table[:, ON_MESH] == 1
+            own = table[:, START] < table[:, STOP]
+            on_mesh = table[:, ON_MESH] == 1
             if (own & ~on_mesh).any():
                 self._sum_directly(table[own & ~on_mesh], charges, out)
             for patch in np.flatnonzero(own & on_mesh):
@@ -148,7 +165,9 @@ class Mollifier:
             out[0, alone] = np.log(out[0, alone]) - dimension / 2
 
     def _sum_on_mesh(self, patch: Integers, anchor: Floats, charges: Floats, out: Floats) -> None:
-        stencil, dimension, scale = self._stencil, len(anchor), 1 / self._spacing
+        stencil = self._stencil
+        dimension = len(anchor)
+        scale = 1 / self._spacing
         own = slice(patch[START], patch[STOP])
         targets = scratch("patch targets", self._points[:, own].shape)
         np.subtract(self._points[:, own], anchor[:, None], out=targets)
@@ -160,14 +179,13 @@ class Mollifier:
         count = _select_sources(
             self._points, charges, nearby, anchor, scale, cells, sources, static(dimension)
         )
-        if count > targets.shape[1]:
+        if count > targets.shape[1]:  # Some sources are not targets, and may lie outside.
             low, high = bounding_box(sources[:dimension, :count])
 
-        tails = stencil.radius * stencil.logarithmic
+        tails = stencil.tails
         corner = np.maximum(low.astype(np.int64) - tails, cells[0])
-        extent = (
-            np.minimum(high.astype(np.int64) + tails, cells[1]) - corner + stencil.order
-        ).tolist()
+        far_corner = np.minimum(high.astype(np.int64) + tails, cells[1])
+        extent = (far_corner - corner + stencil.order).tolist()
         mesh = zeros("patch mesh", splines.mesh_shape([*extent[:-1], padded(extent[-1])], 1))
         splines.spread(sources, sources[dimension:], 0, count, corner, mesh, stencil.order)
         blur.blur(mesh, stencil.taps())
@@ -177,7 +195,8 @@ class Mollifier:
             heaviest = sources[dimension, :count].max()
             blur.take_logarithm(mesh, 1 / heaviest)
             blur.blur(mesh, stencil.taps())
-            offset, factor = math.log(factor * heaviest), 1.0
+            offset = math.log(factor * heaviest)
+            factor = 1.0
         values = scratch("patch values", out[:, own].shape)
         splines.gather(
             targets, 0, targets.shape[1], corner, mesh, stencil.order, values, gradient=True
