@@ -20,28 +20,12 @@ def _require(condition: object, message: str) -> None:
         raise InputError(message)
 
 
-def velocity_field(
-    velocities: ArrayLike,
-    weights: ArrayLike,
-    gamma: float = -3,
-    strength: float = 1 / 16,
-    epsilon: float = 0.01,
-    regularization: str = "antisymmetric",
-    tolerance: float = 0.0,
-    *,
-    summation: str = "auto",
-) -> Floats:
-    """dv/dt of (N, d) velocities with (N,) weights, on one core and without MPI.
-
-    ``tolerance`` is the relative error allowed, in the weighted root mean square; 0 is round-off.
-    The weights are used as given, so their sum is the density.
-    """
-    points, weights = np.asarray(velocities, dtype=float), np.asarray(weights, dtype=float)
+def _check_particles(points: Floats, weights: Floats) -> None:
     _require(
         points.ndim == 2 and points.shape[1] in (2, 3),
         f"velocities: the shape is {points.shape}. Give (N, 2) or (N, 3).",
     )
-    count, dimension = points.shape
+    count = len(points)
     _require(
         weights.shape == (count,),
         f"weights: the shape is {weights.shape}. Give one for each of the {count} particles.",
@@ -49,11 +33,13 @@ def velocity_field(
     _require(
         np.isfinite(points).all(), "velocities: some are NaN or infinite. Remove those particles."
     )
-    density = float(weights.sum())
     _require(
-        math.isfinite(density) and (weights >= 0).all(),
+        math.isfinite(weights.sum()) and (weights >= 0).all(),
         "weights: some are negative or not finite. Give positive weights.",
     )
+
+
+def _check_physics(dimension: int, gamma: float, strength: float) -> None:
     _require(
         -dimension - 1 <= gamma <= 1,
         f"gamma: {gamma} is out of range. Give a value from {-dimension - 1} to 1.",
@@ -62,6 +48,9 @@ def velocity_field(
         0 <= strength < math.inf,
         f"strength: {strength} is out of range. Give a finite value of 0 or more.",
     )
+
+
+def _check_scheme(epsilon: float, regularization: str, tolerance: float, summation: str) -> None:
     _require(
         0 < epsilon < math.inf,
         f"epsilon: {epsilon} is out of range. Give a finite, positive value.",
@@ -78,6 +67,31 @@ def velocity_field(
         summation in ("auto", "direct", "mesh"),
         f"summation: {summation!r} is unknown. Use 'auto', 'direct' or 'mesh'.",
     )
+
+
+def velocity_field(
+    velocities: ArrayLike,
+    weights: ArrayLike,
+    gamma: float = -3,
+    strength: float = 1 / 16,
+    epsilon: float = 0.01,
+    regularization: str = "antisymmetric",
+    tolerance: float = 0.0,
+    *,
+    summation: str = "auto",
+) -> Floats:
+    """dv/dt of (N, d) velocities with (N,) weights, on one core and without MPI.
+
+    ``tolerance`` is the relative error allowed, in the weighted root mean square; 0 is round-off.
+    The weights are used as given, so their sum is the density.
+    """
+    points = np.asarray(velocities, dtype=float)
+    weights = np.asarray(weights, dtype=float)
+    _check_particles(points, weights)
+    dimension = points.shape[1]
+    _check_physics(dimension, gamma, strength)
+    _check_scheme(epsilon, regularization, tolerance, summation)
+    density = float(weights.sum())
     if density == 0:
         return np.zeros_like(points)
 
