@@ -28,6 +28,7 @@ from numba.core.compiler import CompileResult
 _PACKAGE = Path(__file__).parent.parent
 _KERNEL_PACKAGES = ("compiled", "collision")
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_NAME_DIGITS = 16  # Of a digest in a file name: 64 bits, too many to collide by chance.
 
 
 def _source_digest() -> str:
@@ -36,7 +37,7 @@ def _source_digest() -> str:
     for package in _KERNEL_PACKAGES:
         for path in sorted((_PACKAGE / package).rglob("*.py")):
             digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+    return digest.hexdigest()[:_NAME_DIGITS]
 
 
 # Taken at import, so that it describes the code in memory even if the files change later.
@@ -79,16 +80,22 @@ class KernelCache(NullCache):
 
     def _path(self, signature: Any, context: Any) -> Path | None:
         folder = cache_folder()
-        key = repr((signature, context.codegen().magic_tuple())).encode()
-        return folder and folder / f"{self._name}-{hashlib.sha256(key).hexdigest()[:16]}"
+        if folder is None:
+            return None
+        processor = context.codegen().magic_tuple()
+        digest = hashlib.sha256(repr((signature, processor)).encode()).hexdigest()
+        return folder / f"{self._name}-{digest[:_NAME_DIGITS]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         path = self._path(sig, target_context)
+        if path is None:
+            return None
         try:
-            content = path.read_bytes() if path else b""
+            content = path.read_bytes()
         except OSError:
             return None
-        checksum, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        checksum = content[:_DIGEST_BYTES]
+        payload = content[_DIGEST_BYTES:]
         if checksum != hashlib.sha256(payload).digest():
             return None
         target_context.refresh()

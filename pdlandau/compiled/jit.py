@@ -39,5 +39,11 @@ def allocating_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a piece of a kernel into its callers."""
-    flags = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**_FLAGS, **flags, no_cfunc_wrapper=True)(function))
+    flags = {
+        "_nrt": False,
+        "forceinline": True,
+        # Only kernels call it, so it needs no entry from Python or from C.
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+    }
+    return cast(Function, numba.njit(**_FLAGS, **flags)(function))

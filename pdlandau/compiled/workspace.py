@@ -9,18 +9,22 @@ from numpy.typing import NDArray
 
 from pdlandau.compiled.simd import LANES
 
-_ALIGNMENT = 64
+_ALIGNMENT = 64  # Bytes in a cache line, and in a vector.
+_DOUBLE_BYTES = 8
+_VECTORS_PER_PAGE = 64  # Addresses 4096 bytes apart look alike to the first-level cache.
+_SHORT_ROW = 8  # In vectors. Such rows lie within a page of each other.
 _per_thread = threading.local()
 
 
 def _aligned_bytes(size: int) -> NDArray[np.uint8]:
     raw = np.zeros(size + _ALIGNMENT, np.uint8)
-    return raw[-raw.ctypes.data % _ALIGNMENT :]
+    to_next_line = -raw.ctypes.data % _ALIGNMENT
+    return raw[to_next_line:]
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> NDArray[np.float64]:
     """A new array that starts on a cache line."""
-    return np.ndarray(shape, float, _aligned_bytes(8 * math.prod(shape)))
+    return np.ndarray(shape, float, _aligned_bytes(_DOUBLE_BYTES * math.prod(shape)))
 
 
 def scratch(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
@@ -31,7 +35,8 @@ def scratch(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArr
     buffers = _per_thread.__dict__
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if name not in buffers or buffers[name].size < size + _ALIGNMENT:
-        buffers[name] = _aligned_bytes(size + size // 8 + _ALIGNMENT)
+        room_to_grow = size // 8  # Sizes drift from step to step.
+        buffers[name] = _aligned_bytes(size + room_to_grow + _ALIGNMENT)
     return np.ndarray(shape, dtype, buffers[name])
 
 
@@ -45,9 +50,12 @@ def zeros(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray
 def padded(count: int) -> int:
     """A row length of whole vectors, at which neighbouring rows differ in their low address bits.
 
-    Rows that do compete for cache sets, and their loads wait on each other's stores.
+    Rows that agree in them compete for cache sets, and their loads wait on each other's stores.
+    So the number of vectors is odd, and not next to a whole number of pages.
     """
-    vectors = -(-count // LANES) | 1
-    while vectors > 8 and vectors % 64 in (1, 63):
+    vectors = (count + LANES - 1) // LANES
+    if vectors % 2 == 0:
+        vectors += 1
+    while vectors > _SHORT_ROW and vectors % _VECTORS_PER_PAGE in (1, _VECTORS_PER_PAGE - 1):
         vectors += 2
     return vectors * LANES
