@@ -9,7 +9,6 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.case.schema import Case, Member
 from pdlandau.chaos.basis import Basis
-from pdlandau.chaos.distributions import FAMILIES
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import InputError
 from pdlandau.keys.sites import Sites
@@ -20,20 +19,16 @@ _CHARGE, _ATOMIC_MASS, _PERMITTIVITY = 1.602176634e-19, 1.66053906892e-27, 8.854
 
 def build_expansion(case: Case) -> Expansion:
     bases = {}
-    for name, each in case.uncertain.items():
+    for name, law in case.uncertain.items():
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                basis = Basis(
-                    FAMILIES[each.distribution](**each.parameters), each.order, each.nodes
-                )
-            usable = np.allclose(
-                basis.projector @ basis.at_nodes, np.eye(each.order + 1), rtol=0, atol=1e-8
-            )
+                basis = Basis(law.make_distribution(), law.order, law.nodes)
+            usable = basis.is_orthonormal()
         except (ArithmeticError, ValueError):
             usable = False
         if not usable:
             raise InputError(
-                f"uncertain.{name}: its rule of {each.nodes} nodes is beyond double precision. "
+                f"uncertain.{name}: its rule of {law.nodes} nodes is beyond double precision. "
                 "Lower the order, or make the distribution less extreme."
             )
         bases[name] = basis

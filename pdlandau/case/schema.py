@@ -8,6 +8,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
 from pdlandau.arrays import Floats
+from pdlandau.chaos.law import Law
+from pdlandau.chaos.laws import LAWS
 from pdlandau.collision import FINEST_MESH_TOLERANCE
 from pdlandau.initial.data import KINDS
 from pdlandau.initial.datum import Datum, Particles
@@ -16,11 +18,9 @@ from pdlandau.keys.sites import Sites
 from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.keys.values import (
-    Bound,
     FieldTolerance,
     Matrix,
     NotNegative,
-    Number,
     Positive,
     StepTolerance,
     Switch,
@@ -36,76 +36,12 @@ MOST_NODES = 100_000
 MOST_STEPS = 100_000_000
 MOST_SNAPSHOTS = 10_000
 
-# For each choice: the keys that it needs, and those that it may have.
-_DISTRIBUTION_KEYS: dict[str, tuple[list[str], list[str]]] = {
-    "uniform": (["lower", "upper"], []),
-    "beta": (["alpha", "beta"], ["lower", "upper"]),
-    "normal": (["mean", "std"], []),
-    "truncated_normal": (["mean", "std", "lower", "upper"], []),
-    "gamma": (["shape", "scale"], []),
-    "lognormal": (["mu", "sigma"], []),
-}
-
 Initial = Annotated[
     Datum, PlainValidator(lambda given: chosen_table(given, "kind", KINDS)), AS_ITS_OWN_TABLE
 ]
-
-
-class Input(Table):
-    distribution: Annotated[str, one_of(*_DISTRIBUTION_KEYS)]
-    alpha: Positive | None = None
-    beta: Positive | None = None
-    mean: Number | None = None
-    std: Positive | None = None
-    lower: Bound | None = None
-    upper: Bound | None = None
-    shape: Positive | None = None
-    scale: Positive | None = None
-    mu: Number | None = None
-    sigma: Positive | None = None
-    order: Annotated[int, whole(0, 60)] = 3
-    nodes: Annotated[int, whole(1, 200)] = 0
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        self._check_keys_of(self.distribution, _DISTRIBUTION_KEYS)
-        if self.distribution == "beta":
-            self.lower, self.upper = self.lower or 0.0, 1.0 if self.upper is None else self.upper
-        if self.lower is not None and self.upper is not None:
-            if self.lower >= self.upper:
-                raise KeyFault(
-                    "lower",
-                    f"{self.lower:g} is not below upper = {self.upper:g}. Swap or correct the "
-                    "bounds.",
-                )
-            if self.distribution != "truncated_normal" and math.isinf(self.upper - self.lower):
-                raise KeyFault(
-                    "upper" if math.isinf(self.upper) else "lower",
-                    "it is infinite. Give finite bounds.",
-                )
-        self.nodes = self.nodes or self.order + 1
-        if self.nodes <= self.order:
-            raise KeyFault(
-                "nodes",
-                f"{self.nodes} nodes cannot carry order {self.order}. Give at least "
-                f"{self.order + 1}.",
-            )
-        return self
-
-    def _check_keys_of(self, choice: str, keys: dict[str, tuple[list[str], list[str]]]) -> None:
-        needed, allowed = keys[choice]
-        for key in sorted({key for lists in keys.values() for names in lists for key in names}):
-            if getattr(self, key) is not None and key not in needed + allowed:
-                raise KeyFault(
-                    key, f"'{choice}' has no such key. Its keys are: {', '.join(needed + allowed)}."
-                )
-        for key in needed:
-            if getattr(self, key) is None:
-                raise KeyFault(key, f"this key is missing, and '{choice}' needs it. Add it.")
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        return self.model_dump(exclude={"distribution", "order", "nodes"}, exclude_none=True)
+Input = Annotated[
+    Law, PlainValidator(lambda given: chosen_table(given, "distribution", LAWS)), AS_ITS_OWN_TABLE
+]
 
 
 class Collision(Table):

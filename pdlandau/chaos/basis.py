@@ -7,18 +7,28 @@ from scipy.linalg import eigh_tridiagonal
 from pdlandau.arrays import Floats
 from pdlandau.chaos.distributions import Distribution
 
+_ORTHONORMAL_WITHIN = 1e-8  # A rule that has lost half of its digits is of no use.
+_BISECTION_TOLERANCE = 1e-300  # No absolute limit, so that each node gets all its digits.
+
 
 class Basis:
     """Polynomials Ψ_0..Ψ_order with positive leading coefficients, and a rule of ``size`` nodes."""
 
     def __init__(self, distribution: Distribution, order: int, size: int) -> None:
-        self.distribution, self.order, self.size = distribution, order, size
+        self.distribution = distribution
+        self.order = order
+        self.size = size
         self._a, self._b = distribution.recurrence(size)
-        # Bisection keeps the small nodes accurate beside the huge ones of a lognormal rule.
+        # The nodes are the eigenvalues of the recurrence's matrix. Bisection keeps the small ones
+        # accurate beside the huge ones of a lognormal rule.
         standard = eigh_tridiagonal(
-            self._a, self._b[:-1], eigvals_only=True, lapack_driver="stebz", tol=1e-300
+            self._a,
+            self._b[:-1],
+            eigvals_only=True,
+            lapack_driver="stebz",
+            tol=_BISECTION_TOLERANCE,
         )
-        table = self._recur(standard, size - 1)[0]
+        table, _ = self._recur(standard, size - 1)
         self.nodes: Floats = distribution.shift + distribution.scale * standard
         christoffel = 1 / (table * table).sum(axis=1)
         self.weights: Floats = christoffel / christoffel.sum()
@@ -26,10 +36,13 @@ class Basis:
         self.projector: Floats = self.at_nodes.T * self.weights
 
     def _recur(self, x: Floats, degree: int) -> tuple[Floats, Floats]:
-        values, slopes = np.zeros((2, degree + 2, len(x)))  # Row −1 is Ψ_{−1} = 0.
+        """The (K, degree + 1) values, and the derivatives in z, at K standardized points."""
+        values = np.zeros((degree + 2, len(x)))  # Row −1 is Ψ_{−1} = 0.
+        slopes = np.zeros_like(values)
         values[0] = 1.0
         for n in range(degree):
-            gap, below = x - self._a[n], self._b[n - 1]
+            gap = x - self._a[n]
+            below = self._b[n - 1]
             values[n + 1] = (gap * values[n] - below * values[n - 1]) / self._b[n]
             slopes[n + 1] = (values[n] + gap * slopes[n] - below * slopes[n - 1]) / self._b[n]
         return values[:-1].T.copy(), slopes[:-1].T / self.distribution.scale
@@ -37,10 +50,17 @@ class Basis:
     def _standardized(self, z: ArrayLike) -> Floats:
         return (np.asarray(z, dtype=float) - self.distribution.shift) / self.distribution.scale
 
+    def is_orthonormal(self) -> bool:
+        """Whether double precision was enough for this rule."""
+        products = self.projector @ self.at_nodes
+        return np.allclose(products, np.eye(self.order + 1), rtol=0, atol=_ORTHONORMAL_WITHIN)
+
     def polynomials(self, z: ArrayLike) -> Floats:
         """(K, order + 1) values at K points."""
-        return self._recur(self._standardized(z), self.order)[0]
+        values, _ = self._recur(self._standardized(z), self.order)
+        return values
 
     def derivative_matrix(self) -> Floats:
         """Takes the coefficients of a polynomial to those of its derivative in z."""
-        return self.projector @ self._recur(self._standardized(self.nodes), self.order)[1]
+        _, slopes = self._recur(self._standardized(self.nodes), self.order)
+        return self.projector @ slopes

@@ -4,8 +4,9 @@ import pytest
 from scipy import stats
 
 from pdlandau.chaos.basis import Basis
-from pdlandau.chaos.distributions import FAMILIES
 from pdlandau.chaos.expansion import Expansion
+from pdlandau.chaos.law import Law
+from pdlandau.chaos.laws import LAWS
 from pdlandau.chaos.statistic import Statistic
 
 # A family, its parameters, and the same distribution in chaospy and in SciPy.
@@ -40,15 +41,24 @@ EXTREME = [
 ]
 
 
+def distribution_of(family, *parameters):
+    keys = [key for key in LAWS[family].model_fields if key not in Law.model_fields]
+    given = dict(zip(keys, parameters, strict=False))
+    return LAWS[family](distribution=family, **given).make_distribution()
+
+
 def uniform_expansion(**sizes):
     return Expansion(
-        {name: Basis(FAMILIES["uniform"](-np.pi, np.pi), *size) for name, size in sizes.items()}
+        {
+            name: Basis(distribution_of("uniform", -np.pi, np.pi), *size)
+            for name, size in sizes.items()
+        }
     )
 
 
 @pytest.mark.parametrize(("family", "parameters", "peer", "_"), CASES)
 def test_polynomials_and_rules_match_chaospy(family, parameters, peer, _):
-    basis = Basis(FAMILIES[family](*parameters), 4, 5)
+    basis = Basis(distribution_of(family, *parameters), 4, 5)
     nodes, weights = chaospy.generate_quadrature(4, peer, rule="gaussian")
     np.testing.assert_allclose(basis.nodes, nodes[0], rtol=1e-7, atol=1e-9)
     np.testing.assert_allclose(basis.weights, weights, rtol=1e-6)
@@ -58,7 +68,7 @@ def test_polynomials_and_rules_match_chaospy(family, parameters, peer, _):
 
 @pytest.mark.parametrize(("family", "parameters", "_", "exact"), CASES)
 def test_rules_and_quantiles_match_scipy(family, parameters, _, exact):
-    distribution = FAMILIES[family](*parameters)
+    distribution = distribution_of(family, *parameters)
     basis = Basis(distribution, 30, 31)
     for power in range(1, 7):
         assert basis.weights @ basis.nodes**power == pytest.approx(exact.moment(power), rel=1e-9)
@@ -69,7 +79,7 @@ def test_rules_and_quantiles_match_scipy(family, parameters, _, exact):
 
 @pytest.mark.parametrize(("family", "parameters"), [case[:2] for case in CASES] + EXTREME)
 def test_bases_are_orthonormal_to_order_30(family, parameters):
-    basis = Basis(FAMILIES[family](*parameters), 30, 33)
+    basis = Basis(distribution_of(family, *parameters), 30, 33)
     np.testing.assert_allclose(basis.projector @ basis.at_nodes, np.eye(31), atol=1e-10)
 
 
@@ -116,7 +126,10 @@ def test_sobol_indices_of_the_ishigami_function():
 
 def test_sobol_indices_match_chaospy():
     expansion = Expansion(
-        {"a": Basis(FAMILIES["beta"](2, 5), 2, 3), "b": Basis(FAMILIES["normal"](1, 0.5), 2, 3)}
+        {
+            "a": Basis(distribution_of("beta", 2, 5), 2, 3),
+            "b": Basis(distribution_of("normal", 1, 0.5), 2, 3),
+        }
     )
     peer = chaospy.J(chaospy.Beta(2, 5), chaospy.Normal(1, 0.5))
     a, b = chaospy.variable(2)
@@ -132,7 +145,7 @@ def test_sobol_indices_match_chaospy():
 
 def test_quantiles_of_a_sum_of_normals():
     expansion = Expansion(
-        {name: Basis(FAMILIES["normal"](1, std), 1, 2) for name, std in (("a", 3), ("b", 4))}
+        {name: Basis(distribution_of("normal", 1, std), 1, 2) for name, std in (("a", 3), ("b", 4))}
     )
     statistic = Statistic(expansion, expansion.nodes.sum(axis=1)[:, None] * [1, -1])
     np.testing.assert_allclose(

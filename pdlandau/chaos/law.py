@@ -1,0 +1,59 @@
+"""What every law of an uncertain input has: its order, its nodes, and a distribution."""
+
+import math
+from abc import abstractmethod
+from typing import Annotated, Any, Self
+
+from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
+
+from pdlandau.chaos.distributions import Distribution
+from pdlandau.keys.table import KeyFault, Table
+from pdlandau.keys.values import whole
+
+
+class Law(Table):
+    """A table [uncertain.NAME]. A subclass adds its keys, and is listed in ``laws.LAWS``."""
+
+    distribution: str
+    order: Annotated[int, whole(0, 60)] = 3
+    nodes: Annotated[int, whole(1, 200)] = 0  # Until it is filled in as order + 1.
+
+    @abstractmethod
+    def make_distribution(self) -> Distribution:
+        """It is sent to other ranks, so it must be picklable: use ``partial``, not ``lambda``."""
+
+    @model_validator(mode="after")
+    def _enough_nodes(self) -> Self:
+        self.nodes = self.nodes or self.order + 1
+        if self.nodes <= self.order:
+            raise KeyFault(
+                "nodes",
+                f"{self.nodes} nodes cannot carry order {self.order}. Give at least "
+                f"{self.order + 1}.",
+            )
+        return self
+
+    @model_serializer(mode="wrap")
+    def _own_keys_first(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Write the law's keys beside its name, and the size of its expansion after them."""
+        table = serialize(self)
+        for key in ("order", "nodes"):
+            if key in table:
+                table[key] = table.pop(key)
+        return table
+
+
+def require_ordered(lower: float, upper: float) -> None:
+    """Check the keys ``lower`` and ``upper``, which may be infinite."""
+    if lower >= upper:
+        raise KeyFault(
+            "lower", f"{lower:g} is not below upper = {upper:g}. Swap or correct the bounds."
+        )
+
+
+def require_interval(lower: float, upper: float) -> None:
+    """Check the keys ``lower`` and ``upper`` of a finite interval."""
+    require_ordered(lower, upper)
+    if math.isinf(upper - lower):
+        key = "upper" if math.isinf(upper) else "lower"
+        raise KeyFault(key, "it is infinite. Give finite bounds.")

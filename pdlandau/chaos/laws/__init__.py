@@ -1,0 +1,18 @@
+"""The laws of an uncertain input, one in each file."""
+
+from pdlandau.chaos.law import Law
+from pdlandau.chaos.laws.beta import Beta
+from pdlandau.chaos.laws.gamma import Gamma
+from pdlandau.chaos.laws.lognormal import Lognormal
+from pdlandau.chaos.laws.normal import Normal
+from pdlandau.chaos.laws.truncated_normal import TruncatedNormal
+from pdlandau.chaos.laws.uniform import Uniform
+
+LAWS: dict[str, type[Law]] = {
+    "uniform": Uniform,
+    "beta": Beta,
+    "normal": Normal,
+    "truncated_normal": TruncatedNormal,
+    "gamma": Gamma,
+    "lognormal": Lognormal,
+}
