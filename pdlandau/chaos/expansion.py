@@ -25,34 +25,37 @@ class Batch(NamedTuple):
 
 def along_inputs(matrices: Sequence[Floats], values: Floats) -> Floats:
     """Apply the Kronecker product of the matrices to the first axis."""
-    shape, rest = [matrix.shape[1] for matrix in matrices], values.shape[1:]
+    shape = [matrix.shape[1] for matrix in matrices]
+    rest = values.shape[1:]
     width = math.prod(rest)
+    growth = [rows / columns for rows, columns in (matrix.shape for matrix in matrices)]
     # Matrices that shrink the array go first, so it never outgrows both its start and its end.
-    for axis in sorted(range(len(shape)), key=lambda k: len(matrices[k]) / shape[k]):
-        stacked = values.reshape(
-            math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :]) * width
-        )
-        values, shape[axis] = matrices[axis] @ stacked, len(matrices[axis])
+    for axis in sorted(range(len(shape)), key=growth.__getitem__):
+        before = math.prod(shape[:axis])
+        after = math.prod(shape[axis + 1 :]) * width
+        values = matrices[axis] @ values.reshape(before, shape[axis], after)
+        shape[axis] = len(matrices[axis])
     return values.reshape(math.prod(shape), *rest)
 
 
 def _grid(axes: Sequence[Floats | Integers]) -> Floats:
-    return np.array(list(itertools.product(*axes)), dtype=float).reshape(
-        math.prod(map(len, axes)), len(axes)
-    )
+    """The (K, axes) points of a tensor grid. With no axis there is one point."""
+    points = list(itertools.product(*axes))
+    return np.array(points, dtype=float).reshape(len(points), len(axes))
 
 
 class Expansion:
     """The basis and the rule of all inputs. With no input there is one mode and one node."""
 
     def __init__(self, bases: dict[str, Basis]) -> None:
-        self.names, self.bases = list(bases), list(bases.values())
+        self.names = list(bases)
+        self.bases = list(bases.values())
         self.nodes = _grid([basis.nodes for basis in self.bases])
         self.weights: Floats = _grid([basis.weights for basis in self.bases]).prod(axis=1)
-        self.multi_index: Integers = _grid(
-            [np.arange(basis.order + 1) for basis in self.bases]
-        ).astype(np.int64)
-        self.node_count, self.mode_count = len(self.nodes), len(self.multi_index)
+        degrees = [np.arange(basis.order + 1) for basis in self.bases]
+        self.multi_index: Integers = _grid(degrees).astype(np.int64)
+        self.node_count = len(self.nodes)
+        self.mode_count = len(self.multi_index)
 
     @property
     def means(self) -> Floats:
@@ -67,8 +70,10 @@ class Expansion:
     @functools.cached_property
     def interpolating(self) -> "Expansion":
         """The expansion on the same nodes that has a mode for each of them."""
+        if self.is_collocation:
+            return self
         bases = (Basis(basis.distribution, basis.size - 1, basis.size) for basis in self.bases)
-        return self if self.is_collocation else Expansion(dict(zip(self.names, bases, strict=True)))
+        return Expansion(dict(zip(self.names, bases, strict=True)))
 
     def describe_node(self, node: int) -> str:
         values = ", ".join(
@@ -79,13 +84,12 @@ class Expansion:
     def batches(self, most: int) -> Iterator[Batch]:
         """Cover the nodes, in order, with boxes of at most ``most`` nodes."""
         sizes = [basis.size for basis in self.bases]
-        steps = [
-            max(min(most // math.prod(sizes[k + 1 :]), size), 1) for k, size in enumerate(sizes)
-        ]
-        ranges = [
-            [slice(start, min(start + step, size)) for start in range(0, size, step)]
-            for size, step in zip(sizes, steps, strict=True)
-        ]
+        ranges = []
+        for axis, size in enumerate(sizes):
+            nodes_per_layer = math.prod(sizes[axis + 1 :])
+            layers = max(most // nodes_per_layer, 1)
+            firsts = range(0, size, layers)
+            ranges.append([slice(first, min(first + layers, size)) for first in firsts])
         start = 0
         for box in itertools.product(*ranges):
             stop = start + math.prod(side.stop - side.start for side in box)
@@ -93,18 +97,19 @@ class Expansion:
             start = stop
 
     def _boxed(self, batch: Batch | None) -> Iterator[tuple[Basis, slice]]:
-        return zip(self.bases, batch.box if batch else [slice(None)] * len(self.bases), strict=True)
+        """Each basis, with the range of its nodes that the batch takes."""
+        box = batch.box if batch else [slice(None)] * len(self.bases)
+        return zip(self.bases, box, strict=True)
 
     def to_nodes(self, coefficients: Floats, batch: Batch | None = None) -> Floats:
-        return along_inputs(
-            [basis.at_nodes[side] for basis, side in self._boxed(batch)], coefficients
-        )
+        """Σ_m Ψ_m(z_l) coefficients_m at the batch's nodes."""
+        matrices = [basis.at_nodes[side] for basis, side in self._boxed(batch)]
+        return along_inputs(matrices, coefficients)
 
     def to_modes(self, values: Floats, batch: Batch | None = None) -> Floats:
         """Σ_l ω_l Ψ_m(z_l) values_l over the batch's nodes."""
-        return along_inputs(
-            [basis.projector[:, side] for basis, side in self._boxed(batch)], values
-        )
+        matrices = [basis.projector[:, side] for basis, side in self._boxed(batch)]
+        return along_inputs(matrices, values)
 
     def polynomials(self, points: Floats) -> Floats:
         """(K, modes) values at (K, inputs) points."""
@@ -122,5 +127,6 @@ class Expansion:
         """The coefficients of the derivative with respect to one input."""
         before = math.prod(basis.order + 1 for basis in self.bases[:axis])
         degrees = self.bases[axis].order + 1
-        stacked = coefficients.reshape(before, degrees, coefficients.size // before // degrees)
+        after = coefficients.size // (before * degrees)
+        stacked = coefficients.reshape(before, degrees, after)
         return (self.bases[axis].derivative_matrix() @ stacked).reshape(coefficients.shape)

@@ -4,14 +4,17 @@ import functools
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pdlandau.arrays import Floats
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import InputError
 
-_QUANTILE_SAMPLES = 2**16
-_ROUND_OFF = 1e-13
+_QUANTILE_SAMPLES = 2**16  # A power of 2, at which Sobol points are evenly spread.
+_ROUND_OFF = 1e-13  # Of a long sum, relative to its terms.
+# A quantile works on tables of at most this many columns for each sample, to bound its memory.
+_MODES_AT_ONCE = 64
+_ENTRIES_AT_ONCE = 256
 
 
 class Statistic:
@@ -24,10 +27,11 @@ class Statistic:
     def __init__(self, expansion: Expansion, values: Floats, scale: float | Floats = 0.0) -> None:
         self.values = values
         self._expansion = expansion.interpolating
-        self._noise = _ROUND_OFF * np.maximum(scale, np.sqrt(self._expectation(values**2)))
+        root_mean_square = np.sqrt(self._expectation(values**2))
+        self._noise = _ROUND_OFF * np.maximum(scale, root_mean_square)
 
     def _expectation(self, values: Floats) -> Any:
-        return np.tensordot(self._expansion.weights, values, 1)[()]
+        return np.tensordot(self._expansion.weights, values, 1)[()]  # [()] unwraps a scalar.
 
     @functools.cached_property
     def mean(self) -> Any:
@@ -45,25 +49,26 @@ class Statistic:
     def _deviation_modes(self) -> Floats:
         return self._expansion.to_modes(self.values - self.mean)
 
-    def _shares(self, alone: bool) -> dict[str, Any]:
-        involved = self._expansion.multi_index > 0
-        if alone:
-            involved = involved & (involved.sum(axis=1, keepdims=True) == 1)
+    def _shares(self, counted: NDArray[np.bool_]) -> dict[str, Any]:
+        """For each input, the share of the variance in the modes that (modes, inputs) marks."""
         denominator = np.where(self.variance > self._noise**2, self.variance, np.inf)
-        return {
-            name: ((self._deviation_modes[modes] ** 2).sum(axis=0) / denominator)[()]
-            for name, modes in zip(self._expansion.names, involved.T, strict=True)
-        }
+        shares = {}
+        for name, modes in zip(self._expansion.names, counted.T, strict=True):
+            variance = (self._deviation_modes[modes] ** 2).sum(axis=0)
+            shares[name] = (variance / denominator)[()]
+        return shares
 
     @property
     def sobol(self) -> dict[str, Any]:
         """Each input's share of the variance, acting alone."""
-        return self._shares(alone=True)
+        involved = self._expansion.multi_index > 0
+        of_one_input = involved.sum(axis=1, keepdims=True) == 1
+        return self._shares(involved & of_one_input)
 
     @property
     def total_sobol(self) -> dict[str, Any]:
         """Each input's share of the variance, its interactions included."""
-        return self._shares(alone=False)
+        return self._shares(self._expansion.multi_index > 0)
 
     def quantile(self, probability: ArrayLike) -> Any:
         """Of the polynomial at fixed quasi-random inputs. Several levels give a leading axis."""
@@ -71,18 +76,14 @@ class Statistic:
         if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError(f"quantile: {levels} is no probability. Give a number from 0 to 1.")
         modes = self._deviation_modes.reshape(self._expansion.mode_count, -1)
-        pieces = np.array_split(_input_samples(self._expansion), 1 + len(modes) // 64)
-        found = [
-            np.quantile(
-                np.hstack([columns.T @ self._expansion.polynomials(z).T for z in pieces]),
-                levels,
-                axis=1,
-            )
-            for columns in np.array_split(modes, 1 + modes.shape[1] // 256, axis=1)
-        ]
-        return (
-            self.mean + np.concatenate(found, axis=-1).reshape(levels.shape + np.shape(self.mean))
-        )[()]
+        mode_count, entry_count = modes.shape
+        pieces = np.array_split(_input_samples(self._expansion), 1 + mode_count // _MODES_AT_ONCE)
+        found = []
+        for entries in np.array_split(modes, 1 + entry_count // _ENTRIES_AT_ONCE, axis=1):
+            samples = np.hstack([entries.T @ self._expansion.polynomials(z).T for z in pieces])
+            found.append(np.quantile(samples, levels, axis=1))
+        deviations = np.concatenate(found, axis=-1).reshape(levels.shape + np.shape(self.mean))
+        return (self.mean + deviations)[()]
 
     def __repr__(self) -> str:
         return f"Statistic(mean={self.mean}, std={self.std})"
@@ -94,10 +95,8 @@ def _input_samples(expansion: Expansion) -> Floats:
 
     if not expansion.bases:
         return np.empty((1, 0))
-    cube = (
-        qmc.Sobol(len(expansion.bases), scramble=False).random(_QUANTILE_SAMPLES)
-        + 0.5 / _QUANTILE_SAMPLES
-    )
+    cube = qmc.Sobol(len(expansion.bases), scramble=False).random(_QUANTILE_SAMPLES)
+    cube += 0.5 / _QUANTILE_SAMPLES  # To the cells' centres, as the quantile at 0 may be infinite.
     return np.column_stack(
         [basis.distribution.quantile(u) for basis, u in zip(expansion.bases, cube.T, strict=True)]
     )
