@@ -10,7 +10,7 @@ from pdlandau.simulation.galerkin import Interrupted
 from pdlandau.simulation.observer import Observer
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.stepping.stability import euler_warning, spectral_radius
-from pdlandau.stepping.system import NotFiniteError, Point
+from pdlandau.stepping.system import Memory, NotFiniteError, Point
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.reader import StoredState
 
@@ -64,7 +64,8 @@ class Simulation:
             space.ranks.abort(f"error: {error}")
             raise
         progress = self._progress
-        point = Point(progress.time, state, self._system.evaluate(state), progress.integrator)
+        memory = Memory.from_stored(progress.integrator)
+        point = Point(progress.time, state, self._system.evaluate(state), memory)
         self._system.evaluations = progress.evaluations
         self._console.say(f"resuming from {stored.path} at t = {point.time:g}")
         self._console.say(self._system.method)

@@ -69,7 +69,7 @@ class Observer:
     def observe(self, point: Point, is_snapshot: bool) -> None:
         progress = self.progress
         progress.time = point.time
-        progress.integrator = dict(point.memory)
+        progress.integrator = point.memory.stored()
         progress.evaluations = self._system.evaluations
         progress.method = self._system.method
         if is_snapshot or progress.steps % self._record_every == 0:

@@ -5,99 +5,144 @@ With s stages it is stable for Δt ρ ≤ 0.65 s², so a stiff step costs √(Δ
 
     δ_j = μ_j δ_{j−1} + ν_j δ_{j−2} + μ̃_j Δt (f(y + δ_{j−1}) − a_{j−1} f(y))
 
+    μ_j = 2 w₀ b_j/b_{j−1}    ν_j = −b_j/b_{j−2}    μ̃_j = 2 w₁ b_j/b_{j−1}    a_j = 1 − b_j T_j
+    w₁ = T_s′/T_s″            b_j = T_j″/T_j′²      b₀ = b₁ = b₂
+
 A projection then restores momentum and energy. The error control sees its size, so a step whose
 invariants drifted is rejected, not repaired.
 """
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.errors import BreakdownError
-from pdlandau.stepping.stability import spectral_radius
-from pdlandau.stepping.system import NotFiniteError, Point, System
+from pdlandau.stepping.controller import StepController
+from pdlandau.stepping.stability import EULER_INTERVAL, spectral_radius
+from pdlandau.stepping.system import Memory, NotFiniteError, Point, System
 
-_MOST_STAGES = 1000
-_RADIUS_MARGIN = 1.25
+_SQUARED_STAGES_PER_STIFFNESS = 1.54  # 1/0.65, rounded up.
+_FEWEST_STAGES = 2  # Second order needs two.
+_MOST_STAGES = 1000  # Round-off within a step grows as s².
+_MOST_STIFFNESS = 0.64 * _MOST_STAGES**2  # Just within what that many stages keep stable.
+_RADIUS_MARGIN = 1.25  # The estimate is usually low, and the radius drifts until the next one.
 _STAGES_PER_ESTIMATE = 120  # The radius is estimated again after this many, or after a rejection.
-_MOST_REJECTIONS = 40
+_MOST_REJECTIONS = 40  # In a row. A step that fails so often will not be saved by more.
+
+
+def stages_for(step: float, radius: float) -> int:
+    """The fewest stages that keep this step stable: step · radius ≤ 0.65 (s² − 1)."""
+    stages = 1 + int(math.sqrt(1 + _SQUARED_STAGES_PER_STIFFNESS * step * radius))
+    return max(stages, _FEWEST_STAGES)
+
+
+def _chebyshev_polynomials(x: float, degree: int) -> tuple[Floats, Floats, Floats]:
+    """T_j(x), T_j′(x) and T_j″(x) for j = 0..degree."""
+    value = np.zeros(degree + 1)
+    slope = np.zeros(degree + 1)
+    curvature = np.zeros(degree + 1)
+    value[0] = 1.0
+    value[1] = x
+    slope[1] = 1.0
+    for j in range(2, degree + 1):
+        value[j] = 2 * x * value[j - 1] - value[j - 2]
+        slope[j] = 2 * x * slope[j - 1] - slope[j - 2] + 2 * value[j - 1]
+        curvature[j] = 2 * x * curvature[j - 1] - curvature[j - 2] + 4 * slope[j - 1]
+    return value, slope, curvature
 
 
 def chebyshev_step(system: System, point: Point, step: float, stages: int) -> Floats:
     """The state after one step, before any projection."""
     w0 = 1 + 2 / (13 * stages**2)
-    value, slope, curvature = np.zeros((3, stages + 1))
-    value[:2], slope[1] = (1.0, w0), 1.0
-    for j in range(2, stages + 1):
-        value[j] = 2 * w0 * value[j - 1] - value[j - 2]
-        slope[j] = 2 * w0 * slope[j - 1] - slope[j - 2] + 2 * value[j - 1]
-        curvature[j] = 2 * w0 * curvature[j - 1] - curvature[j - 2] + 4 * slope[j - 1]
+    value, slope, curvature = _chebyshev_polynomials(w0, stages)
     w1 = slope[-1] / curvature[-1]
-    b = (curvature[2:] / slope[2:] ** 2)[[0, 0, *range(stages - 1)]]
+    b = np.empty(stages + 1)
+    b[2:] = curvature[2:] / slope[2:] ** 2
+    b[:2] = b[2]
+    a = 1 - b * value
 
-    first = point.evaluation.rate
-    before, change = np.zeros_like(first), b[1] * w1 * step * first
+    first_rate = point.evaluation.rate
+    before = np.zeros_like(first_rate)
+    change = b[1] * w1 * step * first_rate
     for j in range(2, stages + 1):
+        mu = 2 * b[j] * w0 / b[j - 1]
+        nu = -b[j] / b[j - 2]
+        mu_tilde = 2 * b[j] * w1 / b[j - 1]
         following = system.evaluate(point.state + change).rate
-        following -= (1 - b[j - 1] * value[j - 1]) * first
-        following *= 2 * b[j] * w1 / b[j - 1] * step
-        following += 2 * b[j] * w0 / b[j - 1] * change
-        following -= b[j] / b[j - 2] * before
-        before, change = change, following
+        following -= a[j - 1] * first_rate
+        following *= mu_tilde * step
+        following += mu * change
+        following += nu * before
+        before = change
+        change = following
     return point.state + change
+
+
+def _local_error(start: Point, end_state: Floats, end_rate: Floats, step: float) -> Floats:
+    """The method's own estimate: 4/5 of the amount by which the step misses the trapezoid rule."""
+    return 0.8 * (start.state - end_state) + 0.4 * step * (start.evaluation.rate + end_rate)
+
+
+class _Attempt(NamedTuple):
+    point: Point | None  # None if the step left the range of double precision.
+    error: float  # In units of the tolerance.
 
 
 class Chebyshev:
     def __init__(self, system: System, tolerance: float) -> None:
-        self._system, self._tolerance = system, tolerance
+        self._system = system
+        self._tolerance = tolerance
+        self._controller = StepController()
 
-    def _attempt(self, point: Point, time: float, stages: int) -> tuple[Point | None, float]:
-        """The next point, and its error in units of the tolerance."""
-        system, step = self._system, time - point.time
+    def _attempt(self, point: Point, time: float, stages: int) -> _Attempt:
+        system = self._system
+        step = time - point.time
         try:
             drifted = chebyshev_step(system, point, step, stages)
             state = system.restore_invariants(drifted, point.state)
             evaluation = system.evaluate(state)
         except NotFiniteError:
-            return None, math.inf
+            return _Attempt(None, math.inf)
         accuracy = system.accuracy(point.state)
         correction = accuracy.norm(state - drifted)
-        estimate = 0.8 * (point.state - drifted) + 0.4 * step * (
-            point.evaluation.rate + evaluation.rate
-        )
-        error = (accuracy.norm(estimate) + correction) / self._tolerance
-        return Point(
-            time, state, evaluation, correction=correction
-        ), error if error >= 0 else math.inf
+        estimate = accuracy.norm(_local_error(point, drifted, evaluation.rate, step))
+        error = (estimate + correction) / self._tolerance
+        if math.isnan(error):
+            error = math.inf
+        return _Attempt(Point(time, state, evaluation, correction=correction), error)
 
     def advance(self, point: Point, target: float) -> Point:
-        radius, age = point.memory.get("radius", 0.0), point.memory.get("age", math.inf)
-        step, growth = point.memory.get("step"), 10.0
-        for _ in range(_MOST_REJECTIONS):
+        remaining = target - point.time
+        planned = point.memory.step
+        radius = point.memory.radius
+        age = point.memory.age  # In stages.
+        for rejections in range(_MOST_REJECTIONS):
             if age >= _STAGES_PER_ESTIMATE:
-                radius, age = _RADIUS_MARGIN * spectral_radius(self._system, point), 0
-            remaining = target - point.time
-            step = step or (2 / radius if radius else remaining)
+                radius = _RADIUS_MARGIN * spectral_radius(self._system, point)
+                age = 0
+            if not planned:
+                planned = EULER_INTERVAL / radius if radius else remaining
             if radius:
-                step = min(step, 0.64 * _MOST_STAGES**2 / radius)
-            # Equal steps to a near target, so that the last one is not a sliver.
-            taken = remaining / math.ceil(remaining / step / 1.1) if remaining < 4 * step else step
+                planned = min(planned, _MOST_STIFFNESS / radius)
+            taken = self._controller.step_towards(remaining, planned)
             time = target if taken == remaining else point.time + taken
             if time == point.time:
                 break
-            stages = max(1 + int(math.sqrt(1 + 1.54 * taken * radius)), 2)
+
+            stages = stages_for(taken, radius)
             following, error = self._attempt(point, time, stages)
-            proposal = taken * min(max(0.8 / max(error, 1e-9) ** (1 / 3), 0.1), growth)
             if following and error <= 1:
-                # A step that was cut short for an output says nothing against the longer one.
-                step = max(proposal, step) if taken < step and error < 0.5 else proposal
-                return replace(
-                    following, memory={"step": step, "radius": radius, "age": age + stages}
+                next_step = self._controller.after_acceptance(
+                    taken, planned, error, retried=rejections > 0
                 )
-            step, growth, age = proposal, 1.0, math.inf if age else 0
+                return replace(following, memory=Memory(next_step, radius, age + stages))
+            planned = self._controller.after_rejection(taken, error)
+            if age > 0:
+                age = math.inf  # The radius is from an earlier point, and may be the cause.
         raise BreakdownError(
-            f"the adaptive step shrank to {step:.3g} at t = {point.time:g} without meeting "
+            f"the adaptive step shrank to {planned:.3g} at t = {point.time:g} without meeting "
             "time.tolerance. Raise time.tolerance, or lower scheme.tolerance."
         )

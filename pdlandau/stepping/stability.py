@@ -6,8 +6,11 @@ import numpy as np
 
 from pdlandau.stepping.system import Point, System
 
-KRYLOV_VECTORS = 8
-_PERTURBATION = 1e-5
+EULER_INTERVAL = 2  # Forward Euler is stable while step · radius is at most this.
+_SAFE_EULER_INTERVAL = 1.5  # Leaves room for a low estimate.
+KRYLOV_VECTORS = 8  # Each costs an evaluation and a copy of the state.
+_PERTURBATION = 1e-5  # Far above round-off, and far below 1, where linearity ends.
+_EXHAUSTED = 1e-6  # A new direction of this relative size is only the differences' noise.
 
 
 def spectral_radius(system: System, point: Point) -> float:
@@ -23,22 +26,28 @@ def spectral_radius(system: System, point: Point) -> float:
         hessenberg[: column + 1, column] = metric.dots(basis, image)
         for vector, overlap in zip(basis, hessenberg[:, column], strict=False):
             image -= overlap * vector
-        hessenberg[column + 1, column] = rest = metric.norm(image)
-        if not rest > 1e-6 * np.abs(hessenberg).max():
+        rest = metric.norm(image)
+        hessenberg[column + 1, column] = rest
+        if not rest > _EXHAUSTED * np.abs(hessenberg).max():
             break
         image /= rest
         basis.append(image)
-    return float(np.abs(np.linalg.eigvals(np.nan_to_num(hessenberg[:-1]))).max())
+    eigenvalues = np.linalg.eigvals(np.nan_to_num(hessenberg[:-1]))
+    return float(np.abs(eigenvalues).max())
+
+
+def _down_to_one_digit(value: float) -> float:
+    unit = 10.0 ** math.floor(math.log10(value))
+    return math.floor(value / unit) * unit
 
 
 def euler_warning(step: float, radius: float) -> str | None:
     """What to tell a user whose forward Euler step is unstable."""
-    if step * radius <= 2:
+    if step * radius <= EULER_INTERVAL:
         return None
-    safe = 1.5 / radius
-    unit = 10.0 ** math.floor(math.log10(safe))
+    limit = EULER_INTERVAL / radius
+    safe = _down_to_one_digit(_SAFE_EULER_INTERVAL / radius)
     return (
-        f"time.step = {step:g} is beyond forward Euler's stability limit, about {2 / radius:.2g} "
-        f"at the start. A safe step is {math.floor(safe / unit) * unit:g}; or use method = "
-        '"adaptive".'
+        f"time.step = {step:g} is beyond forward Euler's stability limit, about {limit:.2g} "
+        f'at the start. A safe step is {safe:g}; or use method = "adaptive".'
     )

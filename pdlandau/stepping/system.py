@@ -39,13 +39,36 @@ class Metric:
 
 
 @dataclass(frozen=True)
+class Memory:
+    """What an integrator carries from one step to the next. A checkpoint stores it."""
+
+    step: float | None = None  # The step that an adaptive method will try next.
+    radius: float = 0.0  # The last estimate of the spectral radius.
+    age: float = math.inf  # The work done since that estimate; infinite if there is none.
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, float]) -> "Memory":
+        return cls(stored.get("step"), stored.get("radius", 0.0), stored.get("age", math.inf))
+
+    def stored(self) -> dict[str, float]:
+        """For JSON: only what is known."""
+        known = {}
+        if self.step is not None:
+            known["step"] = self.step
+        if math.isfinite(self.age):
+            known["radius"] = self.radius
+            known["age"] = self.age
+        return known
+
+
+@dataclass(frozen=True)
 class Point:
     """A state on the solution. A step depends on nothing else, so a restart repeats it exactly."""
 
     time: float
     state: Floats
     evaluation: Evaluation
-    memory: Mapping[str, float] = field(default_factory=dict)  # The integrator's own.
+    memory: Memory = field(default_factory=Memory)
     correction: float = 0.0  # The size of the projection in the step that led here.
 
 
