@@ -11,7 +11,7 @@ import psutil
 
 from pdlandau.case.schema import Case
 from pdlandau.errors import InputError
-from pdlandau.stepping.midpoint import WINDOW
+from pdlandau.stepping.anderson import WINDOW
 from pdlandau.stepping.stability import KRYLOV_VECTORS
 
 _PROCESS_BYTES = 300e6

@@ -9,57 +9,53 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.errors import BreakdownError
+from pdlandau.stepping.anderson import Anderson
 from pdlandau.stepping.fixed import next_stop
 from pdlandau.stepping.stability import spectral_radius
-from pdlandau.stepping.system import NotFiniteError, Point, System
+from pdlandau.stepping.system import Memory, NotFiniteError, Point, System
 
-WINDOW = 20
-_MOST_ITERATIONS = 400
-_STEPS_PER_ESTIMATE = 20
+_MOST_ITERATIONS = 400  # Beyond this, a shorter step is the cheaper way.
+_STEPS_PER_ESTIMATE = 20  # The radius only sets the damping, so an old one will do.
 # A step's energy error is its residual times its change, so that product must be round-off.
-_ENERGY_ERROR, _LARGEST_RESIDUAL = 1e-15, 1e-10
+_ENERGY_ERROR = 1e-15
+_LARGEST_RESIDUAL = 1e-10  # However small the change is.
+_STATE_ROUND_OFF = 4 * np.finfo(float).eps  # Relative. The stiffness amplifies it in the residual.
 
 
 class Midpoint:
     def __init__(self, system: System, step: float) -> None:
-        self._system, self._step = system, step
+        self._system = system
+        self._step = step
 
     def _solve(self, point: Point, step: float, stiffness: float) -> Floats | None:
-        """The change over the step, or None if it was not found."""
-        metric, damping = self._system.accuracy(point.state), 1 / (1 + stiffness / 4)
-        round_off = 4 * np.finfo(float).eps * (1 + stiffness) * metric.norm(point.state)
-        change, residual = np.zeros_like(point.state), step * point.evaluation.rate
-        moves: list[Floats] = []
-        responses: list[Floats] = []  # How the residual answered each move, scaled to norm 1.
-        gram = np.empty((0, 0))
+        """The change δ for which Δt f̄(y₀, y₀ + δ) − δ vanishes, or None if it was not found."""
+        metric = self._system.accuracy(point.state)
+        round_off = _STATE_ROUND_OFF * (1 + stiffness) * metric.norm(point.state)
+        # The residual falls with δ at rates from 1 to 1 + stiffness/2. Damp by their mean.
+        solver = Anderson(metric, damping=1 / (1 + stiffness / 4))
+        change = np.zeros_like(point.state)
+        residual = step * point.evaluation.rate
         for _ in range(_MOST_ITERATIONS):
-            size, error = metric.norm(change + residual), metric.norm(residual)
-            if error <= round_off or (error <= _LARGEST_RESIDUAL and error * size <= _ENERGY_ERROR):
+            size = metric.norm(change + residual)
+            error = metric.norm(residual)
+            keeps_energy = error <= _LARGEST_RESIDUAL and error * size <= _ENERGY_ERROR
+            if keeps_energy or error <= round_off:
                 return change + residual
-            move = damping * residual
-            if moves:
-                mixing = np.linalg.lstsq(gram, metric.dots(responses, residual), rcond=1e-12)[0]
-                for factor, earlier, response in zip(mixing, moves, responses, strict=True):
-                    move -= factor * (earlier + damping * response)
+            move = solver.next_move(residual)
             change = change + move
             following = step * self._system.discrete_rate(point, point.state + change) - change
-            length = metric.norm(following - residual)
-            if not 0 < length < 1e6:
+            if not solver.learn(move, following - residual):
                 return None
-            moves, responses = (
-                [*moves, move / length][-WINDOW:],
-                [*responses, (following - residual) / length][-WINDOW:],
-            )
-            gram = np.pad(gram, (0, 1))[-WINDOW:, -WINDOW:]
-            gram[-1] = gram[:, -1] = metric.dots(responses, responses[-1])
             residual = following
         return None
 
     def advance(self, point: Point, target: float) -> Point:
         time, step = next_stop(point.time, self._step, target)
-        radius, age = point.memory.get("radius", 0.0), point.memory.get("age", _STEPS_PER_ESTIMATE)
+        radius = point.memory.radius
+        age = point.memory.age  # In steps.
         if age >= _STEPS_PER_ESTIMATE:
-            radius, age = spectral_radius(self._system, point), 0
+            radius = spectral_radius(self._system, point)
+            age = 0
         try:
             change = self._solve(point, step, step * radius)
         except NotFiniteError:
@@ -70,4 +66,5 @@ class Midpoint:
                 f'Lower time.step to {step / 4:.2g} or less, or use method = "adaptive".'
             )
         state = point.state + change
-        return Point(time, state, self._system.evaluate(state), {"radius": radius, "age": age + 1})
+        memory = Memory(radius=radius, age=age + 1)
+        return Point(time, state, self._system.evaluate(state), memory)

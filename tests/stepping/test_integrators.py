@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -12,7 +14,7 @@ from pdlandau.simulation.assembly import assemble
 from pdlandau.simulation.node import DISSIPATION, ENTROPY
 from pdlandau.stepping import chebyshev, midpoint
 from pdlandau.stepping.stability import spectral_radius
-from pdlandau.stepping.system import Point
+from pdlandau.stepping.system import Evaluation, Memory, Point
 
 SMOOTH = fixed_case(
     collision={"gamma": -1, "strength": 1},
@@ -87,6 +89,24 @@ def test_the_adaptive_error_follows_the_tolerance(tolerance, exact, run):
     assert result.progress.steps < 2 * tolerance ** (-1 / 3)
 
 
+@pytest.mark.parametrize("stiffness", [0, 1.9, 2.1, 30, 1e3, 6.4e5])
+def test_the_chosen_stages_are_stable(stiffness):
+    # On y′ = −λy no mode from λ = 0 to the spectral radius may grow.
+    rates = np.linspace(0, stiffness, 2001)
+    system = SimpleNamespace(evaluate=lambda state: Evaluation(-rates * state, np.empty(0)))
+    ones = np.ones_like(rates)
+    point = Point(0.0, ones, system.evaluate(ones))
+    after = chebyshev.chebyshev_step(system, point, 1.0, chebyshev.stages_for(1.0, stiffness))
+    assert np.abs(after).max() <= 1
+
+
+@pytest.mark.parametrize(
+    "stored", [{}, {"radius": 0.0, "age": 1}, {"step": 0.1, "radius": 3.0, "age": 7}]
+)
+def test_the_memory_of_each_method_keeps_its_stored_keys(stored):
+    assert Memory.from_stored(stored).stored() == stored
+
+
 def test_the_spectral_radius_matches_the_jacobian():
     system, point = start(STIFF)
     units = np.eye(point.state.size).reshape(-1, *point.state.shape)
@@ -157,9 +177,9 @@ def test_a_failed_solve_names_a_remedy(run, monkeypatch):
 def test_the_error_control_sees_the_projection(monkeypatch):
     system, point = start(SMOOTH)
     integrator = chebyshev.Chebyshev(system, 1e-4)
-    assert integrator._attempt(point, 1e-4, 2)[1] < 1e-3
+    assert integrator._attempt(point, 1e-4, 2).error < 1e-3
     monkeypatch.setattr(system, "restore_invariants", lambda state, _: state + 1e-3)
-    assert integrator._attempt(point, 1e-4, 2)[1] > 1
+    assert integrator._attempt(point, 1e-4, 2).error > 1
 
 
 def test_an_unstable_euler_step_is_warned_of_and_the_named_step_is_safe(run):
