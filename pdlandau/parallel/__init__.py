@@ -1,1 +1,1 @@
-"""Who owns which particles, and how ranks talk. ``mpi.py`` is the only code that calls MPI."""
+"""Who owns which particles, and how ranks talk. Only ``mpi.py`` and ``channel.py`` call MPI."""

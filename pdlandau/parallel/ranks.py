@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from pdlandau.arrays import Floats, even_block
-from pdlandau.parallel.team import Stopwatch, Team
+from pdlandau.parallel.stopwatch import Stopwatch
+from pdlandau.parallel.team import Team
 
 Outcome = TypeVar("Outcome")
 

@@ -1,71 +1,17 @@
 """The workers that share one evaluation of the velocity field."""
 
-import contextlib
-import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from pdlandau.arrays import Floats, Integers, even_block
+from pdlandau.parallel.stopwatch import Stopwatch
 
 Outcome = TypeVar("Outcome")
 
 
-class Stopwatch:
-    """Seconds by phase. A phase inside another is charged to the inner one alone."""
-
-    def __init__(self) -> None:
-        self.seconds: defaultdict[str, float] = defaultdict(float)
-        self._phases = ["other"]
-        self._since = time.perf_counter()
-        self._seal: str | None = None
-
-    def charge(self) -> None:
-        """Bring the current phase up to date."""
-        now = time.perf_counter()
-        phase = self._phases[-1]
-        self.seconds[self._seal if self._seal and phase != "compile" else phase] += (
-            now - self._since
-        )
-        self._since = now
-
-    def book_as(self, name: str) -> None:
-        """Charge all time so far to one phase, except for compiling."""
-        self.charge()
-        earlier = [self.seconds.pop(phase) for phase in list(self.seconds) if phase != "compile"]
-        self.seconds[name] = sum(earlier)
-
-    def enter(self, name: str) -> None:
-        self.charge()
-        self._phases.append(name)
-
-    def leave(self) -> None:
-        self.charge()
-        self._phases.pop()
-
-    @contextlib.contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        self.enter(name)
-        try:
-            yield
-        finally:
-            self.leave()
-
-    @contextlib.contextmanager
-    def sealed(self, name: str) -> Iterator[None]:
-        """A phase that is charged with all those inside it, except for compiling."""
-        self.charge()
-        self._seal = name
-        try:
-            yield
-        finally:
-            self.charge()
-            self._seal = None
-
-
 class Team:
-    """One process and its threads. ``parallel.MpiTeam`` extends it to several ranks."""
+    """One process and its threads. ``MpiTeam`` extends it to several ranks."""
 
     rank = 0
     size = 1

@@ -16,7 +16,7 @@ from pdlandau.case.schema import Case
 from pdlandau.errors import InputError
 from pdlandau.parallel.launch import fit_groups, fit_threads, start_ranks
 from pdlandau.parallel.ranks import Outcome, Ranks
-from pdlandau.parallel.team import Stopwatch
+from pdlandau.parallel.stopwatch import Stopwatch
 from pdlandau.problem import Problem, prepare
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.loop import Simulation

@@ -10,7 +10,7 @@ from mpi4py import MPI
 from support import UNIFORM, euler, small_case, stored_arrays, two_species
 
 import pdlandau
-from pdlandau.parallel import mpi
+from pdlandau.parallel import channel, mpi
 from pdlandau.simulation import driver
 from pdlandau.storage import writer
 
@@ -95,7 +95,7 @@ def test_node_groups_agree(name, folder):
 
 @pytest.mark.parametrize("groups", [1, WORLD.size])
 def test_messages_and_writes_go_in_bounded_pieces(groups, folder, monkeypatch):
-    monkeypatch.setattr(mpi, "MOST_MESSAGE_DOUBLES", 700)
+    monkeypatch.setattr(channel, "MOST_MESSAGE_DOUBLES", 700)
     monkeypatch.setattr(writer, "PIECE_BYTES", 3000)
     assert_agrees_with_one_rank(CASES["mesh"], folder, node_groups=groups)
 
