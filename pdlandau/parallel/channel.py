@@ -10,19 +10,21 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from pdlandau.arrays import Floats, Integers, even_edges
+from pdlandau.arrays import Floats, Integers, even_block, even_edges
 from pdlandau.compiled.workspace import scratch
 from pdlandau.parallel.stopwatch import Stopwatch
-from pdlandau.parallel.team import Team
 
-MOST_MESSAGE_DOUBLES = 2**27
+MOST_MESSAGE_DOUBLES = 2**27  # 1 GiB.
 
 
 class Channel:
-    """A communicator whose collectives are timed and bounded."""
+    """A communicator whose collectives are timed and bounded. ``Team`` says what each does."""
 
     def __init__(self, comm: Any, stopwatch: Stopwatch) -> None:
-        self.comm, self.rank, self.size, self._stopwatch = comm, comm.rank, comm.size, stopwatch
+        self.comm = comm
+        self.rank: int = comm.rank
+        self.size: int = comm.size
+        self._stopwatch = stopwatch
 
     def __enter__(self) -> Any:
         self._stopwatch.enter("waiting")
@@ -34,7 +36,7 @@ class Channel:
     def __exit__(self, *_: object) -> None:
         self._stopwatch.leave()
 
-    def pieces(self, count: int) -> Iterator[tuple[int, int, Integers]]:
+    def _pieces(self, count: int) -> Iterator[tuple[int, int, Integers]]:
         """Bounded ranges of a distributed axis, each with the edges of the ranks' parts in it."""
         edges = even_edges(count, self.size)
         for start in range(0, count, MOST_MESSAGE_DOUBLES):
@@ -43,79 +45,69 @@ class Channel:
 
     def add_up(self, values: Floats) -> Floats:
         # Reduce and broadcast: unlike Allreduce, that is sure to give every rank the same bits.
-        mine, total = np.ascontiguousarray(values), np.empty(np.shape(values))
+        mine = np.ascontiguousarray(values)
+        total = np.empty(np.shape(values))
         with self as comm:
             comm.Reduce(mine, total)
             comm.Bcast(total)
         return total
 
+    def add_up_shares(self, rows: Floats) -> Floats:
+        count = rows.shape[1]
+        first, last = even_block(count, self.rank, self.size)
+        shares = np.empty((len(rows), last - first))
+        done = 0
+        with self as comm:
+            for start, stop, edges in self._pieces(count):
+                counts, _ = counts_and_starts(edges)
+                mine = slice(done, done + counts[self.rank])
+                for row, share in zip(rows, shares, strict=True):
+                    comm.Reduce_scatter(row[start:stop], share[mine], counts)
+                done = mine.stop
+        return shares
+
+    def complete(self, rows: Floats) -> None:
+        with self as comm:
+            for start, stop, edges in self._pieces(rows.shape[1]):
+                layout = counts_and_starts(edges)
+                for row in rows:
+                    comm.Allgatherv(MPI.IN_PLACE, [row[start:stop], layout, MPI.DOUBLE])
+
     def exchange(
         self, values: Floats, starts: Integers, counts: Integers, incoming: Integers, bound: int
     ) -> Floats:
         ends = incoming.cumsum()
+        places = ends - incoming
         arrived = scratch("arrived", (int(ends[-1]),))
-        step = max(MOST_MESSAGE_DOUBLES // self.size, 1)
         with self as comm:
             if bound <= MOST_MESSAGE_DOUBLES:
                 comm.Alltoallv(
-                    [values, (counts.tolist(), starts.tolist()), MPI.DOUBLE],
-                    [arrived, incoming.tolist(), MPI.DOUBLE],
+                    _message(values, counts, starts), _message(arrived, incoming, places)
                 )
                 return arrived
-            for done in range(0, bound, step):
-                sent, received = np.minimum(counts, done), np.minimum(incoming, done)
+            most_per_rank = max(MOST_MESSAGE_DOUBLES // self.size, 1)
+            for done in range(0, bound, most_per_rank):
                 comm.Alltoallv(
-                    [
-                        values,
-                        (np.minimum(counts - sent, step).tolist(), (starts + sent).tolist()),
-                        MPI.DOUBLE,
-                    ],
-                    [
-                        arrived,
-                        (
-                            np.minimum(incoming - received, step).tolist(),
-                            (ends - incoming + received).tolist(),
-                        ),
-                        MPI.DOUBLE,
-                    ],
+                    _part_of_message(values, counts, starts, done, most_per_rank),
+                    _part_of_message(arrived, incoming, places, done, most_per_rank),
                 )
         return arrived
 
 
+def _message(buffer: Floats, counts: Integers, starts: Integers) -> list[Any]:
+    """mpi4py's description of buffer[starts[r]:][:counts[r]] for each rank r."""
+    return [buffer, (counts.tolist(), starts.tolist()), MPI.DOUBLE]
+
+
+def _part_of_message(
+    buffer: Floats, counts: Integers, starts: Integers, done: int, most: int
+) -> list[Any]:
+    """For each rank, up to ``most`` of the values that follow its first ``done``."""
+    skipped = np.minimum(counts, done)
+    return _message(buffer, np.minimum(counts - skipped, most), starts + skipped)
+
+
 def counts_and_starts(edges: Integers) -> tuple[list[int], list[int]]:
-    return (edges[1:] - edges[:-1]).tolist(), edges[:-1].tolist()
-
-
-class MpiTeam(Team):
-    def __init__(self, channel: Channel, threads: int, stopwatch: Stopwatch) -> None:
-        super().__init__(threads, stopwatch)
-        self._channel, self.rank, self.size = channel, channel.rank, channel.size
-
-    def add_up(self, values: Floats) -> Floats:
-        return self._channel.add_up(values)
-
-    def complete(self, rows: Floats) -> None:
-        with self._channel as comm:
-            for start, stop, edges in self._channel.pieces(rows.shape[1]):
-                for row in rows:
-                    comm.Allgatherv(
-                        MPI.IN_PLACE, [row[start:stop], counts_and_starts(edges), MPI.DOUBLE]
-                    )
-
-    def exchange(
-        self, values: Floats, starts: Integers, counts: Integers, incoming: Integers, bound: int
-    ) -> Floats:
-        return self._channel.exchange(values, starts, counts, incoming, bound)
-
-    def add_up_shares(self, rows: Floats) -> Floats:
-        out = np.empty((len(rows), -np.subtract(*self.share(rows.shape[1]))))
-        done = 0
-        with self._channel as comm:
-            for start, stop, edges in self._channel.pieces(rows.shape[1]):
-                counts = counts_and_starts(edges)[0]
-                for row, own in zip(rows, out, strict=True):
-                    comm.Reduce_scatter(
-                        row[start:stop], own[done : done + counts[self.rank]], counts
-                    )
-                done += counts[self.rank]
-        return out
+    """The blocks between these edges, as mpi4py takes them."""
+    counts = edges[1:] - edges[:-1]
+    return counts.tolist(), edges[:-1].tolist()

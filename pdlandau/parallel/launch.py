@@ -14,7 +14,9 @@ from pdlandau.parallel.ranks import Ranks
 INDEPENDENT_TASKS = "PDLANDAU_INDEPENDENT_TASKS"
 _SIZE_VARIABLES = ("PMI_SIZE", "MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK")
-_MOST_CORES = 4096
+_MOST_CORES = 4096  # On one host. All ranks need masks of the same length.
+_SHARE_ROUND_OFF = 1e-9  # So that three thirds of a core count as one.
+_LEAST_BUSY = 0.9  # The share of the groups' turns in which they must have a node.
 
 
 def _whole_variable(name: str) -> int:
@@ -48,7 +50,9 @@ def start_ranks(comm: Any = None) -> Ranks:
     """The ranks of a communicator; by default all that were launched."""
     mpi = load_mpi()
     launched = next((name for name in _SIZE_VARIABLES if _whole_variable(name) > 1), None)
-    if comm is None and launched and mpi.world()[1] == 1 and not os.environ.get(INDEPENDENT_TASKS):
+    _, world_size = mpi.world()
+    expects_one_world = comm is None and not os.environ.get(INDEPENDENT_TASKS)
+    if expects_one_world and launched and world_size == 1:
         raise InputError(
             f"launcher: {launched} is {os.environ[launched]}, but MPI sees one rank, so every "
             f"process would repeat the whole run. The launcher does not match {mpi.library()}. "
@@ -61,34 +65,41 @@ def start_ranks(comm: Any = None) -> Ranks:
 
 
 def allowed_cores() -> set[int]:
-    return (
-        os.sched_getaffinity(0)
-        if hasattr(os, "sched_getaffinity")
-        else set(range(os.cpu_count() or 1))
-    )
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
 
 
 def wanted_threads() -> int:
     """What the environment asks for; else one."""
-    return next((count for name in _THREAD_VARIABLES if (count := _whole_variable(name))), 1)
+    for name in _THREAD_VARIABLES:
+        if count := _whole_variable(name):
+            return count
+    return 1
 
 
 def fit_threads(wanted: int | None, ranks: Ranks) -> int:
     """As many threads as are wanted, but no more than any rank's share of its cores."""
     mask = np.zeros(_MOST_CORES)
     mask[[core % _MOST_CORES for core in allowed_cores()]] = 1.0
-    share = (mask / np.maximum(ranks.from_host(mask).sum(axis=0), 1.0)).sum()
-    own = max(min(wanted or wanted_threads(), math.floor(share + 1e-9)), 1)
-    return int(ranks.from_all(np.array([float(own)])).min())
+    ranks_per_core = np.maximum(ranks.from_host(mask).sum(axis=0), 1.0)
+    share = (mask / ranks_per_core).sum()
+    whole_cores = math.floor(share + _SHARE_ROUND_OFF)
+    own = min(wanted or wanted_threads(), whole_cores)
+    least = int(ranks.from_all(np.array([float(own)])).min())
+    return max(least, 1)
+
+
+def _keeps_busy(groups: int, nodes: int) -> bool:
+    rounds = math.ceil(nodes / groups)
+    return nodes >= _LEAST_BUSY * groups * rounds
 
 
 def fit_groups(wanted: int | str, size: int, nodes: int) -> int:
     """The number of node groups. "auto" takes the most that keeps nine tenths of the ranks busy."""
     divisors = [groups for groups in range(1, size + 1) if size % groups == 0]
     if wanted == "auto":
-        return max(
-            groups for groups in divisors if nodes >= 0.9 * groups * math.ceil(nodes / groups)
-        )
+        return max(groups for groups in divisors if _keeps_busy(groups, nodes))
     if wanted not in divisors:
         raise InputError(
             f"node groups: {wanted} does not divide {size} ranks. Use auto, or one of {divisors}."

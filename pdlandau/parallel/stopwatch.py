@@ -19,9 +19,9 @@ class Stopwatch:
         """Bring the current phase up to date."""
         now = time.perf_counter()
         phase = self._phases[-1]
-        self.seconds[self._seal if self._seal and phase != "compile" else phase] += (
-            now - self._since
-        )
+        if self._seal and phase != "compile":
+            phase = self._seal
+        self.seconds[phase] += now - self._since
         self._since = now
 
     def book_as(self, name: str) -> None:

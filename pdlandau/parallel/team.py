@@ -27,7 +27,8 @@ class Team:
 
     def in_turns(self, work: Callable[[int, int], Outcome]) -> list[Outcome]:
         """Run work(worker, workers) on each thread, with workers numbered across the team."""
-        first, workers = self.rank * self.threads, self.size * self.threads
+        first = self.rank * self.threads
+        workers = self.size * self.threads
         if self._pool is None:
             return [work(first, workers)]
         others = [self._pool.submit(work, first + k, workers) for k in range(1, self.threads)]
