@@ -13,7 +13,7 @@ import threading
 import time
 import uuid
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import psutil
 
@@ -21,7 +21,25 @@ from pdlandau.errors import InputError, StorageError
 
 CLAIM_NAME = ".pdlandau-claim"
 HEARTBEAT_SECONDS = 1.0
-SILENT_SECONDS = 15.0
+SILENT_SECONDS = 15.0  # A claim without a heartbeat for this long is dead, even on a slow NFS.
+_UNREADABLE_SECONDS = 2 * HEARTBEAT_SECONDS  # Time for an owner to finish writing its claim.
+_LOOK_SECONDS = HEARTBEAT_SECONDS / 4
+_SAME_START_SECONDS = 2  # The time of the boot is known only to a second.
+_MOST_CLAIM_BYTES = 4096  # Far more than a claim has.
+
+
+class _Owner(NamedTuple):
+    """The keys of a claim file."""
+
+    host: str
+    pid: int
+    started: float | None = None  # Tells the owner from a later process with its number.
+    token: str = ""  # Tells two claims of one process apart.
+
+
+class _Sighting(NamedTuple):
+    owner: _Owner | None  # None if the file is half written or damaged.
+    heartbeat: int
 
 
 def _host() -> str:
@@ -35,59 +53,70 @@ def _started(pid: int) -> float | None:
     """When a living process started, from the boot, so that setting the clock is harmless."""
     try:
         process = psutil.Process(pid)
-        return (
-            None
-            if process.status() == psutil.STATUS_ZOMBIE
-            else float(process.create_time() - psutil.boot_time())
-        )
+        if process.status() == psutil.STATUS_ZOMBIE:
+            return None
+        return float(process.create_time() - psutil.boot_time())
     except psutil.Error:
         return None
 
 
-def _look(path: Path) -> tuple[dict[str, Any], int] | None:
-    """A claim's owner and its last heartbeat. Opening the file makes NFS fetch them afresh."""
+def _parse_owner(content: bytes) -> _Owner | None:
+    try:
+        keys = json.loads(content)
+        return _Owner(str(keys["host"]), keys["pid"], keys.get("started"), keys.get("token", ""))
+    except (ValueError, TypeError, KeyError):
+        return None
+
+
+def _look(path: Path) -> _Sighting | None:
+    """The claim, if there is one. Opening the file makes NFS fetch it afresh."""
     try:
         with path.open("rb") as stream:
-            content, beat = stream.read(4096), os.fstat(stream.fileno()).st_mtime_ns
+            content = stream.read(_MOST_CLAIM_BYTES)
+            heartbeat = os.fstat(stream.fileno()).st_mtime_ns
     except FileNotFoundError:
         return None
-    with contextlib.suppress(ValueError):
-        if isinstance(owner := json.loads(content), dict):
-            return owner, beat
-    return {}, beat
+    return _Sighting(_parse_owner(content), heartbeat)
 
 
-def _is_alive(path: Path, seen: tuple[dict[str, Any], int]) -> bool:
-    owner = seen[0]
-    if owner.get("host") == _host():
-        started = _started(owner["pid"])
-        return started is not None and abs(started - owner["started"]) < 2
-    deadline = time.monotonic() + (SILENT_SECONDS if owner else 2 * HEARTBEAT_SECONDS)
+def _runs_here(owner: _Owner) -> bool:
+    started = _started(owner.pid)
+    if started is None or owner.started is None:
+        return False
+    return abs(started - owner.started) < _SAME_START_SECONDS
+
+
+def _is_alive(path: Path, seen: _Sighting) -> bool:
+    if seen.owner and seen.owner.host == _host():
+        return _runs_here(seen.owner)
+    patience = SILENT_SECONDS if seen.owner else _UNREADABLE_SECONDS
+    deadline = time.monotonic() + patience
     while time.monotonic() < deadline:
-        time.sleep(HEARTBEAT_SECONDS / 4)
-        if (now := _look(path)) != seen:
+        time.sleep(_LOOK_SECONDS)
+        now = _look(path)
+        if now != seen:
             return now is not None
     return False
+
+
+def _describe(owner: _Owner | None) -> str:
+    if owner is None:
+        return "process unknown on unknown"
+    host_name = owner.host.partition(" ")[0]
+    return f"process {owner.pid} on {host_name}"
 
 
 class Claim:
     def __init__(self, folder: Path) -> None:
         self._path = folder / CLAIM_NAME
-        self._owner = {
-            "host": _host(),
-            "pid": os.getpid(),
-            "started": _started(os.getpid()),
-            "token": uuid.uuid4().hex,
-        }
+        self._owner = _Owner(_host(), os.getpid(), _started(os.getpid()), uuid.uuid4().hex)
         self._released = threading.Event()
         while not self._create():
             seen = _look(self._path)
             if seen and _is_alive(self._path, seen):
-                host = str(seen[0].get("host", "unknown")).split()[0]
                 raise InputError(
-                    f"{folder}: another job is running here (process "
-                    f"{seen[0].get('pid', 'unknown')} on {host}). Wait for it, stop it, or choose "
-                    "another folder with -o."
+                    f"{folder}: another job is running here ({_describe(seen.owner)}). Wait for "
+                    "it, stop it, or choose another folder with -o."
                 )
             if _look(self._path) == seen:
                 self._path.unlink(missing_ok=True)
@@ -96,7 +125,7 @@ class Claim:
     def _create(self) -> bool:
         try:
             with self._path.open("x") as stream:
-                json.dump(self._owner, stream)
+                json.dump(self._owner._asdict(), stream)
         except FileExistsError:
             return False
         except OSError:
@@ -112,7 +141,7 @@ class Claim:
 
     def _is_held(self) -> bool:
         seen = _look(self._path)
-        return seen is not None and seen[0] == self._owner
+        return seen is not None and seen.owner == self._owner
 
     def confirm(self) -> None:
         """Stop a job that was suspended for so long that another took over."""

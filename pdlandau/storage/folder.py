@@ -14,7 +14,10 @@ from pdlandau.storage.claim import Claim
 from pdlandau.storage.reader import StoredState, is_foreign
 from pdlandau.storage.writer import failure
 
-REPORT_FOLDER, REPORT_PAGE, REPORT_LISTING = "report", "report.html", ".pdlandau-files"
+REPORT_FOLDER = "report"
+REPORT_PAGE = "report.html"
+REPORT_LISTING = ".pdlandau-files"
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _SNAPSHOT = re.compile(r"snapshot_(\d{4}|[1-9]\d{4,})\.h5")
 _PARTIAL = re.compile(r"\.pdlandau-[0-9a-f]{32}\.partial")
 
@@ -29,15 +32,18 @@ class Folder:
         return self.path / f"snapshot_{number:04d}.h5"
 
     def _matching(self, pattern: re.Pattern[str]) -> list[Path]:
-        names = os.listdir(self.path) if self.path.is_dir() else []
-        return [
-            self.path / name
-            for name in sorted(filter(pattern.fullmatch, names), key=lambda name: (len(name), name))
-        ]
+        if not self.path.is_dir():
+            return []
+        names = [name for name in os.listdir(self.path) if pattern.fullmatch(name)]
+        names.sort(key=lambda name: (len(name), name))  # So that 10000 follows 9999.
+        return [self.path / name for name in names]
 
     def states(self) -> list[Path]:
         """The snapshots in order, then the checkpoint."""
-        return self._matching(_SNAPSHOT) + [self.checkpoint] * self.checkpoint.exists()
+        paths = self._matching(_SNAPSHOT)
+        if self.checkpoint.exists():
+            paths.append(self.checkpoint)
+        return paths
 
     def claim(self) -> None:
         """Create the folder, and keep other jobs out of it until ``release``."""
@@ -47,7 +53,7 @@ class Folder:
             for leftover in self._matching(_PARTIAL):
                 leftover.unlink()
         except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            if error.errno in _NO_SPACE:
                 raise failure(self.path, error) from None
             raise InputError(
                 f"{self.path}: cannot be used for output ({error.strerror}). Choose another with "
@@ -61,20 +67,24 @@ class Folder:
     def clear_report(self) -> None:
         """Remove the files that the last report listed as its own."""
         report = self.path / REPORT_FOLDER
-        if (report / REPORT_LISTING).is_file():
-            for name in [*(report / REPORT_LISTING).read_text().splitlines(), REPORT_LISTING]:
-                (report / Path(name).name).unlink(missing_ok=True)
-            (self.path / REPORT_PAGE).unlink(missing_ok=True)
-            with contextlib.suppress(OSError):
-                report.rmdir()
+        listing = report / REPORT_LISTING
+        if not listing.is_file():
+            return
+        for name in listing.read_text().splitlines():
+            (report / Path(name).name).unlink(missing_ok=True)
+        listing.unlink(missing_ok=True)
+        (self.path / REPORT_PAGE).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # It stays if the user has put files in it.
+            report.rmdir()
 
     def clear(self) -> None:
         """Remove this program's files, newest first, so that what is left is always a valid run."""
-        for path in filter(is_foreign, self.states()):
-            raise InputError(
-                f"{path}: pdlandau did not write it, so will not remove it. Move it, or choose "
-                "another folder with -o."
-            )
+        for path in self.states():
+            if is_foreign(path):
+                raise InputError(
+                    f"{path}: pdlandau did not write it, so will not remove it. Move it, or "
+                    "choose another folder with -o."
+                )
         try:
             self.clear_report()
             for path in reversed(self.states()):
@@ -108,32 +118,34 @@ class Folder:
 
     def newest_state(self, warn: Callable[[str], None], verify: bool) -> StoredState:
         """The checkpoint or the last good snapshot, whichever is later, with its history."""
-
-        def first_good(paths: list[Path]) -> list[StoredState]:
-            for path in paths:
-                try:
-                    state = StoredState(path, with_history=True)
-                    if verify:
-                        state.verify()
-                except StorageError as error:
-                    warn(f"{error} It is passed over.")
-                else:
-                    return [state]
-            return []
-
         states = self.states()
         if not states:
             raise InputError(
                 f"{self.path}: it holds no run. Give the output folder of `pdlandau run`."
             )
-        good = first_good(states[-1:]) if states[-1] == self.checkpoint else []
-        good += first_good(self._matching(_SNAPSHOT)[::-1])
+        checkpoints = [path for path in states if path == self.checkpoint]
+        snapshots = [path for path in reversed(states) if path != self.checkpoint]
+        candidates = [_first_good(paths, warn, verify) for paths in (checkpoints, snapshots)]
+        good = [state for state in candidates if state is not None]
         if not good:
             raise StorageError(
                 f"{self.path}: every snapshot and checkpoint is damaged. Start again with "
                 "--overwrite."
             )
         return max(good, key=lambda state: state.progress.time)
+
+
+def _first_good(paths: list[Path], warn: Callable[[str], None], verify: bool) -> StoredState | None:
+    for path in paths:
+        try:
+            state = StoredState(path, with_history=True)
+            if verify:
+                state.verify()
+        except StorageError as error:
+            warn(f"{error} It is passed over.")
+        else:
+            return state
+    return None
 
 
 def _sync(path: Path) -> None:

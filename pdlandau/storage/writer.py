@@ -5,10 +5,11 @@ them in bounded pieces. Rank 0 adds the rest, and renames the finished file into
 """
 
 import contextlib
+import math
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -18,8 +19,21 @@ from pdlandau.errors import StorageError
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.storage.format import HDF5_VERSIONS
 
-PIECE_BYTES = 2**25
-_CHUNK_BYTES = 2**18
+PIECE_BYTES = 2**25  # The most that rank 0 holds of other ranks' particles.
+_CHUNK_BYTES = 2**18  # Several fit in HDF5's cache of 1 MiB.
+_DOUBLE_BYTES = 8
+# Room beyond the particles, for part-filled chunks, checksums and HDF5's own tables.
+_SPARE_FRACTION = 1 / 8
+_SPARE_BYTES = 2**16
+
+
+class _Piece(NamedTuple):
+    """A part of the (rows, particles, d) dataset ``name``."""
+
+    name: str
+    rows: slice
+    particles: slice
+    values: Floats
 
 
 def has_parallel_hdf5() -> bool:
@@ -75,24 +89,32 @@ def _serial_file(path: Path, append: bool) -> Iterator[Any]:
         os.fsync(stream.fileno())
 
 
+def _chunk_length(length: int, bytes_each: int) -> int:
+    """Cut an axis into chunks of nearly equal fill: a part-filled one takes its whole size."""
+    chunks = math.ceil(length * bytes_each / _CHUNK_BYTES)
+    return math.ceil(length / chunks)
+
+
 def _create(file: Any, name: str, block: Floats, count: int) -> Any:
     rows, dimension, _ = block.shape
-    # Chunks of nearly equal fill, since a part-filled one takes its whole size on disk.
-    width = -(-count // -(-count * dimension * 8 // _CHUNK_BYTES))
-    height = -(-rows // -(-rows * width * dimension * 8 // _CHUNK_BYTES))
+    particle_bytes = dimension * _DOUBLE_BYTES
+    width = _chunk_length(count, particle_bytes)
+    height = _chunk_length(rows, width * particle_bytes)
     return file.create_dataset(
         name, (rows, count, dimension), "f8", chunks=(height, width, dimension), fletcher32=True
     )
 
 
-def _pieces(block: Floats, count: int) -> Iterator[tuple[slice, int, int]]:
+def _ranges(block: Floats, count: int) -> Iterator[tuple[slice, int, int]]:
     """Ranges of rows and of particles that hold at most ``PIECE_BYTES``."""
     rows, dimension, _ = block.shape
-    width = min(count, max(PIECE_BYTES // (8 * dimension), 1))
-    height = max(PIECE_BYTES // (8 * dimension * width), 1)
+    particle_bytes = dimension * _DOUBLE_BYTES
+    width = min(count, max(PIECE_BYTES // particle_bytes, 1))
+    height = max(PIECE_BYTES // (particle_bytes * width), 1)
     for top in range(0, rows, height):
+        bottom = min(top + height, rows)
         for start in range(0, count, width):
-            yield slice(top, min(top + height, rows)), start, min(start + width, count)
+            yield slice(top, bottom), start, min(start + width, count)
 
 
 def _write_collectively(path: Path, particles: dict[str, Floats], count: int, ranks: Ranks) -> None:
@@ -102,17 +124,18 @@ def _write_collectively(path: Path, particles: dict[str, Floats], count: int, ra
     file = h5py.File(path, "w", driver="mpio", comm=ranks.comm, libver=HDF5_VERSIONS)
     for name, block in particles.items():
         dataset = _create(file, name, block, count)
-        for rows, start, stop in _pieces(block, count):
-            start, stop = max(start, first), min(stop, last)
+        for rows, start, stop in _ranges(block, count):
+            start = max(start, first)
+            stop = min(stop, last)
             target = dataset.id.get_space()
             if start < stop:
-                piece = np.ascontiguousarray(
-                    block[rows, :, start - first : stop - first].transpose(0, 2, 1)
-                )
+                mine = block[rows, :, start - first : stop - first]
+                piece = np.ascontiguousarray(mine.transpose(0, 2, 1))
                 source = h5py.h5s.create_simple(piece.shape)
                 target.select_hyperslab((rows.start, start, 0), piece.shape)
             else:  # A rank with nothing to write must still take part.
-                piece, source = np.zeros(1), h5py.h5s.create_simple((1,))
+                piece = np.zeros(1)
+                source = h5py.h5s.create_simple((1,))
                 source.select_none()
                 target.select_none()
             dataset.id.write(source, target, piece, dxpl=collective)
@@ -120,13 +143,19 @@ def _write_collectively(path: Path, particles: dict[str, Floats], count: int, ra
     file.close()
 
 
-def _gathered(
-    particles: dict[str, Floats], count: int, ranks: Ranks
-) -> Iterator[tuple[str, tuple[slice, slice], Floats]]:
+def _gathered(particles: dict[str, Floats], count: int, ranks: Ranks) -> Iterator[_Piece]:
+    """On rank 0, all particles. Every rank must iterate to the end, as that is what sends them."""
     for name, block in particles.items():
-        for rows, start, stop in _pieces(block, count):
+        for rows, start, stop in _ranges(block, count):
             piece = ranks.to_root(block[rows].transpose(2, 0, 1), count, start, stop)
-            yield name, (rows, slice(start, stop)), piece.transpose(1, 0, 2)
+            yield _Piece(name, rows, slice(start, stop), piece.transpose(1, 0, 2))
+
+
+def _file_bytes(particles: dict[str, Floats], count: int) -> int:
+    """A bound on the size of a file of these particles."""
+    doubles_per_particle = sum(math.prod(block.shape[:2]) for block in particles.values())
+    size = count * doubles_per_particle * _DOUBLE_BYTES
+    return size + int(size * _SPARE_FRACTION) + _SPARE_BYTES
 
 
 def _reserve(path: Path, size: int) -> None:
@@ -152,8 +181,7 @@ def write_state(
     """Write each rank's (rows, d, block) ``particles`` and rank 0's ``arrays`` to ``partial``."""
     collective = has_parallel_hdf5() and ranks.size > 1
     if collective:
-        size = sum(8 * count * block.shape[0] * block.shape[1] for block in particles.values())
-        ranks.on_root(lambda: _reserve(partial, size + size // 8 + 2**16))
+        ranks.on_root(lambda: _reserve(partial, _file_bytes(particles, count)))
         try:
             _write_collectively(partial, particles, count, ranks)
         except (OSError, RuntimeError) as error:
@@ -163,10 +191,10 @@ def write_state(
     if ranks.rank == 0:
         try:
             with _serial_file(partial, append=collective) as file:
-                for name, place, piece in pieces:
-                    (file[name] if name in file else _create(file, name, particles[name], count))[
-                        place
-                    ] = piece
+                for piece in pieces:
+                    if piece.name not in file:
+                        _create(file, piece.name, particles[piece.name], count)
+                    file[piece.name][piece.rows, piece.particles] = piece.values
                 for name, values in arrays().items():
                     file.create_dataset(name, data=values, fletcher32=values.size > 0)
                 file.attrs.update(attributes)
