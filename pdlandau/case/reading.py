@@ -37,10 +37,8 @@ def _message(error: ValidationError) -> str:
     elif fault["type"] == "missing":
         cause = "this key is missing. Add it."
     elif cause is None:
-        cause = (
-            f"{shown(fault['input'])} has the wrong type. Give "
-            f"{_EXPECTED.get(fault['type'], 'another type')}."
-        )
+        expected = _EXPECTED.get(fault["type"], "another type")
+        cause = f"{shown(fault['input'])} has the wrong type. Give {expected}."
     return f"{key.lstrip('.') or 'case'}: {cause}"
 
 
@@ -51,12 +49,20 @@ def validate(table: Mapping[str, Any]) -> Case:
         raise InputError(_message(error)) from None
 
 
+def _faulty_line(text: str, error: Exception) -> str:
+    """Words that quote the line which the parser's error names, if it names one."""
+    place = re.search(r"at line (\d+)", str(error))
+    if not place:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    return f" in {shown(line.strip())}"
+
+
 def _parse_toml(text: str, origin: object) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = f" in {shown(text.split(chr(10))[int(place[1]) - 1].strip())}" if place else ""
+        line = _faulty_line(text, error)
         raise InputError(
             f"{origin}: not valid TOML: {error}{line}. Write key = value, with text and "
             "expressions in straight quotes, and a point in decimals."
@@ -64,6 +70,7 @@ def _parse_toml(text: str, origin: object) -> dict[str, Any]:
 
 
 def _slot(container: Any, name: str, key: str) -> Any:
+    """The dict key or the list index that one part of a dotted key stands for."""
     if isinstance(container, dict):
         return match_name(name, container) or name
     if isinstance(container, list) and name.isdecimal() and int(name) < len(container):
@@ -81,36 +88,43 @@ def _apply_setting(table: dict[str, Any], setting: str) -> None:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
         value = text  # The shell has usually removed the quotes.
-    *parents, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    dotted = re.sub(r"\[(\d+)\]", r".\1", key)  # a[0].b is a.0.b
+    *parents, last = dotted.split(".")
     container: Any = table
     for name in parents:
         slot = _slot(container, name, key)
-        container = (
-            container.setdefault(slot, {}) if isinstance(container, dict) else container[slot]
-        )
+        if isinstance(container, dict):
+            container.setdefault(slot, {})
+        container = container[slot]
     container[_slot(container, last, key)] = value
     if key.lower() == "time.end" and isinstance(value, int | float):
         _drop_times_after(table, value)
 
 
+def _entry(table: Any, name: str) -> Any:
+    """What an unchecked table has under a name in any letter case; else None."""
+    if isinstance(table, dict) and (key := match_name(name, table)):
+        return table[key]
+    return None
+
+
 def _drop_times_after(table: dict[str, Any], end: float) -> None:
     """Shortening a run from the command line leaves out the snapshots that it no longer reaches."""
-    output = table.get(match_name("output", table) or "")
-    if isinstance(output, dict) and isinstance(
-        times := output.get(match_name("times", output) or ""), list
-    ):
+    output = _entry(table, "output")
+    times = _entry(output, "times")
+    if isinstance(times, list):
         times[:] = [time for time in times if not (isinstance(time, int | float) and time > end)]
 
 
 def read_case(source: CaseSource, settings: Sequence[str] = ()) -> Case:
     """A checked case, with KEY=VALUE settings applied and with absolute paths."""
     if isinstance(source, Mapping):
-        table, folder = copy.deepcopy(dict(source)), Path()
+        table = copy.deepcopy(dict(source))
+        folder = Path()
     elif isinstance(source, str | os.PathLike):
-        table, folder = (
-            _parse_toml(read_text(Path(source), MOST_CASE_BYTES), source),
-            Path(source).parent,
-        )
+        text = read_text(Path(source), MOST_CASE_BYTES)
+        table = _parse_toml(text, source)
+        folder = Path(source).parent
     else:
         raise InputError(
             f"case: {shown(source)} is no case. Give the path of a TOML file, or a dict like one."
@@ -135,7 +149,16 @@ def from_toml(text: str) -> Case:
     return validate(_parse_toml(text, "the stored case"))
 
 
+def _meaning(text: str) -> float | str:
+    """An expression's value if it is fixed; else its text, whatever its spacing and letter case."""
+    expression = Expression(text)
+    if expression.is_constant:
+        return float(expression({}))
+    return "".join(text.lower().split())
+
+
 def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+    """Each dotted key below ``key``, with what its value means."""
     if isinstance(value, dict):
         for name, each in value.items():
             yield from _leaves(each, f"{key}.{name.lower()}".lstrip("."))
@@ -145,18 +168,15 @@ def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
         for index, each in enumerate(value):
             yield from _leaves(each, f"{key}[{index}]")
     elif isinstance(value, str) and not key.endswith(("title", "path")):
-        expression = Expression(value)
-        yield (
-            key,
-            float(expression({})) if expression.is_constant else "".join(value.lower().split()),
-        )
+        yield key, _meaning(value)
     else:
         yield key, value
 
 
 def differences(old: Case, new: Case) -> Iterator[tuple[str, Any, Any]]:
     """The keys whose meaning differs, with both values. None stands for a key that is absent."""
-    before, after = (dict(_leaves(as_table(case), "")) for case in (old, new))
+    before = dict(_leaves(as_table(old), ""))
+    after = dict(_leaves(as_table(new), ""))
     for key in before | after:
         if before.get(key) != after.get(key):
             yield key, before.get(key), after.get(key)

@@ -20,7 +20,8 @@ from pdlandau.arrays import Floats
 from pdlandau.keys.text import match_name, suggest
 
 MOST_CHARACTERS = 1000
-_DEEPEST = 200
+_DEEPEST = 200  # Well within Python's limit on recursion.
+_LARGEST_NUMBER = 1e308  # A larger one would be written as inf, which the parser takes for a name.
 
 _ONE_ARGUMENT = (
     "sqrt",
@@ -59,6 +60,14 @@ _TOKEN = re.compile(r"(?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<
 _REMEDY = f"Use numbers, inputs, + - * / **, brackets and the functions {', '.join(_FUNCTIONS)}."
 
 
+def _check_call(function: str, arguments: int) -> None:
+    if function not in _FUNCTIONS:
+        raise ValueError(f"'{function}' is not a known function. {suggest(function, _FUNCTIONS)}")
+    needed = _FUNCTIONS[function].nin
+    if arguments != needed:
+        raise ValueError(f"{function} got {arguments} arguments. Give it {needed}.")
+
+
 class Expression:
     """A number, or a formula of the inputs. Bad text raises ValueError with a remedy."""
 
@@ -73,7 +82,8 @@ class Expression:
     def _placeholder(self, token: re.Match[str]) -> str:
         """Hide names from Python's parser, so that an input may be called ``lambda``."""
         if token["name"] is None:
-            return repr(min(float(token["number"].replace("_", "")), 1e308))
+            number = float(token["number"].replace("_", ""))
+            return repr(min(number, _LARGEST_NUMBER))
         self._words.append(token["name"])
         return f" n{len(self._words) - 1}"
 
@@ -82,12 +92,14 @@ class Expression:
             raise ValueError(
                 f"the expression has {len(text):,} characters. Shorten it to {MOST_CHARACTERS:,}."
             )
-        plain = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
+        plain = text.replace("^", "**").replace("\N{MINUS SIGN}", "-")
+        plain = " ".join(plain.split())
         try:
-            if "#" in plain:
+            if "#" in plain:  # Python would drop the rest as a comment.
                 raise SyntaxError
+            code = _TOKEN.sub(self._placeholder, plain).strip()
             with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(_TOKEN.sub(self._placeholder, plain).strip(), mode="eval").body
+                tree = ast.parse(code, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise ValueError(f"{text!r} is not an arithmetic expression. {_REMEDY}") from None
         self._check(tree, 0)
@@ -107,15 +119,8 @@ class Expression:
             case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
                 children = [node.operand]
             case ast.Call(func=ast.Name() as name, keywords=[]):
-                word, children = self._word(name).lower(), node.args
-                if word not in _FUNCTIONS:
-                    raise ValueError(
-                        f"'{word}' is not a known function. {suggest(word, _FUNCTIONS)}"
-                    )
-                if len(children) != _FUNCTIONS[word].nin:
-                    raise ValueError(
-                        f"{word} got {len(children)} arguments. Give it {_FUNCTIONS[word].nin}."
-                    )
+                children = node.args
+                _check_call(self._word(name).lower(), len(children))
             case _:
                 raise ValueError(f"{self.source!r} is not plain arithmetic. {_REMEDY}")
         for child in children:
@@ -126,18 +131,23 @@ class Expression:
             case ast.Constant():
                 return node.value
             case ast.BinOp():
-                return _OPERATORS[type(node.op)](
-                    self._value(node.left, inputs), self._value(node.right, inputs)
-                )
+                left = self._value(node.left, inputs)
+                right = self._value(node.right, inputs)
+                return _OPERATORS[type(node.op)](left, right)
             case ast.UnaryOp():
                 return _OPERATORS[type(node.op)](self._value(node.operand, inputs))
             case ast.Call(func=ast.Name() as name):
-                return _FUNCTIONS[self._word(name).lower()](
-                    *(self._value(each, inputs) for each in node.args)
-                )
-        word = self._word(node)
+                function = _FUNCTIONS[self._word(name).lower()]
+                return function(*(self._value(each, inputs) for each in node.args))
+        return self._look_up(self._word(node), inputs)
+
+    def _look_up(self, word: str, inputs: Mapping[str, ArrayLike]) -> ArrayLike:
+        if word in inputs:
+            return inputs[word]
         # An input named E must not capture the constant e, but one named e may.
-        if (word not in _CONSTANTS or word in inputs) and (known := match_name(word, inputs)):
+        if word in _CONSTANTS:
+            return _CONSTANTS[word]
+        if known := match_name(word, inputs):
             return inputs[known]
         if word.lower() in _CONSTANTS:
             return _CONSTANTS[word.lower()]

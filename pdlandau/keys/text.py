@@ -7,6 +7,9 @@ from pathlib import Path
 
 from pdlandau.errors import InputError
 
+_SAMPLE_BYTES = 200  # Enough of a file's start to tell its encoding.
+_END_OF_FILE = "\x1a"  # Some Windows tools still append it.
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,16 +21,15 @@ _MARKS = (
 def require_file(path: Path, most_bytes: int) -> None:
     """Refuse anything but a regular file of a bounded size."""
     try:
-        if not path.is_file():
-            cause = "is not a regular file" if path.exists() else "does not exist"
-            raise InputError(f"{path}: this {cause}. Check the path.")
-        size = path.stat().st_size
+        exists = path.exists()
+        size = path.stat().st_size if path.is_file() else None
     except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(
             f"{path}: cannot be read ({error}). Check the path and its permissions."
         ) from None
+    if size is None:
+        cause = "is not a regular file" if exists else "does not exist"
+        raise InputError(f"{path}: this {cause}. Check the path.")
     if size > most_bytes:
         raise InputError(
             f"{path}: its {size:,} bytes exceed the limit of {most_bytes:,}. Check that it is the "
@@ -39,9 +41,12 @@ def _encoding(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    even, odd = content[:200:2].count(0), content[1:200:2].count(0)
-    if max(even, odd) > min(len(content), 200) // 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    # In UTF-16 with no mark, every other byte of ASCII text is zero. Half of that will do.
+    sample = content[:_SAMPLE_BYTES]
+    even_zeros = sample[0::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(sample) // 4:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return "utf-8-sig"
 
 
@@ -59,8 +64,9 @@ def read_text(path: Path, most_bytes: int) -> str:
     except UnicodeDecodeError:
         # Keys and numbers are ASCII, so a wrong guess of code page can only garble a label.
         text = content.decode("cp1252", errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\xa0", " ")
-    return text.rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\N{NO-BREAK SPACE}", " ")
+    return text.rstrip(_END_OF_FILE)
 
 
 def match_name(name: str, known: Collection[str]) -> str | None:

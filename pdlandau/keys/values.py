@@ -12,10 +12,14 @@ from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainVali
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.text import suggest
 
+_MOST_SHOWN = 60  # Characters of a value in a message, so that its remedy stays in sight.
+
 
 def shown(value: Any) -> str:
     text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    if len(text) <= _MOST_SHOWN:
+        return text
+    return text[: _MOST_SHOWN - len("...")] + "..."
 
 
 def _real(value: Any) -> float:
@@ -42,6 +46,7 @@ def _expression(value: Any) -> Expression:
 
 
 def _bound(value: Any) -> float:
+    """A fixed number, which may be infinite but not NaN."""
     if isinstance(value, str):
         expression = Expression(value)
         if not expression.is_constant:
@@ -50,7 +55,9 @@ def _bound(value: Any) -> float:
             )
         value = float(expression({}))
     number = _real(value)
-    return _finite(number) if math.isnan(number) else number
+    if math.isinf(number):
+        return number
+    return _finite(number)
 
 
 def _switch(value: Any) -> bool:
@@ -95,17 +102,23 @@ def _requiring(condition: Callable[[float], bool], wanted: str) -> AfterValidato
     return AfterValidator(check)
 
 
+def _is_whole(value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return False
+    return bool(value % 1 == 0)
+
+
 def whole(least: int, most: int) -> PlainValidator:
     def check(value: Any) -> int:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        if not _is_whole(value):
             raise ValueError(
                 f"{shown(value)} is not a whole number. Give one from {least} to {most:,}."
             )
-        if not least <= int(value) <= most:  # type: ignore[call-overload]
+        if not least <= int(value) <= most:
             raise ValueError(
                 f"{shown(value)} is out of range. Give a whole number from {least} to {most:,}."
             )
-        return int(value)  # type: ignore[call-overload]
+        return int(value)
 
     return PlainValidator(check)
 
