@@ -4,22 +4,33 @@ import sys
 import time
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from pdlandau.errors import PdlandauWarning
 
-_FIRST_LINE_SECONDS, _MOST_LINE_SECONDS = 5.0, 1800.0
+# In a log the gaps between lines double from the first to the longest, so a day takes under 60.
+_FIRST_LINE_SECONDS = 5.0
+_MOST_LINE_SECONDS = 1800.0
+_REDRAW_SECONDS = 0.2  # On a terminal.
+_BAR_WIDTH = 24  # With the text beside it, this fits in 80 columns.
+_ERASE_LINE = "\r\x1b[K"
 
 
 def clock(seconds: float) -> str:
     minutes, seconds = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02d}:{seconds:02d}"
+
+
+def _escaped(character: str) -> str:
+    if character.isprintable() or character == "\n":
+        return character
+    return repr(character).strip("'")
 
 
 def printable(text: str) -> str:
     """Users' text, without control characters that a terminal would act on."""
-    return "".join(
-        each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in text
-    )
+    return "".join(map(_escaped, text))
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -57,13 +68,21 @@ class PythonWarnings(Silent):
             warnings.warn(message, PdlandauWarning, stacklevel=3)
 
 
+class _Start(NamedTuple):
+    """Where this job took up the run."""
+
+    wall_time: float
+    simulated_time: float
+
+
 class Console(Silent):
     """One line that updates on a terminal; in a log, a few plain lines at growing intervals."""
 
     def __init__(self) -> None:
-        self._live, self._line_open = sys.stdout.isatty(), False
-        self._origin: tuple[float, float] | None = None
-        self._next_line = 0.2 if self._live else _FIRST_LINE_SECONDS
+        self._live = sys.stdout.isatty()
+        self._line_open = False
+        self._start: _Start | None = None
+        self._next_line = _REDRAW_SECONDS if self._live else _FIRST_LINE_SECONDS
 
     def say(self, message: str) -> None:
         self.close()
@@ -74,17 +93,21 @@ class Console(Silent):
         print(f"warning: {printable(message)}", file=sys.stderr, flush=True)
 
     def advance(self, now: float, end: float) -> None:
-        self._origin = self._origin or (time.monotonic(), now)
-        elapsed, done = time.monotonic() - self._origin[0], now - self._origin[1]
-        if done <= 0 or (elapsed < self._next_line and now < end):
+        if self._start is None:
+            self._start = _Start(time.monotonic(), now)
+        elapsed = time.monotonic() - self._start.wall_time
+        done = now - self._start.simulated_time
+        is_due = elapsed >= self._next_line or now >= end
+        if done <= 0 or not is_due:
             return
-        line = (
-            f"t = {now:<9.4g} {now / end:4.0%}   {clock(elapsed)} elapsed, "
-            f"{clock(elapsed * (end - now) / done)} left"
-        )
+        left = elapsed * (end - now) / done
+        line = f"t = {now:<9.4g} {now / end:4.0%}   {clock(elapsed)} elapsed, {clock(left)} left"
         if self._live:
-            print(f"\r\x1b[K{'█' * round(24 * now / end):░<24} {line}", end="", flush=True)
-            self._line_open, self._next_line = True, elapsed + 0.2
+            filled = round(_BAR_WIDTH * now / end)
+            bar = ("█" * filled).ljust(_BAR_WIDTH, "░")
+            print(f"{_ERASE_LINE}{bar} {line}", end="", flush=True)
+            self._line_open = True
+            self._next_line = elapsed + _REDRAW_SECONDS
         else:
             print(line, flush=True)
             self._next_line = elapsed + min(elapsed, _MOST_LINE_SECONDS)

@@ -14,14 +14,23 @@ from pdlandau.errors import InputError
 from pdlandau.stepping.anderson import WINDOW
 from pdlandau.stepping.stability import KRYLOV_VECTORS
 
-_PROCESS_BYTES = 300e6
+_DOUBLE_BYTES = 8
+_PROCESS_BYTES = 300e6  # Python, its libraries and the compiled kernels.
+# The vectors of the radius estimate or of the solver, and the working copies of a step.
 _STATE_COPIES = {
     "euler": KRYLOV_VECTORS + 6,
     "adaptive": KRYLOV_VECTORS + 6,
     "midpoint": 2 * WINDOW + 10,
 }
-# For each particle: what every rank holds of one node, and the meshes that a team shares.
-_GATHERED_BYTES, _MESH_BYTES = {2: 350, 3: 500}, {2: 500, 3: 1500}
+# For each particle, by dimension.
+_GATHERED_BYTES = {2: 350, 3: 500}  # What every rank holds of one node.
+_MESH_BYTES = {2: 500, 3: 1500}  # The meshes, which a team shares.
+
+_ADAPTIVE_RECORDS = 200  # A guess, as the number of adaptive steps is not known ahead.
+_MOST_DEFAULT_RECORDS = 1000  # Without output.record_every.
+_RECORD_OVERHEAD_BYTES = 2000  # Python's objects around a record's numbers.
+_RECORD_DOUBLES = 16  # For each node and species.
+_HISTORY_COPIES = 2  # Rank 0 copies the history to write it.
 
 
 def gigabytes(size: float) -> str:
@@ -33,28 +42,32 @@ def bytes_per_rank(case: Case, ranks: int = 1, groups: int = 1) -> float:
     count = sum(member.count for member in case.members)
     dimension = case.dimension
     modes = math.prod(each.order + 1 for each in case.uncertain.values())
-    states = _STATE_COPIES[case.time.method] * 8 * modes * dimension * count / ranks
-    return (
-        _PROCESS_BYTES
-        + states
-        + count * (_GATHERED_BYTES[dimension] + _MESH_BYTES[dimension] * groups / ranks)
-    )
+    state_bytes = _DOUBLE_BYTES * modes * dimension * count
+    states = _STATE_COPIES[case.time.method] * state_bytes / ranks
+    per_particle = _GATHERED_BYTES[dimension] + _MESH_BYTES[dimension] * groups / ranks
+    return _PROCESS_BYTES + states + count * per_particle
+
+
+def _recorded_steps(case: Case) -> float:
+    steps = case.time.fixed_steps
+    if not steps:
+        return _ADAPTIVE_RECORDS
+    if case.output.record_every:
+        return steps / case.output.record_every
+    return min(steps, _MOST_DEFAULT_RECORDS)
 
 
 def history_bytes(case: Case) -> float:
-    """What rank 0 needs for the history, which it copies to write it."""
-    steps, every = case.time.fixed_steps, case.output.record_every
-    records = (steps / every if steps and every else min(steps or 200, 1000)) + len(
-        case.output.times
-    )
-    return records * (2000 + 2 * 8 * 16 * case.node_count * len(case.members))
+    """What rank 0 needs for the history."""
+    records = _recorded_steps(case) + len(case.output.times)
+    doubles = _RECORD_DOUBLES * case.node_count * len(case.members)
+    return records * (_RECORD_OVERHEAD_BYTES + _HISTORY_COPIES * _DOUBLE_BYTES * doubles)
 
 
 def peak_bytes() -> float:
     """The most memory that this process has had resident."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1.0 if sys.platform == "darwin" else 1024.0
-    )
+    unit = 1.0 if sys.platform == "darwin" else 1024.0  # macOS counts bytes, and Linux KiB.
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def host_bytes() -> float:
@@ -63,16 +76,21 @@ def host_bytes() -> float:
     with contextlib.suppress(OSError, ValueError):
         limits.append(float(Path("/sys/fs/cgroup/memory.max").read_text()))
     with contextlib.suppress(KeyError, ValueError):
-        limits.append(float(os.environ["SLURM_MEM_PER_NODE"]) * 2**20 or math.inf)
+        mebibytes = float(os.environ["SLURM_MEM_PER_NODE"])
+        if mebibytes:  # 0 asks for all of it.
+            limits.append(mebibytes * 2**20)
     return min(limits)
 
 
 def require_memory(case: Case, ranks: int, on_this_host: int, groups: int) -> None:
-    each, extra = bytes_per_rank(case, ranks, groups), history_bytes(case)
-    needed, available = each * on_this_host + extra, host_bytes()
-    process_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if process_limit != resource.RLIM_INFINITY and each + extra > process_limit:
-        needed, available = each + extra, process_limit
+    per_rank = bytes_per_rank(case, ranks, groups)
+    history = history_bytes(case)
+    needed = per_rank * on_this_host + history
+    available = host_bytes()
+    process_limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if process_limit != resource.RLIM_INFINITY and per_rank + history > process_limit:
+        needed = per_rank + history
+        available = process_limit
     if needed > available:
         raise InputError(
             f"particles.count: the job needs about {gigabytes(needed)} of memory on this host, "

@@ -8,14 +8,23 @@ from collections.abc import Iterator
 
 _SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 
+# Ahead of the wall time there must be room to reach the next check, to save, and to exit. The
+# first two may be slower than those measured so far.
+_SPARE_INTERVALS = 2
+_SPARE_SAVES = 3
+_LEAST_EXIT_SECONDS = 0.5
+_EXIT_SHARE = 0.05  # Of the wall time.
+_MOST_EXIT_SECONDS = 60.0
+
 
 class StopRequest:
     """One rank's view. The ranks agree on it at the end of each evaluation."""
 
     def __init__(self, walltime: float | None = None, started: float | None = None) -> None:
-        self._walltime, self._started = walltime, time.monotonic() if started is None else started
+        self._walltime = walltime
+        self._started = time.monotonic() if started is None else started
         self._last_asked: float | None = None
-        self._interval = self._save_seconds = 0.0
+        self._save_seconds = 0.0
         self.signal_name: str | None = None
         self.has_advanced = False
 
@@ -47,12 +56,12 @@ class StopRequest:
     def is_due(self) -> bool:
         """Whether to stop. The wall time waits for one step, so a requeued job always advances."""
         now = time.monotonic()
-        self._interval, self._last_asked = now - (self._last_asked or now), now
+        interval = 0.0 if self._last_asked is None else now - self._last_asked
+        self._last_asked = now
         if self.signal_name:
             return True
         if self._walltime is None or not self.has_advanced:
             return False
-        margin = (
-            2 * self._interval + 3 * self._save_seconds + min(0.5 + 0.05 * self._walltime, 60.0)
-        )
+        exit_seconds = min(_LEAST_EXIT_SECONDS + _EXIT_SHARE * self._walltime, _MOST_EXIT_SECONDS)
+        margin = _SPARE_INTERVALS * interval + _SPARE_SAVES * self._save_seconds + exit_seconds
         return now - self._started + margin >= self._walltime
