@@ -9,7 +9,7 @@ from pdlandau.errors import InputError
 from pdlandau.parallel.launch import start_ranks
 from pdlandau.report.tables import write_csv
 from pdlandau.simulation.console import Console, Silent, aligned, clock
-from pdlandau.studies.paper import bkw, relaxation, spectral
+from pdlandau.studies.paper import anisotropy, bkw, spectral, triangle
 from pdlandau.studies.paper.common import BETA_SHAPES, PaperTest, Size
 from pdlandau.studies.series import run_series
 
@@ -18,8 +18,8 @@ _TESTS: dict[str, Callable[[Size], PaperTest]] = {
     "2": spectral.Test2,
     "3": spectral.Test3,
     "4": bkw.Test4,
-    "5": relaxation.Test5,
-    "6": relaxation.Test6,
+    "5": anisotropy.Test5,
+    "6": triangle.Test6,
 }
 _HEADER = ["test", "claim", "measure", "value", "criterion", "verdict"]
 
