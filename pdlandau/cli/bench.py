@@ -10,19 +10,32 @@ from pdlandau.compiled.simd import register_bits
 from pdlandau.errors import InputError
 from pdlandau.keys.text import suggest
 from pdlandau.simulation.console import Console, aligned
-from pdlandau.studies.benchmark import Benchmark
+from pdlandau.studies.benchmark import memory, profile, speed
+from pdlandau.studies.benchmark.workload import Workload
+
+_PARTS = {
+    "field": speed.field,
+    "growth": speed.growth,
+    "3v": speed.three_v,
+    "memory": memory.memory,
+    "profile": profile.profile,
+    "curve": speed.curve,
+}
 
 
 def command(options: argparse.Namespace) -> None:
     parts = [part.lower() for part in options.parts] or ["field"]
-    for part in set(parts) - {*BENCH_PARTS, "all"}:
-        raise InputError(
-            f"bench: '{part}' is no part of it. {suggest(part, [*BENCH_PARTS, 'all'])}"
-        )
-    folder, console = options.output or Path("output/bench"), Console()
+    known = [*BENCH_PARTS, "all"]
+    for part in parts:
+        if part not in known:
+            raise InputError(f"bench: '{part}' is no part of it. {suggest(part, known)}")
+    if "all" in parts:
+        parts = list(BENCH_PARTS)
+    folder = options.output or Path("output/bench")
+    console = Console()
     console.say(f"one core of {get_host_cpu_name()}, with {register_bits()}-bit vectors")
-    benchmark = Benchmark(options.quick, folder)
-    for part in BENCH_PARTS if "all" in parts else parts:
-        console.say("\n" + aligned(getattr(benchmark, part.replace("3v", "three_v"))()))
+    workload = Workload(options.quick, folder)
+    for part in parts:
+        console.say("\n" + aligned(_PARTS[part](workload)))
         if part == "curve":
             console.say(f"the plot is {folder / 'cost.png'}")

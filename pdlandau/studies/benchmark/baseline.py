@@ -10,6 +10,7 @@ from pdlandau.arrays import Floats
 
 @numba.njit(fastmath=True)
 def _densities(vx: Floats, vy: Floats, weights: Floats, epsilon: float) -> Floats:
+    """The (N,) densities f̃_i = Σ_j w_j ψ(v_i − v_j)."""
     out = np.empty(len(weights))
     for i in range(len(weights)):
         density = 0.0
@@ -23,6 +24,7 @@ def _densities(vx: Floats, vy: Floats, weights: Floats, epsilon: float) -> Float
 
 @numba.njit(fastmath=True)
 def _scores(vx: Floats, vy: Floats, weights: Floats, epsilon: float, densities: Floats) -> Floats:
+    """The (2, N) score F_i = Σ_j w_j ∇ψ(v_i − v_j) (1/f̃_i + 1/f̃_j)."""
     out = np.empty((2, len(weights)))
     for i in range(len(weights)):
         fx = fy = 0.0
@@ -43,7 +45,7 @@ def _scores(vx: Floats, vy: Floats, weights: Floats, epsilon: float, densities: 
 def baseline_pair_sum(
     vx: Floats, vy: Floats, weights: Floats, scores: Floats, gamma: float
 ) -> Floats:
-    """The (N, 2) field for C = 1."""
+    """The (N, 2) field U_i = −Σ_j w_j A(v_i − v_j)(F_i − F_j), for C = 1."""
     out = np.empty((len(weights), 2))
     for i in range(len(weights)):
         ux = uy = 0.0

@@ -1,0 +1,24 @@
+"""The peak memory of a large run."""
+
+import tempfile
+from pathlib import Path
+
+from pdlandau.case.reading import read_case, to_toml
+from pdlandau.studies.benchmark.workload import Table, Workload, random_case
+from pdlandau.studies.launcher import launch_run
+
+
+def memory(workload: Workload) -> Table:
+    count = workload.scaled(10**6)
+    table = random_case(count)
+    table["uncertain"] = {"z": {"distribution": "uniform", "lower": 0, "upper": 1}}
+    # One short step reaches the peak.
+    case = read_case(table, ["initial.temperature=1 + z/5", "time.end=1e-7"])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "case.toml"
+        path.write_text(to_toml(case))
+        result = launch_run(path, Path(folder) / "out", ranks=2, options=[])
+    return [
+        [f"2V, N = {count:,}", "peak GB in all"],
+        ["γ = -3, order 3, adaptive, 2 ranks", f"{result.progress.peak_bytes / 1e9:.2f}"],
+    ]
