@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -9,6 +10,7 @@ from pdlandau import __version__
 from pdlandau.errors import InputError
 
 BENCH_PARTS = ("field", "growth", "3v", "memory", "profile", "curve")
+_DURATION = re.compile(r"(?:(\d{1,4})-)?(\d{1,6}):([0-5]?\d):([0-5]?\d(?:\.\d+)?)")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -17,13 +19,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _walltime(text: str) -> float:
-    parts = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,6}):([0-5]?\d):([0-5]?\d(?:\.\d+)?)", text.strip())
+    parts = _DURATION.fullmatch(text.strip())
     if not parts:
         raise argparse.ArgumentTypeError(f"{text!r} is not a duration. Write H:MM:SS or D-HH:MM:SS")
-    return sum(
-        float(part or 0) * unit
-        for part, unit in zip(parts.groups(), (86400, 3600, 60, 1), strict=True)
-    )
+    days, hours, minutes, seconds = map(float, parts.groups(default="0"))
+    return timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds).total_seconds()
 
 
 def _count(text: str) -> int:
@@ -36,8 +36,12 @@ def _groups(text: str) -> int | str:
     return "auto" if text.lower() == "auto" else _count(text)
 
 
-def _add_case(parser: argparse.ArgumentParser, **options: Any) -> None:
-    parser.add_argument("case", type=Path, metavar="CASE.toml", help="the case file", **options)
+def _add_case(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", type=Path, metavar="CASE.toml", help="the case file")
+    _add_settings(parser)
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set",
         action="append",
@@ -89,6 +93,8 @@ def _add_run(commands: Any) -> None:
     )
     _add_groups(run, 1)
 
+
+def _add_check(commands: Any) -> None:
     check = commands.add_parser(
         "check", help="validate a case; print it resolved, with its size, time and memory"
     )
@@ -96,17 +102,22 @@ def _add_run(commands: Any) -> None:
     check.add_argument("--ranks", type=_count, default=1, help="estimate for this many ranks")
     check.add_argument("--hosts", type=_count, default=1, help="on this many hosts like this one")
 
+
+def _add_report(commands: Any) -> None:
     report = commands.add_parser(
         "report", help="print a summary; write figures, tables and report.html"
     )
     report.add_argument("folder", type=Path, metavar="DIR", help="the output folder of a run")
     _add_folder(report, "DIR")
+
+
+def _add_info(commands: Any) -> None:
     commands.add_parser(
         "info", help="show the MPI library, HDF5 build, vector width, threads and cache folder"
     )
 
 
-def _add_studies(commands: Any) -> None:
+def _add_converge(commands: Any) -> None:
     converge = commands.add_parser(
         "converge", help="error against order, particle count or time step"
     )
@@ -136,7 +147,11 @@ def _add_studies(commands: Any) -> None:
     _add_folder(converge, "output/CASE-by-order, -count or -step")
     _add_groups(converge, "auto")
 
-    paper = commands.add_parser("paper", help="reproduce the paper's tests, figures and claims")
+
+def _add_paper(commands: Any) -> None:
+    paper = commands.add_parser(
+        "paper", help="reproduce the paper's tests; exit 1 if a claim's verdict is unexpected"
+    )
     paper.add_argument(
         "tests", nargs="*", metavar="TEST", help="numbers from 1 to 6 (default: all)"
     )
@@ -152,15 +167,17 @@ def _add_studies(commands: Any) -> None:
     _add_folder(paper, "output/paper, or output/paper-quick")
     _add_groups(paper, "auto")
 
+
+def _add_bench(commands: Any) -> None:
     bench = commands.add_parser("bench", help="speed against the baseline, on one core")
     bench.add_argument(
         "parts", nargs="*", metavar="PART", help=f"{', '.join(BENCH_PARTS)} or all (default: field)"
     )
-    bench.add_argument(
-        "--quick", action="store_true", help="small sizes, which the targets do not apply to"
-    )
+    bench.add_argument("--quick", action="store_true", help="small sizes, to try the command")
     _add_folder(bench, "output/bench")
 
+
+def _add_scaling(commands: Any) -> None:
     scaling = commands.add_parser(
         "scaling", help="strong and weak scaling: run, collect or project a study"
     )
@@ -172,14 +189,7 @@ def _add_studies(commands: Any) -> None:
         metavar="PATH",
         help="a case file; for collect, output folders",
     )
-    scaling.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        dest="settings",
-        metavar="KEY=VALUE",
-        help="override one key",
-    )
+    _add_settings(scaling)
     scaling.add_argument(
         "--ranks",
         type=_count,
@@ -213,5 +223,11 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"pdlandau {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_run(commands)
-    _add_studies(commands)
+    _add_check(commands)
+    _add_report(commands)
+    _add_info(commands)
+    _add_converge(commands)
+    _add_paper(commands)
+    _add_bench(commands)
+    _add_scaling(commands)
     return parser

@@ -14,20 +14,18 @@ def command(options: argparse.Namespace) -> None:
     varied = next(name for name in ("order", "count", "step") if getattr(options, name))
     values = getattr(options, varied)
     quantity = options.quantity or ("density" if varied == "count" else "fourth_moment")
-    folder, ranks = (
-        options.output or Path("output") / f"{options.case.stem}-by-{varied}",
-        start_ranks(),
-    )
+    folder = options.output or Path("output") / f"{options.case.stem}-by-{varied}"
+    settings = list(options.settings)
+    if varied == "step":
+        settings.append(f"time.step={values[0]}")  # A fixed-step case is not valid without one.
+    ranks = start_ranks()
     console = Console() if ranks.rank == 0 else Silent()
     with ranks.together():
-        case = read_case(
-            options.case, options.settings + [f"time.step={values[0]}"] * (varied == "step")
-        )
+        case = read_case(options.case, settings)
         study = Study(
             case, varied, values, quantity, options.against, options.input, options.species
         )
-        results = run_series(
-            ranks.on_root(study.variants), folder, options.node_groups, options.stop, console
-        )
+        variants = ranks.on_root(study.variants)
+        results = run_series(variants, folder, options.node_groups, options.stop, console)
         heading, table = ranks.on_root(lambda: study.conclude(list(results.values()), folder))
     console.say(f"\n{heading}\n{aligned(table)}\n\nthe table and the plot are in {folder}")

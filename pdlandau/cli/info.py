@@ -19,11 +19,13 @@ def command(_: argparse.Namespace) -> None:
     try:
         library = load_mpi().library()
     except InputError as error:
-        library, ranks = str(error).removeprefix("MPI: "), Ranks()
+        library = str(error).removeprefix("MPI: ")
+        ranks = Ranks()
     else:
         ranks = start_ranks()
     threads = fit_threads(None, ranks)
     writing = "yes: all ranks write" if has_parallel_hdf5() else "no: rank 0 writes"
+    cache = cache_folder() or "none is writable, so every run compiles; set PDLANDAU_CACHE_DIR"
     rows = [
         ("versions", ", ".join(f"{name} {version}" for name, version in versions().items())),
         ("MPI library", library),
@@ -31,12 +33,7 @@ def command(_: argparse.Namespace) -> None:
         ("parallel HDF5", f"{writing} (HDF5 {h5py.version.hdf5_version})"),
         ("vector width", f"{register_bits()} bits ({get_host_cpu_name()})"),
         ("threads", f"{threads} a rank; this rank may use {len(allowed_cores())} cores"),
-        (
-            "cache folder",
-            str(
-                cache_folder() or "none is writable, so every run compiles; set PDLANDAU_CACHE_DIR"
-            ),
-        ),
+        ("cache folder", str(cache)),
     ]
     if ranks.rank == 0:
         Console().say(aligned(rows))

@@ -12,6 +12,10 @@ from pdlandau.simulation.console import printable
 from pdlandau.simulation.stopping import StopRequest
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+_RESUMABLE_COMMANDS = ("run", "converge", "paper")
+# Some launchers kill the job at the first exit, so the other ranks give rank 0 time to speak.
+_GRACE_SECONDS = 1
+_INTERRUPTED = 130  # The shell's code for SIGINT.
 
 
 def is_first_process() -> bool:
@@ -20,11 +24,12 @@ def is_first_process() -> bool:
         rank, size = mpi.world()
         if size > 1 or os.environ.get("PDLANDAU_INDEPENDENT_TASKS"):
             return bool(rank == 0)
-    in_step = ("SLURM_PROCID",) if "SLURM_STEP_NUM_TASKS" in os.environ else ()
-    return (
-        next((os.environ[name] for name in _RANK_VARIABLES + in_step if name in os.environ), "0")
-        == "0"
-    )
+    for name in _RANK_VARIABLES:
+        if name in os.environ:
+            return os.environ[name] == "0"
+    if "SLURM_STEP_NUM_TASKS" in os.environ:
+        return os.environ.get("SLURM_PROCID", "0") == "0"
+    return True
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -38,20 +43,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = build_parser().parse_args(arguments)
         options.stop = StopRequest(getattr(options, "walltime", None), started)
-        if options.command in ("run", "converge", "paper"):
+        if options.command in _RESUMABLE_COMMANDS:
             options.stop.listen()  # Already, so that a signal during start-up is not fatal.
         # Every rank pays for each import, so only the chosen command is loaded.
-        return int(importlib.import_module(f"pdlandau.cli.{options.command}").command(options) or 0)
+        module = importlib.import_module(f"pdlandau.cli.{options.command}")
+        return int(module.command(options) or 0)
     except PdlandauError as error:
         if is_first_process():
             prefix = "" if isinstance(error, StoppedEarly) else "error: "
             print(prefix + printable(str(error)), file=sys.stderr, flush=True)
         else:
-            # Some launchers kill the job at the first exit, before rank 0 has spoken.
-            time.sleep(1)
+            time.sleep(_GRACE_SECONDS)
         return error.exit_code
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED
     except OSError as error:
         if not isinstance(error, BrokenPipeError):
             print(f"error: {printable(str(error))}", file=sys.stderr)

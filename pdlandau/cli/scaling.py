@@ -13,41 +13,36 @@ from pdlandau.studies import scaling
 from pdlandau.studies.launcher import launch_run
 from pdlandau.studies.projection import Network, Projection
 
+_MOST_PROJECTED_RANKS = 1024
+
 
 def _rank_counts(options: argparse.Namespace, most: int) -> list[int]:
-    return sorted(set(options.ranks or [2**k for k in range(most.bit_length())]))
+    powers_of_two = [2**k for k in range(most.bit_length())]
+    return sorted(set(options.ranks or powers_of_two))
 
 
 def _measure(options: argparse.Namespace, folder: Path, console: Console) -> list[scaling.Timing]:
-    case, counts = (
-        read_case(options.paths[0], options.settings),
-        _rank_counts(options, len(allowed_cores())),
-    )
-    if counts[-1] > len(allowed_cores()) and not options.launcher:
-        console.warn(
-            f"there are only {len(allowed_cores())} cores, so the times on more ranks say little."
-        )
-    best: dict[int, scaling.Timing] = {}
-    for ranks in (
-        counts * options.repeats
-    ):  # In turns, so that a noisy spell does not hit one count alone.
-        settings = [
-            *options.settings,
-            *(scaling.weak_settings(case, ranks / counts[0]) if options.kind == "weak" else []),
-        ]
+    path = options.paths[0]
+    case = read_case(path, options.settings)
+    cores = len(allowed_cores())
+    counts = _rank_counts(options, cores)
+    if counts[-1] > cores and not options.launcher:
+        console.warn(f"there are only {cores} cores, so the times on more ranks say little.")
+
+    def time_on(ranks: int) -> scaling.Timing:
+        settings = list(options.settings)
+        if options.kind == "weak":
+            settings += scaling.weak_settings(case, ranks / counts[0])
         groups = fit_groups(options.node_groups if ranks > 1 else 1, ranks, case.node_count)
         extra = [f"--node-groups={groups}", *(f"--set={setting}" for setting in settings)]
-        timing = scaling.timing_of(
-            launch_run(
-                options.paths[0],
-                folder / options.kind / f"ranks_{ranks}",
-                ranks,
-                extra,
-                options.launcher,
-            )
-        )
-        best[ranks] = min(timing, best.get(ranks, timing), key=lambda each: each.seconds)
-    return list(best.values())
+        output = folder / options.kind / f"ranks_{ranks}"
+        return scaling.timing_of(launch_run(path, output, ranks, extra, options.launcher))
+
+    trials: dict[int, list[scaling.Timing]] = {ranks: [] for ranks in counts}
+    for _ in range(options.repeats):  # In turns, so that a noisy spell hits no count alone.
+        for ranks in counts:
+            trials[ranks].append(time_on(ranks))
+    return [min(timings, key=lambda timing: timing.seconds) for timings in trials.values()]
 
 
 def _project(options: argparse.Namespace, folder: Path, console: Console) -> None:
@@ -57,7 +52,8 @@ def _project(options: argparse.Namespace, folder: Path, console: Console) -> Non
         read_case(options.paths[0], options.settings), lambda case: require_memory(case, 1, 1, 1)
     )
     projection = Projection(problem, Network(options.latency, options.bandwidth), options.repeats)
-    counts, nodes = sorted({1, *_rank_counts(options, 1024)}), problem.expansion.node_count
+    counts = sorted({1, *_rank_counts(options, _MOST_PROJECTED_RANKS)})
+    nodes = problem.expansion.node_count
     title = (
         f"Projection, not a measurement: {options.latency * 1e6:g} µs latency, "
         f"{options.bandwidth / 1e9:g} GB/s"
@@ -73,22 +69,25 @@ def _project(options: argparse.Namespace, folder: Path, console: Console) -> Non
     scaling.plot(series, title, folder / "projection.png")
 
 
+def _report(timings: list[scaling.Timing], folder: Path, console: Console) -> None:
+    kind = "strong" if len({timing.particles for timing in timings}) == 1 else "weak"
+    folder.mkdir(parents=True, exist_ok=True)
+    table = scaling.tabulate(timings, folder / f"{kind}.csv")
+    console.say(f"{kind} scaling\n{aligned(table)}")
+    scaling.plot({"measured": timings}, f"{kind.capitalize()} scaling", folder / f"{kind}.png")
+
+
 def command(options: argparse.Namespace) -> None:
-    folder, console = options.output or Path("output/scaling"), Console()
+    folder = options.output or Path("output/scaling")
+    console = Console()
     if options.kind != "collect" and len(options.paths) > 1:
         raise InputError(
             f"scaling {options.kind}: it got {len(options.paths)} paths. Give one case file."
         )
     if options.kind == "project":
         _project(options, folder, console)
+    elif options.kind == "collect":
+        _report(sorted(scaling.collect(options.paths)), folder, console)
     else:
-        timings = (
-            sorted(scaling.collect(options.paths))
-            if options.kind == "collect"
-            else _measure(options, folder, console)
-        )
-        kind = "strong" if len({timing.particles for timing in timings}) == 1 else "weak"
-        folder.mkdir(parents=True, exist_ok=True)
-        console.say(f"{kind} scaling\n{aligned(scaling.tabulate(timings, folder / f'{kind}.csv'))}")
-        scaling.plot({"measured": timings}, f"{kind.capitalize()} scaling", folder / f"{kind}.png")
+        _report(_measure(options, folder, console), folder, console)
     console.say(f"\nthe table and the plot are in {folder}")

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,18 @@ from pdlandau.report.tables import write_csv
 from pdlandau.studies.series import FineRule, Variant, fourth_moments, temperatures
 
 _RATE_NAMES = {"order": "decades per order", "count": "rate in h", "step": "rate in step"}
+_GRID_POINTS = {2: 81, 3: 25}  # Along each axis, by dimension, where densities are compared.
+
+
+class _Row(NamedTuple):
+    size: float  # The order, the count or the step.
+    error: float
+    rate: float  # From the row before; NaN in the first.
+    evaluations: int
+
+    def cells(self) -> list[str]:
+        rate = f"{self.rate:.2f}" if math.isfinite(self.rate) else ""
+        return [f"{self.size:g}", f"{self.error:.3e}", rate, f"{self.evaluations:,}"]
 
 
 @dataclass
@@ -49,19 +62,24 @@ class Study:
         ):
             raise InputError("--count: a particle file fixes the count. Vary --order or --step.")
         self.input = _known("--input", self.input, list(self.case.uncertain))
-        self.species = _known("--species", self.species, list(self.case.species or [])) or next(
-            iter(self.case.species or []), None
-        )
+        species = list(self.case.species or [])
+        self.species = _known("--species", self.species, species)
+        if self.species is None and species:
+            self.species = species[0]
 
     def _variant(self, value: float) -> Variant:
         case = self.case.model_copy(deep=True)
         if self.varied == "step":
             case.time.step = value
-        for member in case.members if self.varied == "count" else []:
-            member.particles.count = int(value)
-        for name, each in case.uncertain.items() if self.varied == "order" else []:
-            if self.input in (None, name):
-                each.order, each.nodes = int(value), each.nodes + int(value) - each.order
+        elif self.varied == "count":
+            for member in case.members:
+                member.particles.count = int(value)
+        else:
+            for name, each in case.uncertain.items():
+                if self.input in (None, name):
+                    extra_nodes = each.nodes - each.order
+                    each.order = int(value)
+                    each.nodes = each.order + extra_nodes
         table = as_table(case)
         prepare(validate(table))  # So that a bad value is found before the first run.
         return Variant(table, [])
@@ -76,7 +94,9 @@ class Study:
         return variants
 
     def _exact_error(self, result: Result) -> float | None:
-        t, bkw, weights = self.case.time.end, find_bkw(result), result.expansion.weights
+        t = self.case.time.end
+        bkw = find_bkw(result)
+        weights = result.expansion.weights
         if self.quantity == "density":
             return bkw.density_error(t, self.species) if bkw else None
         if self.quantity == "temperature":
@@ -91,14 +111,11 @@ class Study:
     def _finest_error(self, finest: Result) -> Callable[[Result], float]:
         t = self.case.time.end
         if self.quantity != "density":
-            rule = FineRule(
-                finest,
-                temperatures if self.quantity == "temperature" else fourth_moments,
-                self.species,
-            )
+            measure = temperatures if self.quantity == "temperature" else fourth_moments
+            rule = FineRule(finest, measure, self.species)
             size = rule.norm(rule.values(finest, t)) or 1.0
             return lambda result: rule.error(result, t) / size
-        axes = finest.default_axes(self.species, 81 if finest.dimension == 2 else 25)
+        axes = finest.default_axes(self.species, _GRID_POINTS[finest.dimension])
         reference = finest.density_on_grid(t, axes, self.species).statistic.values
 
         def error(result: Result) -> float:
@@ -111,7 +128,8 @@ class Study:
 
     def _errors(self, results: list[Result]) -> tuple[str, list[float]]:
         # Against the exact solution, the particles' error would hide that of the order or step.
-        if (self.against or ("exact" if self.varied == "count" else "finest")) == "exact":
+        default = "exact" if self.varied == "count" else "finest"
+        if (self.against or default) == "exact":
             errors = [self._exact_error(result) for result in results]
             if None not in errors:
                 return "the exact solution", [error or 0.0 for error in errors]
@@ -120,65 +138,54 @@ class Study:
                     f"--against exact: this case has no exact {self.quantity}. Use --against "
                     "finest."
                 )
-        return "the finest run", list(map(self._finest_error(results[-1]), results[:-1]))
+        error_of = self._finest_error(results[-1])
+        return "the finest run", [error_of(result) for result in results[:-1]]
 
-    def conclude(self, results: list[Result], folder: Path) -> tuple[str, list[list[str]]]:
-        """Write the table and the plot. Return a heading, and the table as text."""
-        reference, errors = self._errors(results)
-        sizes = np.array(
-            [sum(r.progress.counts) for r in results] if self.varied == "count" else self.values
-        )[: len(errors)]
+    def _rates(self, sizes: Floats, errors: list[float], dimension: int) -> list[float]:
+        """The slopes of log(error) between neighbouring runs."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            abscissa = {
-                "order": -math.log(10) * sizes,
-                "count": -np.log(sizes) / results[0].dimension,
-                "step": np.log(sizes),
-            }
-            rates = [math.nan, *(np.diff(np.log(errors)) / np.diff(abscissa[self.varied]))]
-        header = [self.varied, "relative error", _RATE_NAMES[self.varied], "evaluations"]
-        rows = list(
-            zip(
-                sizes.tolist(),
-                errors,
-                rates,
-                [result.evaluations for result in results],
-                strict=False,
-            )
-        )
-        write_csv(
-            folder / "convergence.csv",
-            header,
-            [[cell if math.isfinite(cell) else "" for cell in row] for row in rows],
-        )
+            if self.varied == "order":
+                abscissa = -math.log(10) * sizes
+            elif self.varied == "count":
+                abscissa = -np.log(sizes) / dimension  # log h, up to a constant.
+            else:
+                abscissa = np.log(sizes)
+            return [math.nan, *(np.diff(np.log(errors)) / np.diff(abscissa))]
 
+    def _draw(self, sizes: Floats, errors: list[float], reference: str, path: Path) -> None:
         figure, ((axes,),) = panels(1, 1)
         log_plot(axes, sizes, errors, "o-")
         axes.set_xscale("linear" if self.varied == "order" else "log")
         axes.set_xticks(sizes, [f"{size:g}" for size in sizes])
         axes.set_xticks([], minor=True)
-        finish(
-            axes,
-            self.varied,
-            f"relative error of {self.quantity.replace('_', ' ')}",
-            f"against {reference}",
-        )
-        save(figure, folder / "convergence.png")
-        text = [
-            [
-                f"{size:g}",
-                f"{error:.3e}",
-                f"{rate:.2f}" if math.isfinite(rate) else "",
-                f"{count:,}",
-            ]
-            for size, error, rate, count in rows
-        ]
-        return f"{self.quantity} at t = {self.case.time.end:g}, against {reference}", [
-            header,
-            *text,
-        ]
+        quantity = self.quantity.replace("_", " ")
+        finish(axes, self.varied, f"relative error of {quantity}", f"against {reference}")
+        save(figure, path)
+
+    def conclude(self, results: list[Result], folder: Path) -> tuple[str, list[list[str]]]:
+        """Write the table and the plot. Return a heading, and the table as text."""
+        reference, errors = self._errors(results)
+        measured = results[: len(errors)]  # Without the finest run, if it is the reference.
+        if self.varied == "count":
+            sizes = np.array([sum(result.progress.counts) for result in measured])
+        else:
+            sizes = np.array(self.values[: len(measured)])
+        rates = self._rates(sizes, errors, results[0].dimension)
+        evaluations = [result.evaluations for result in measured]
+        rows = list(map(_Row, sizes.tolist(), errors, rates, evaluations))
+
+        header = [self.varied, "relative error", _RATE_NAMES[self.varied], "evaluations"]
+        stored = [[cell if math.isfinite(cell) else "" for cell in row] for row in rows]
+        write_csv(folder / "convergence.csv", header, stored)
+        self._draw(sizes, errors, reference, folder / "convergence.png")
+        heading = f"{self.quantity} at t = {self.case.time.end:g}, against {reference}"
+        return heading, [header, *(row.cells() for row in rows)]
 
 
 def _known(option: str, name: str | None, known: list[str]) -> str | None:
-    if name is not None and not match_name(name, known):
+    if name is None:
+        return None
+    match = match_name(name, known)
+    if not match:
         raise InputError(f"{option}: the case has no '{name}'. {suggest(name, known)}")
-    return name and match_name(name, known)
+    return match

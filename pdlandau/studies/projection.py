@@ -21,6 +21,8 @@ from pdlandau.simulation.driver import computing
 from pdlandau.studies.scaling import Timing
 
 PARTS = ("score", "pair sum", "sorting", "communication")
+_BYTES_PER_DOUBLE = 8
+_USEFUL_EFFICIENCY = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,8 @@ class Network:
     def seconds(self, ranks: int, doubles: float, partners: int = 0) -> float:
         if ranks == 1:
             return 0.0
-        return (
-            2 * math.ceil(math.log2(ranks)) + partners
-        ) * self.latency + 8 * doubles / self.bandwidth
+        latencies = 2 * math.ceil(math.log2(ranks)) + partners
+        return latencies * self.latency + _BYTES_PER_DOUBLE * doubles / self.bandwidth
 
 
 class _Recorder(Team):
@@ -56,7 +57,10 @@ class _Understudy(Team):
 
     def __init__(self, rank: int, size: int, outcomes: Iterator[Floats], network: Network) -> None:
         super().__init__()
-        self.rank, self.size, self._outcomes, self._network = rank, size, outcomes, network
+        self.rank = rank
+        self.size = size
+        self._outcomes = outcomes
+        self._network = network
         self.modelled = 0.0
 
     def add_up(self, values: Floats) -> Floats:
@@ -81,7 +85,9 @@ class _Understudy(Team):
 
 class Projection:
     def __init__(self, problem: Problem, network: Network, repeats: int) -> None:
-        self._problem, self._network, self._repeats = problem, network, repeats
+        self._node_count = problem.expansion.node_count
+        self._network = network
+        self._repeats = repeats
         system, state = assemble(problem.at_node(problem.expansion.node_count // 2), Ranks())
         self._field = system.field
         self._points = system.space.particles(state)[0]
@@ -106,7 +112,8 @@ class Projection:
 
     def parts(self, ranks: int, groups: int) -> dict[str, float]:
         """The seconds of one evaluation, on the slower of an edge rank and a central one."""
-        size, (dimension, count) = ranks // groups, self._points.shape
+        size = ranks // groups
+        dimension, count = self._points.shape
         if size not in self._known:
             candidates = [self._one_rank(rank, size) for rank in {0, size // 2}]
             self._known[size] = max(candidates, key=lambda parts: sum(parts.values()))
@@ -116,16 +123,19 @@ class Projection:
         parts["communication"] += 2 * self._network.seconds(
             groups, dimension * count / size, groups
         )
-        return {
-            part: seconds * math.ceil(self._problem.expansion.node_count / groups)
-            for part, seconds in parts.items()
-        }
+        nodes_per_group = math.ceil(self._node_count / groups)
+        return {part: seconds * nodes_per_group for part, seconds in parts.items()}
 
     def timing(self, ranks: int, groups: int) -> Timing:
         parts = self.parts(ranks, groups)
         total = sum(parts.values())
         return Timing(
-            ranks, groups, self._points.shape[1], 1.0, total, parts["communication"] / total
+            cores=ranks,
+            node_groups=groups,
+            particles=self._points.shape[1],
+            work=1.0,
+            seconds=total,
+            talk=parts["communication"] / total,
         )
 
     def first_limit(self, layouts: list[tuple[int, int]]) -> str:
@@ -133,10 +143,12 @@ class Projection:
         serial = self.parts(1, 1)
         for ranks, groups in layouts:
             parts = self.parts(ranks, groups)
-            if sum(serial.values()) / ranks < 0.5 * sum(parts.values()):
+            total = sum(parts.values())
+            efficiency = sum(serial.values()) / ranks / total
+            if efficiency < _USEFUL_EFFICIENCY:
                 worst = max(PARTS, key=lambda part: parts[part] - serial[part] / ranks)
                 return (
-                    f"efficiency falls below 50% at {ranks:,} ranks, where {worst} has lost the "
-                    f"most and takes {parts[worst] / sum(parts.values()):.0%} of the time"
+                    f"efficiency falls below {_USEFUL_EFFICIENCY:.0%} at {ranks:,} ranks, where "
+                    f"{worst} has lost the most and takes {parts[worst] / total:.0%} of the time"
                 )
-        return "efficiency stays above 50%"
+        return f"efficiency stays above {_USEFUL_EFFICIENCY:.0%}"

@@ -16,6 +16,7 @@ from pdlandau.report.tables import write_csv
 from pdlandau.storage.folder import Folder
 
 _ONE_OFF_PHASES = ("compile", "set-up", "output")
+_MOST_TICKS = 6
 
 
 class Timing(NamedTuple):
@@ -35,7 +36,8 @@ def work_exponent(case: Case) -> int:
 
 
 def timing_of(result: Result) -> Timing:
-    layout, particles = result.progress.layout, sum(result.progress.counts)
+    layout = result.progress.layout
+    particles = sum(result.progress.counts)
     means = {
         phase: mean
         for phase, (_, mean, _) in result.progress.timings.items()
@@ -43,12 +45,12 @@ def timing_of(result: Result) -> Timing:
     }
     total = sum(means.values())
     return Timing(
-        layout["ranks"] * layout["threads"],
-        layout["node_groups"],
-        particles,
-        float(particles) ** work_exponent(result.case),
-        total / result.evaluations,
-        (means["communication"] + means["waiting"]) / total,
+        cores=layout["ranks"] * layout["threads"],
+        node_groups=layout["node_groups"],
+        particles=particles,
+        work=float(particles) ** work_exponent(result.case),
+        seconds=total / result.evaluations,
+        talk=(means["communication"] + means["waiting"]) / total,
     )
 
 
@@ -64,6 +66,11 @@ def weak_settings(case: Case, factor: float) -> Iterator[str]:
         yield f"{member.prefix}particles.count={count}"
 
 
+def _may_differ(key: str) -> bool:
+    """Between the runs of one study."""
+    return key.endswith(("count", "epsilon", "title")) or key.startswith(("time.", "output."))
+
+
 def collect(paths: Sequence[Path]) -> list[Timing]:
     """From output folders, or from folders that hold them."""
     folders = [
@@ -77,9 +84,7 @@ def collect(paths: Sequence[Path]) -> list[Timing]:
     results = [Result(folder) for folder in folders]
     for result in results:
         for key, _, _ in differences(results[0].case, result.case):
-            if not key.endswith(("count", "epsilon", "title")) and not key.startswith(
-                ("time.", "output.")
-            ):
+            if not _may_differ(key):
                 raise InputError(
                     f"{result.folder}: its {key} differs from that of {results[0].folder}. "
                     "Collect runs of one case."
@@ -95,16 +100,14 @@ def _efficiencies(timings: list[Timing]) -> list[float]:
 def plot(series: dict[str, list[Timing]], title: str, path: Path) -> None:
     figure, ((left, right),) = panels(1, 2, title)
     for name, timings in series.items():
-        cores, efficiencies = (
-            np.array([timing.cores for timing in timings]),
-            np.array(_efficiencies(timings)),
-        )
+        cores = np.array([timing.cores for timing in timings])
+        efficiencies = np.array(_efficiencies(timings))
         left.loglog(cores, efficiencies * cores / cores[0], "o-", label=name, base=2)
         right.semilogx(cores, 100 * efficiencies, "o-", base=2)
     left.plot(cores, cores / cores[0], ":", color="grey", label="ideal")
     right.set_ylim(0, max(105, right.get_ylim()[1]))
     for axes, name in ((left, "speed-up"), (right, "efficiency (%)")):
-        axes.set_xticks(cores[:: math.ceil(len(cores) / 6)])
+        axes.set_xticks(cores[:: math.ceil(len(cores) / _MOST_TICKS)])
         axes.xaxis.set_major_formatter("{x:g}")
         finish(axes, "cores", name)
     left.yaxis.set_major_formatter("{x:g}")

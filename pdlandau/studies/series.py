@@ -16,7 +16,8 @@ from pdlandau.simulation.console import Silent
 from pdlandau.simulation.driver import RunOptions
 from pdlandau.simulation.stopping import StopRequest
 
-_EXTRA_NODES = 6
+_EXTRA_NODES = 6  # Beyond the reference's, so that errors are also seen between its nodes.
+_BATCH_VALUES = 2**22  # 32 MB of velocities at a time.
 
 
 class Variant(NamedTuple):
@@ -35,23 +36,22 @@ def run_series(
     results = {}
     for name, (case, settings) in variants.items():
         options = RunOptions(resume=True, node_groups=node_groups, stop=stop)
-        result = results[name] = run_case(case, folder / name, options, settings)
+        result = run_case(case, folder / name, options, settings)
+        results[name] = result
         console.say(f"  {name}: {result.evaluations:,} evaluations in {result.seconds:.1f} s")
     return results
 
 
 def fourth_moments(velocities: Floats, weights: Floats) -> Floats:
     """Of (nodes, N, d) velocities."""
-    return np.einsum("lia,lia->li", velocities, velocities) ** 2 @ weights
+    squared_speeds = np.einsum("lia,lia->li", velocities, velocities)
+    return squared_speeds**2 @ weights
 
 
 def temperatures(velocities: Floats, weights: Floats) -> Floats:
     """Along each axis, for unit mass."""
-    return np.einsum(
-        "lia,i->la",
-        (velocities - np.einsum("lia,i->la", velocities, weights)[:, None]) ** 2,
-        weights,
-    )
+    means = np.einsum("lia,i->la", velocities, weights)
+    return np.einsum("lia,i->la", (velocities - means[:, None]) ** 2, weights)
 
 
 class FineRule:
@@ -63,7 +63,9 @@ class FineRule:
         measure: Callable[[Floats, Floats], Floats] = fourth_moments,
         species: str | None = None,
     ) -> None:
-        self._reference, self._measure, self._species = reference, measure, species
+        self._reference = reference
+        self._measure = measure
+        self._species = species
         self._sizes = [basis.size + _EXTRA_NODES for basis in reference.expansion.bases]
         self.expansion = self._expansion(reference)
         self._known: dict[float, Floats] = {}
@@ -75,9 +77,10 @@ class FineRule:
         )
 
     def values(self, result: Result, t: float) -> Floats:
-        expansion, coefficients = self._expansion(result), result.coefficients(t, self._species)
+        expansion = self._expansion(result)
+        coefficients = result.coefficients(t, self._species)
         weights = result.weights[result.particles_of(self._species)]
-        batches = expansion.batches(max(2**22 // coefficients[0].size, 1))
+        batches = expansion.batches(max(_BATCH_VALUES // coefficients[0].size, 1))
         return np.concatenate(
             [self._measure(expansion.to_nodes(coefficients, batch), weights) for batch in batches]
         )
