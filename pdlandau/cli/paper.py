@@ -5,11 +5,12 @@ import functools
 from collections.abc import Callable
 from pathlib import Path
 
-from pdlandau.errors import InputError
+from pdlandau.errors import InputError, PdlandauError
 from pdlandau.parallel.launch import start_ranks
 from pdlandau.report.tables import write_csv
 from pdlandau.simulation.console import Console, Silent, aligned, clock
 from pdlandau.studies.paper import anisotropy, bkw, spectral, triangle
+from pdlandau.studies.paper.claims import Claim
 from pdlandau.studies.paper.common import BETA_SHAPES, PaperTest, Size
 from pdlandau.studies.series import run_series
 
@@ -21,25 +22,62 @@ _TESTS: dict[str, Callable[[Size], PaperTest]] = {
     "5": anisotropy.Test5,
     "6": triangle.Test6,
 }
-_HEADER = ["test", "claim", "measure", "value", "criterion", "verdict"]
+_HEADER = ["test", "claim", "measure", "value", "criterion", "verdict", "expected"]
+ClaimsByTest = dict[str, list[Claim]]
+
+
+def _test_numbers(names: list[str]) -> list[str]:
+    numbers = sorted({name.lower().removeprefix("test") for name in names} or _TESTS)
+    for number in numbers:
+        if number not in _TESTS:
+            raise InputError(f"paper: there is no test '{number}'. Give numbers from 1 to 6.")
+    return numbers
+
+
+def _size(options: argparse.Namespace) -> Size:
+    if options.quick and options.full:
+        raise InputError("--quick and --full: they contradict each other. Give one.")
+    distributions = (options.distribution,) if options.distribution else tuple(BETA_SHAPES)
+    return Size(options.quick, options.full, distributions)
+
+
+def _tabulate(claims: ClaimsByTest, path: Path) -> str:
+    """Write the table, and return it as text."""
+    stored: list[list[object]] = []
+    shown = [_HEADER]
+    for number, of_test in claims.items():
+        for claim in of_test:
+            question = [number, claim.statement, claim.measure]
+            judgement = [str(claim.criterion), claim.verdict, claim.expected]
+            stored.append([*question, claim.value, *judgement])
+            shown.append([*question, f"{claim.value:.3g}", *judgement])
+    write_csv(path, _HEADER, stored)
+    return aligned(shown)
+
+
+def _require_expected_verdicts(claims: ClaimsByTest) -> None:
+    surprises = [
+        f'Test {number}, "{claim.statement}": {claim.verdict}, and not "{claim.expected}" '
+        f"({claim.value:.3g} against {claim.criterion})"
+        for number, of_test in claims.items()
+        for claim in of_test
+        if claim.verdict != claim.expected
+    ]
+    if surprises:
+        raise PdlandauError(
+            f"paper: not every verdict is the expected one. {'. '.join(surprises)}. "
+            "If the folder holds runs of another version, give a new one with -o."
+        )
 
 
 def command(options: argparse.Namespace) -> None:
-    numbers = sorted({name.lower().removeprefix("test") for name in options.tests} or _TESTS)
-    for number in set(numbers) - set(_TESTS):
-        raise InputError(f"paper: there is no test '{number}'. Give numbers from 1 to 6.")
-    if options.quick and options.full:
-        raise InputError("--quick and --full: they contradict each other. Give one.")
-    size = Size(
-        options.quick,
-        options.full,
-        (options.distribution,) if options.distribution else tuple(BETA_SHAPES),
-    )
-    folder, ranks = (
-        options.output or Path("output/paper-quick" if options.quick else "output/paper"),
-        start_ranks(),
-    )
-    console, rows = Console() if ranks.rank == 0 else Silent(), []
+    numbers = _test_numbers(options.tests)
+    size = _size(options)
+    folder = options.output or Path(size.choose("output/paper", quick="output/paper-quick"))
+    table_name = f"claims_{options.distribution}.csv" if options.distribution else "claims.csv"
+    ranks = start_ranks()
+    console = Console() if ranks.rank == 0 else Silent()
+    claims: ClaimsByTest = {}
     with ranks.together():
         for number in numbers:
             console.say(f"Test {number}")
@@ -51,18 +89,10 @@ def command(options: argparse.Namespace) -> None:
                 options.stop,
                 console,
             )
-            console.say(
-                f"  its runs took {clock(sum(result.seconds for result in results.values()))}"
-            )
-            rows += [
-                [number, *claim.row()]
-                for claim in ranks.on_root(functools.partial(test.conclude, results, folder))
-            ]
-        name = f"claims_{options.distribution}.csv" if options.distribution else "claims.csv"
-        ranks.on_root(
-            lambda: write_csv(
-                folder / name, _HEADER, [[*row[:3], float(row[3]), *row[4:]] for row in rows]
-            )
-        )
-    note = "\nThe criteria are for the full size, so some fail at this one." * options.quick
-    console.say(f"\n{aligned([_HEADER, *rows])}\n{note}\nthe figures are in {folder}")
+            seconds = sum(result.seconds for result in results.values())
+            console.say(f"  its runs took {clock(seconds)}")
+            claims[number] = ranks.on_root(functools.partial(test.conclude, results, folder))
+        table = ranks.on_root(lambda: _tabulate(claims, folder / table_name))
+    console.say(f"\n{table}\n\nthe figures are in {folder}")
+    _require_expected_verdicts(claims)  # Every rank has the claims, so all exit alike.
+    console.say("every verdict is the expected one")

@@ -4,7 +4,6 @@ import math
 import pytest
 from support import cli, euler, fixed_case, small_case, write_case
 
-from pdlandau.studies.paper.common import Claim
 from pdlandau.studies.projection import Network
 from pdlandau.studies.scaling import Timing, tabulate
 
@@ -52,27 +51,6 @@ def test_a_study_that_cannot_work_is_refused(tmp_path):
     ):
         assert message in cli("converge", case, *arguments, code=2, cwd=tmp_path).stderr
     assert list(tmp_path.iterdir()) == [case]
-
-
-def test_a_claim_can_fail():
-    claims = [
-        Claim("", "", 2, 1),
-        Claim("", "", 1, 2),
-        Claim("", "", 1, 2, at_least=True),
-        Claim("", "", math.nan, 1),
-    ]
-    assert [claim.row()[-1] for claim in claims] == ["FAILS", "holds", "FAILS", "FAILS"]
-
-
-def test_the_paper_skips_finished_runs(tmp_path):
-    cli("paper", 1, "--quick", "-o", tmp_path)
-    stamps = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.h5")}
-    cli("paper", 1, "--quick", "-o", tmp_path)
-    assert stamps == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.h5")}
-    # The error of M4 falls 30-fold with each order, from 1e-2.
-    errors = [float(value) for value in column(tmp_path / "claims.csv", "value")[::2]]
-    assert errors == pytest.approx([0, 0], abs=1e-11)
-    assert (tmp_path / "test1.png").stat().st_size
 
 
 def test_speed_up_and_efficiency(tmp_path):

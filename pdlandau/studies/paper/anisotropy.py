@@ -9,15 +9,18 @@ import numpy as np
 from pdlandau.analysis.result import Result
 from pdlandau.arrays import Floats
 from pdlandau.report.drawing import finish, log_plot, panels, save
-from pdlandau.studies.paper.common import Claim, Results, Size, variant
+from pdlandau.studies.paper.claims import Claim, at_most
+from pdlandau.studies.paper.common import Results, Settings, Size, variant
 from pdlandau.studies.series import Variant
 
-_DEFAULTS: dict[str, object] = {
+_DEFAULTS: Settings = {
     "particles.placement": "grid",
     "scheme": {},
     "time.method": "adaptive",
+    "output.particle_error": False,
 }
-_SCENARIOS: dict[str, dict[str, object]] = {
+_MAXWELL_RATE = 4  # 4dC, with d = 2 and C = ½.
+_SCENARIOS: dict[str, Settings] = {
     "a": {},
     "b": {"initial.temperature": ["0.7 + 0.1*z", 0.5]},
 }
@@ -37,9 +40,12 @@ def anisotropy(result: Result) -> Floats:
 
 
 def _table_miss(result: Result, scenario: str) -> float:
+    """The largest distance from ``COULOMB_DECAY``."""
+
     def difference(t: float) -> float:
         velocities = result.velocities(t, {"z": 0.5})
-        return float(np.subtract(*np.diag(np.cov(velocities.T, aweights=result.weights, ddof=0))))
+        covariance = np.cov(velocities.T, aweights=result.weights, ddof=0)
+        return float(covariance[0, 0] - covariance[1, 1])
 
     return max(
         abs(difference(t) / difference(0) - exact)
@@ -49,30 +55,29 @@ def _table_miss(result: Result, scenario: str) -> float:
 
 def _trubnikov(result: Result) -> Floats:
     """The expectation of exp(−t/τ), with τ = 4 T^(3/2)/(C √π)."""
-    rates = (
-        result.parameters.strengths[:, 0, 0]
-        * math.sqrt(math.pi)
-        / 4
-        / result.statistic("temperature", 0).values.mean(axis=1) ** 1.5
-    )
+    strengths = result.parameters.strengths[:, 0, 0]
+    temperatures = result.statistic("temperature", 0).values.mean(axis=1)
+    rates = strengths * math.sqrt(math.pi) / 4 / temperatures**1.5
     return np.exp(-np.outer(result.history_times, rates)) @ result.expansion.weights
 
 
 class Test5:
     def __init__(self, size: Size) -> None:
-        self.small, self.large = (10, 40) if size.quick else (30, 120)
+        self.size = size
+        self.small = size.choose(30, quick=10)
+        self.large = size.choose(120, quick=40)
 
     def variants(self) -> dict[str, Variant]:
-        count: dict[str, object] = {"particles.count": self.large**2}
+        count: Settings = {"particles.count": self.large**2}
         runs = {
             "maxwell_small": variant("test5_maxwell", {"particles.count": self.small**2}),
             "maxwell": variant("test5_maxwell", count),
             "maxwell_printed": variant("test5_maxwell", count | {"time.step": 0.01}),
-            "maxwell_defaults": variant("test5_maxwell", count | _DEFAULTS),
+            "maxwell_following": variant("test5_maxwell", count | _DEFAULTS),
         }
         for name, settings in _SCENARIOS.items():
             runs[f"coulomb_{name}"] = variant("test5_coulomb", count | settings)
-            runs[f"coulomb_{name}_defaults"] = variant(
+            runs[f"coulomb_{name}_following"] = variant(
                 "test5_coulomb", count | settings | _DEFAULTS
             )
         return runs
@@ -82,15 +87,17 @@ class Test5:
             "maxwell_small": f"N = {self.small}², Δt = 0.001",
             "maxwell": f"N = {self.large}², Δt = 0.001",
             "maxwell_printed": f"N = {self.large}², Δt = 0.01 (printed)",
-            "maxwell_defaults": f"N = {self.large}², defaults",
+            "maxwell_following": f"N = {self.large}², defaults",
         }
         misses = {}
         for key, name in names.items():
-            times, curve = results[key].history_times, anisotropy(results[key])
+            times = results[key].history_times
+            curve = anisotropy(results[key])
+            exact = np.exp(-_MAXWELL_RATE * times)
             decay.plot(times, curve, label=name)
             log_plot(energy, times[1:], results[key].drift.energy[1:])
-            misses[key] = np.abs(curve - np.exp(-4 * times)).max()
-        decay.plot(times, np.exp(-4 * times), "k:", label="exp(−4t), exact")
+            misses[key] = np.abs(curve - exact).max()
+        decay.plot(times, exact, "k:", label="exp(−4t), exact")
         finish(decay, "t", "E[ΔT(t)/ΔT(0)]", "Maxwell")
         finish(energy, "t", "relative drift of the energy", "Maxwell, the same runs")
         return [
@@ -98,33 +105,34 @@ class Test5:
                 "Maxwell: more particles recover exp(−4t)",
                 f"largest miss, N = {self.large}² over N = {self.small}²",
                 misses["maxwell"] / misses["maxwell_small"],
-                1,
+                # Sampling noise would fall fourfold. At the full size the thin tails' bias remains.
+                at_most(0.5, holds=self.size.quick),
             ),
             Claim(
                 "Maxwell: the printed step is stable",
                 "energy drift at Δt = 0.01",
                 results["maxwell_printed"].drift.energy.max(),
-                0.01,
+                at_most(0.01, holds=self.size.quick),  # The quick size's wide blobs are less stiff.
             ),
             Claim(
                 "Maxwell: Δt = 0.001 is stable",
                 "energy drift",
                 results["maxwell"].drift.energy.max(),
-                0.01,
+                at_most(0.01),
             ),
             Claim(
-                "Maxwell: the decay is exp(−4t)",
+                "(defaults) Maxwell: the decay is exp(−4t)",
                 "largest miss",
-                misses["maxwell_defaults"],
-                1e-3,
-                ours=True,
+                misses["maxwell_following"],
+                at_most(1e-3),
             ),
         ]
 
     def _coulomb(self, results: Results, axes: Any) -> list[Claim]:
         misses = {}
         for k, name in enumerate(_SCENARIOS):
-            paper, defaults = results[f"coulomb_{name}"], results[f"coulomb_{name}_defaults"]
+            paper = results[f"coulomb_{name}"]
+            defaults = results[f"coulomb_{name}_following"]
             axes.plot(paper.history_times, anisotropy(paper), color=f"C{k}", label=f"({name})")
             axes.plot(
                 defaults.history_times,
@@ -136,26 +144,25 @@ class Test5:
             misses[name] = np.abs(anisotropy(paper) - _trubnikov(paper)).max()
         axes.plot(defaults.history_times, _trubnikov(defaults), "k:", label="Trubnikov")
         finish(axes, "t", "E[ΔT(t)/ΔT(0)]", "Coulomb")
-        table = max(_table_miss(results[f"coulomb_{name}_defaults"], name) for name in _SCENARIOS)
+        table = max(_table_miss(results[f"coulomb_{name}_following"], name) for name in _SCENARIOS)
         return [
             Claim(
                 "Coulomb: the anisotropy decays",
                 "larger value at t = 2",
                 max(anisotropy(results[f"coulomb_{name}"])[-1] for name in _SCENARIOS),
-                0.15,
+                at_most(0.15),
             ),
             Claim(
                 "Coulomb: the smaller anisotropy follows Trubnikov better",
                 "largest miss, (b) over (a)",
                 misses["b"] / misses["a"],
-                1,
+                at_most(0.8, holds=False),  # Nor does it in COULOMB_DECAY.
             ),
             Claim(
-                "Coulomb: the decay is the unregularized equation's",
+                "(defaults) Coulomb: the decay is the unregularized equation's",
                 "largest miss at z = ½",
                 table,
-                1e-3,
-                ours=True,
+                at_most(1e-3),
             ),
         ]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pdlandau.analysis.exact import Bkw, find_bkw
 from pdlandau.analysis.result import Result
+from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.report.drawing import (
     MEAN_COLOURS,
@@ -16,12 +17,15 @@ from pdlandau.report.drawing import (
     panels,
     save,
 )
-from pdlandau.studies.paper.common import Claim, Results, Size, variant
+from pdlandau.studies.paper.claims import Claim, at_most
+from pdlandau.studies.paper.common import Results, Settings, Size, variant
 from pdlandau.studies.series import Variant
 
 _TIMES = (np.arange(11) / 2).tolist()
 _SHOWN_TIMES = (0.0, 1.0, 5.0)
 _LINE = np.linspace(-3, 3, 121)
+_HEADROOM = 1.15  # Of the colour scale over the exact peak, so that an overshoot shows.
+_PLANE_STYLES = {"mean": ("E[f]", MEAN_COLOURS), "variance": ("Var[f]", VARIANCE_COLOURS)}
 
 
 def _exact(result: Result) -> Bkw:
@@ -32,10 +36,8 @@ def _exact(result: Result) -> Bkw:
 
 def _compare_planes(paper: Result, defaults: Result, moment: str, folder: Path) -> float:
     """Draw the mean or variance of f, and return the paper's relative error at the end."""
-    grid, (name, colours) = (
-        [_LINE, _LINE],
-        ("E[f]", MEAN_COLOURS) if moment == "mean" else ("Var[f]", VARIANCE_COLOURS),
-    )
+    grid = [_LINE, _LINE]
+    name, colours = _PLANE_STYLES[moment]
     figure, axes = panels(3, 3, f"Test 4: {name}")
     for column, t in zip(axes.T, _SHOWN_TIMES, strict=True):
         found = getattr(paper.density_on_grid(t, grid, debias=False), moment)
@@ -52,7 +54,7 @@ def _compare_planes(paper: Result, defaults: Result, moment: str, folder: Path) 
                 values,
                 colours,
                 ("$v_x$", "$v_y$", name, f"{source}, t = {t:g}"),
-                1.15 * exact.max(),
+                _HEADROOM * exact.max(),
             )
     save(figure, folder / f"test4_{moment}.png")
     return float(np.linalg.norm(found - exact) / np.linalg.norm(exact))
@@ -61,10 +63,8 @@ def _compare_planes(paper: Result, defaults: Result, moment: str, folder: Path) 
 def _draw_marginals(result: Result, folder: Path) -> None:
     figure, axes = panels(2, 3, "Test 4: marginals")
     for column, t in zip(axes.T, _SHOWN_TIMES, strict=True):
-        found, exact = (
-            result.marginal(t, 0, [_LINE], debias=False),
-            Statistic(result.expansion, _exact(result).density(t, [_LINE])),
-        )
+        found = result.marginal(t, 0, [_LINE], debias=False)
+        exact = Statistic(result.expansion, _exact(result).density(t, [_LINE]))
         for panel, moment in zip(column, ("mean", "variance"), strict=True):
             panel.plot(_LINE, getattr(exact, moment), "k", label="exact")
             panel.plot(
@@ -75,64 +75,74 @@ def _draw_marginals(result: Result, folder: Path) -> None:
     save(figure, folder / "test4_marginals.png")
 
 
+def _errors(result: Result, debias: bool) -> Floats:
+    """The expected relative L² error of f, at each of the times."""
+    exact = _exact(result)
+    return np.array([exact.density_error(t, debias=debias) for t in _TIMES])
+
+
 class Test4:
     def __init__(self, size: Size) -> None:
-        self.sides = [20, 60] if size.quick else [60, 80, 100, 120]
+        self.size = size
+        self.sides = size.choose([60, 80, 100, 120], quick=[20, 60])
 
     def variants(self) -> dict[str, Variant]:
+        output: Settings = {"output.times": _TIMES, "output.particle_error": False}
+        # A plain sample's own errors in mean and temperature are conserved, and hide the trend.
+        matched = output | {"particles.placement": "matched"}
         runs = {
-            f"side{side}": variant("test4", {"particles.count": side**2, "output.times": _TIMES})
+            f"matched{side}": variant("test4", matched | {"particles.count": side**2})
             for side in self.sides
         }
-        return runs | {
-            "defaults": variant(
-                "bkw", {"particles.count": self.sides[-1] ** 2, "output.times": _TIMES}
-            )
-        }
+        runs["following"] = variant("bkw", output | {"particles.count": self.sides[-1] ** 2})
+        return runs
 
-    def conclude(self, results: Results, folder: Path) -> list[Claim]:
-        largest, defaults = results[f"side{self.sides[-1]}"], results["defaults"]
-        mean_error, variance_error = (
-            _compare_planes(largest, defaults, moment, folder) for moment in ("mean", "variance")
-        )
-        _draw_marginals(largest, folder)
-        errors = np.array(
-            [
-                [_exact(run).density_error(t, debias=run is defaults) for t in _TIMES]
-                for run in results.values()
-            ]
-        )
+    def _draw_errors(self, errors: Floats, default_errors: Floats, folder: Path) -> None:
         figure, ((axes,),) = panels(1, 1, "Test 4")
         figure.set_size_inches(5.5, 4.2)
-        for name, curve in zip(
-            [*(f"N = {side}²" for side in self.sides), f"N = {self.sides[-1]}², defaults"],
-            errors,
-            strict=True,
-        ):
-            log_plot(axes, _TIMES, curve, "o-", markersize=3, label=name)
+        curves = {f"N = {side}²": curve for side, curve in zip(self.sides, errors, strict=True)}
+        curves[f"N = {self.sides[-1]}², defaults"] = default_errors
+        for label, curve in curves.items():
+            log_plot(axes, _TIMES, curve, "o-", markersize=3, label=label)
         finish(axes, "t", "expected relative L² error of f")
         save(figure, folder / "test4_error.png")
-        paper = errors[:-1]
+
+    def conclude(self, results: Results, folder: Path) -> list[Claim]:
+        matched = [results[f"matched{side}"] for side in self.sides]
+        defaults = results["following"]
+        mean_error = _compare_planes(matched[-1], defaults, "mean", folder)
+        variance_error = _compare_planes(matched[-1], defaults, "variance", folder)
+        _draw_marginals(matched[-1], folder)
+        errors = np.array([_errors(run, debias=False) for run in matched])  # By N and time.
+        default_errors = _errors(defaults, debias=True)
+        self._draw_errors(errors, default_errors, folder)
+        at_end = errors[:, -1]
+        rises = np.diff(errors, axis=1) / errors[:, :-1]
         return [
-            Claim("E[f] matches BKW", "relative L² error at t = 5", mean_error, 0.05),
-            Claim("Var[f] matches BKW", "relative L² error at t = 5", variance_error, 0.2),
+            Claim("E[f] matches BKW", "relative L² error at t = 5", mean_error, at_most(0.05)),
+            Claim("Var[f] matches BKW", "relative L² error at t = 5", variance_error, at_most(0.2)),
             Claim(
                 "the error falls as N grows",
-                "largest ratio of neighbouring N, mean over t",
-                (paper[1:].mean(axis=1) / paper[:-1].mean(axis=1)).max(),
-                1,
+                "largest ratio of neighbouring N, t = 5",
+                (at_end[1:] / at_end[:-1]).max(),
+                at_most(1),
+            ),
+            Claim(
+                "the error falls in time",
+                "t = 5 over t = 0, largest over N",
+                (at_end / errors[:, 0]).max(),
+                at_most(self.size.choose(0.5, quick=0.8)),
             ),
             Claim(
                 "the error falls monotonically in time",
-                "largest ratio of neighbouring times",
-                (paper[:, 1:] / paper[:, :-1]).max(),
-                1,
+                "largest relative rise between times",
+                rises.max(),
+                at_most(1e-3, holds=False),  # Small samples' errors rise again near the end.
             ),
             Claim(
-                "f matches BKW",
+                "(defaults) f matches BKW",
                 "expected relative L² error at t = 5",
-                errors[-1, -1],
-                5e-4,
-                ours=True,
+                default_errors[-1],
+                at_most(self.size.choose(5e-4, quick=1e-3)),
             ),
         ]

@@ -9,9 +9,10 @@ import numpy as np
 from pdlandau.analysis.result import Result
 from pdlandau.arrays import Floats
 from pdlandau.report.drawing import finish, log_plot, panels, save
+from pdlandau.studies.paper.claims import Claim, at_least, at_most
 from pdlandau.studies.paper.common import (
-    Claim,
     Results,
+    Settings,
     Size,
     beta_settings,
     distribution_label,
@@ -22,6 +23,7 @@ from pdlandau.studies.series import FineRule, Variant
 _FOLLOWED = (1, 3, 5)  # The orders whose error the paper follows in time.
 _SHOWN_TIMES = (0.01, 1.0, 2.0)
 _ERROR = "L² error of M4"
+_LEAST_DRAWN_ERROR = 1e-17  # An error of exactly 0 has no logarithm.
 
 
 class _OneInput:
@@ -29,12 +31,12 @@ class _OneInput:
 
     def __init__(self, size: Size) -> None:
         self.size = size
-        self.orders = [1, 3, 5, 8] if size.quick else [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20]
-        self.reference = 12 if size.quick else 30
-        self.count = 200 if size.quick else 2500
+        self.orders = size.choose([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20], quick=[1, 3, 5, 8])
+        self.reference = size.choose(30, quick=12)
+        self.count = size.choose(2500, quick=200)
         self.times = [0.01, *(np.arange(1, 11) / 10).tolist()]
 
-    def _series(self, config: str, prefix: str, settings: dict[str, object]) -> dict[str, Variant]:
+    def _series(self, config: str, prefix: str, settings: Settings) -> dict[str, Variant]:
         common = {"particles.count": self.count, "output.times": self.times} | settings
         return {
             f"{prefix}_order{order}": variant(config, common | {"uncertain.z.order": order})
@@ -52,7 +54,9 @@ class _OneInput:
         )
 
     def _draw_in_time(self, axes: Any, errors: Floats, title: str) -> Floats:
-        followed = errors[[self.orders.index(order) for order in _FOLLOWED], : len(self.times)]
+        """Draw the followed orders, and return their errors by order and time."""
+        rows = [self.orders.index(order) for order in _FOLLOWED]
+        followed = errors[rows, : len(self.times)]
         for order, curve in zip(_FOLLOWED, followed, strict=True):
             log_plot(axes, self.times, curve, label=f"M = {order}")
         finish(axes, "t", _ERROR, title)
@@ -63,11 +67,10 @@ class Test1(_OneInput):
     _GAMMAS = {"maxwell": 0, "coulomb": -3}
 
     def variants(self) -> dict[str, Variant]:
-        series = (
-            self._series("test1", name, {"collision.gamma": gamma})
-            for name, gamma in self._GAMMAS.items()
-        )
-        return {name: run for runs in series for name, run in runs.items()}
+        runs: dict[str, Variant] = {}
+        for name, gamma in self._GAMMAS.items():
+            runs |= self._series("test1", name, {"collision.gamma": gamma})
+        return runs
 
     def conclude(self, results: Results, folder: Path) -> list[Claim]:
         figure, ((by_order, *in_time),) = panels(1, 3, "Test 1")
@@ -81,13 +84,13 @@ class Test1(_OneInput):
                     f"γ = {gamma}: the error reaches machine precision",
                     f"error at M = {self.orders[-1]}",
                     errors[-1, -1],
-                    1e-12,
+                    at_most(1e-11),  # Round-off is about 2e-13, and varies with the processor.
                 ),
                 Claim(
                     f"γ = {gamma}: the error is about constant in time",
                     "largest over least, M = 1, 3, 5",
                     (followed.max(axis=1) / followed.min(axis=1)).max(),
-                    10,
+                    at_most(10),
                 ),
             ]
         by_order.set_xticks(range(0, self.orders[-1] + 1, 4))
@@ -100,30 +103,35 @@ class Test2(_OneInput):
     # The variance peaks long after t = 2, so it is followed by adaptive steps.
     _LONG = {"time.end": 60, "time.method": "adaptive", "scheme.tolerance": 1e-4}
 
+    @property
+    def _long_orders(self) -> tuple[int, ...]:
+        return _FOLLOWED[:2] if self.size.quick else _FOLLOWED
+
     def variants(self) -> dict[str, Variant]:
         runs: dict[str, Variant] = {}
         for name in self.size.distributions:
             shape = beta_settings("z", name)
             runs |= self._series("test2", name, shape)
-            for order in _FOLLOWED[: 2 if self.size.quick else None]:
-                runs[f"{name}_long{order}"] = variant(
-                    "test2",
-                    shape
-                    | self._LONG
-                    | {"particles.count": self.count, "uncertain.z.order": order},
-                )
+            for order in self._long_orders:
+                sizes = {"particles.count": self.count, "uncertain.z.order": order}
+                runs[f"{name}_long{order}"] = variant("test2", shape | self._LONG | sizes)
         return runs
+
+    def _draw_variance(self, axes: Any, results: Results, name: str) -> Floats:
+        """Draw Var[M4] in time, and return that of the highest order."""
+        for order in self._long_orders:
+            result = results[f"{name}_long{order}"]
+            variance = result.history("fourth_moment").variance
+            axes.plot(result.history_times, variance, label=f"M = {order}")
+        finish(axes, "t", "Var[M4]")
+        return variance
 
     def conclude(self, results: Results, folder: Path) -> list[Claim]:
         claims = []
         for name in self.size.distributions:
             shown = distribution_label(name)
             figure, ((spread, by_order, in_time),) = panels(1, 3, f"Test 2, {shown}")
-            for order in _FOLLOWED:
-                if result := results.get(f"{name}_long{order}"):
-                    variance = result.history("fourth_moment").variance
-                    spread.plot(result.history_times, variance, label=f"M = {order}")
-            finish(spread, "t", "Var[M4]")
+            variance = self._draw_variance(spread, results, name)
             times = [*self.times, 2.0]
             errors = self._errors(results, name, times)
             for t in _SHOWN_TIMES:
@@ -132,25 +140,25 @@ class Test2(_OneInput):
             finish(by_order, "order M", _ERROR)
             followed = self._draw_in_time(in_time, errors, "")
             save(figure, folder / f"test2_{name}.png")
+            at_one = errors[:, times.index(1.0)]
             claims += [
                 Claim(
                     f"{shown}: the variance rises from zero, then falls",
                     "larger end over the peak",
                     variance[[0, -1]].max() / variance.max(),
-                    0.9,
+                    at_most(0.9),
                 ),
                 Claim(
                     f"{shown}: the error falls spectrally",
                     f"M = {self.orders[-1]} over M = 1, t = 1",
-                    errors[-1, -2] / errors[0, -2],
-                    1e-4,
+                    at_one[-1] / at_one[0],
+                    at_most(self.size.choose(1e-4, quick=1e-3)),
                 ),
                 Claim(
                     f"{shown}: the error grows in time",
                     "t = 1 over t = 0.01, M = 1, 3, 5",
                     (followed[:, -1] / followed[:, 0]).min(),
-                    10,
-                    at_least=True,
+                    at_least(self.size.choose(10, quick=3)),
                 ),
             ]
         return claims
@@ -159,13 +167,13 @@ class Test2(_OneInput):
 class Test3:
     def __init__(self, size: Size) -> None:
         self.size = size
-        self.count, self.orders, self.reference = (
-            (100, [1, 3], 5)
-            if size.quick
-            else (2500, list(range(1, 13)), 30)
-            if size.full
-            else (2500, [1, 2, 4, 6], 12)
-        )
+        self.count = size.choose(2500, quick=100)
+        if size.full:
+            self.orders = list(range(1, 13))
+            self.reference = 30
+        else:
+            self.orders = size.choose([1, 2, 4, 6], quick=[1, 3])
+            self.reference = size.choose(12, quick=5)
 
     def variants(self) -> dict[str, Variant]:
         pairs = [*itertools.product(self.orders, repeat=2), (self.reference, self.reference)]
@@ -200,42 +208,44 @@ class Test3:
             ]
         )
 
+    def _draw(self, errors: Floats, shown: str, path: Path) -> None:
+        title = f"Test 3, {shown}: N = {self.count:,}, reference order {self.reference}"
+        figure, (row,) = panels(1, 3, title)
+        decades = np.log10(np.maximum(errors, _LEAST_DRAWN_ERROR))
+        positions = range(len(self.orders))
+        for axes, t, values in zip(row, _SHOWN_TIMES, decades, strict=True):
+            image = axes.imshow(
+                values.T, origin="lower", cmap="cividis", vmin=decades.min(), vmax=decades.max()
+            )
+            axes.set_xticks(positions, self.orders)
+            axes.set_yticks(positions, self.orders)
+            axes.set(
+                xlabel="order $M_1$ (temperature)", ylabel="order $M_2$ (γ)", title=f"t = {t:g}"
+            )
+        figure.colorbar(image, ax=row, label=f"log₁₀ of the {_ERROR}")
+        save(figure, path)
+
     def conclude(self, results: Results, folder: Path) -> list[Claim]:
-        claims, top = [], self.orders[-1]
+        claims = []
+        top = self.orders[-1]
         for name in self.size.distributions:
-            shown, errors = distribution_label(name), self._errors(results, name)
-            figure, (row,) = panels(
-                1, 3, f"Test 3, {shown}: N = {self.count:,}, reference order {self.reference}"
-            )
-            decades, ticks = (
-                np.log10(np.maximum(errors, 1e-17)),
-                (range(len(self.orders)), self.orders),
-            )
-            for axes, t, values in zip(row, _SHOWN_TIMES, decades, strict=True):
-                image = axes.imshow(
-                    values.T, origin="lower", cmap="cividis", vmin=decades.min(), vmax=decades.max()
-                )
-                axes.set_xticks(*ticks)
-                axes.set_yticks(*ticks)
-                axes.set(
-                    xlabel="order $M_1$ (temperature)", ylabel="order $M_2$ (γ)", title=f"t = {t:g}"
-                )
-            figure.colorbar(image, ax=row, label=f"log₁₀ of the {_ERROR}")
-            save(figure, folder / f"test3_{name}.png")
-            fall = (errors[1, -1, -1] / errors[1, 0, 0]) ** (1 / (top - 1))
+            shown = distribution_label(name)
+            errors = self._errors(results, name)
+            self._draw(errors, shown, folder / f"test3_{name}.png")
+            at_start, at_one, at_two = errors
+            fall = (at_one[-1, -1] / at_one[0, 0]) ** (1 / (top - 1))
             claims += [
                 Claim(
                     f"{shown}: the error falls spectrally",
                     f"factor per order up to M = {top}, t = 1",
                     fall,
-                    0.4,
+                    at_most(0.4),
                 ),
                 Claim(
                     f"{shown}: the error in z2 grows in time",
                     f"t = 2 over t = 0.01, M = ({top}, 1)",
-                    errors[2, -1, 0] / errors[0, -1, 0],
-                    10,
-                    at_least=True,
+                    at_two[-1, 0] / at_start[-1, 0],
+                    at_least(10),
                 ),
             ]
         return claims

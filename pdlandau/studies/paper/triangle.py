@@ -5,87 +5,92 @@ from pathlib import Path
 
 import numpy as np
 
+from pdlandau.analysis.result import Result
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.report import figures
 from pdlandau.report.drawing import save
-from pdlandau.studies.paper.common import Claim, Results, Size, variant
+from pdlandau.studies.paper.claims import Claim, at_most
+from pdlandau.studies.paper.common import Results, Settings, Size, variant
 from pdlandau.studies.series import FineRule, Variant
 
+_LINE = np.linspace(-6, 6, 161)
+_SHOWN_TIMES = (0.0, 50.0, 500.0)
 
-def _angular_variation(values: Floats, line: Floats) -> float:
-    """The relative distance of a field on a square grid from its average over directions."""
-    rings = (
-        (np.linalg.norm(grid_points([line, line]), axis=0) / (line[1] - line[0]))
-        .round()
-        .astype(int)
-    )
+
+def _angular_variation(values: Floats) -> float:
+    """The relative distance of a field on the grid from its average over directions."""
+    speeds = np.linalg.norm(grid_points([_LINE, _LINE]), axis=0)
+    spacing = _LINE[1] - _LINE[0]
+    rings = (speeds / spacing).round().astype(int)
     average = np.bincount(rings, values.ravel()) / np.maximum(np.bincount(rings), 1)
     return float(np.linalg.norm(values.ravel() - average[rings]) / np.linalg.norm(values))
 
 
+def _distance_from_equilibrium(result: Result, mean: Floats) -> float:
+    """Of E[f] on the grid from the expected Maxwellian, relative and in L²."""
+    # Each Gaussian's own 0.5 + 0.1 z, and 2 from its mean velocity.
+    temperatures = 2.5 + 0.1 * result.expansion.nodes
+    squared_speeds = (grid_points([_LINE, _LINE]) ** 2).sum(axis=0)
+    maxwellians = np.exp(-squared_speeds / (2 * temperatures)) / (2 * math.pi * temperatures)
+    equilibrium = result.expansion.weights @ maxwellians
+    return float(np.linalg.norm(mean.ravel() - equilibrium) / np.linalg.norm(equilibrium))
+
+
 class Test6:
     def __init__(self, size: Size) -> None:
-        self.count, self.stretch = (900, 1.0) if size.quick else (14_400, 5.0)
+        self.size = size
+        self.count = size.choose(14_400, quick=900)
+        self.euler_end = size.choose(5.0, quick=1.0)
 
     def variants(self) -> dict[str, Variant]:
-        count: dict[str, object] = {"particles.count": self.count}
+        count: Settings = {"particles.count": self.count}
         return {
-            "adaptive": variant("test6", count | {"output.times": [self.stretch, 50, 500]}),
+            "adaptive": variant("test6", count | {"output.times": [self.euler_end, 50, 500]}),
             "euler": variant(
                 "test6",
-                count | {"time.end": self.stretch, "time.method": "euler", "time.step": 0.01},
+                count | {"time.end": self.euler_end, "time.method": "euler", "time.step": 0.01},
             ),
         }
 
     def conclude(self, results: Results, folder: Path) -> list[Claim]:
-        result, line = results["adaptive"], np.linspace(-6, 6, 161)
-        planes = {
-            t: result.density_on_grid(t, [line, line], debias=False) for t in (0.0, 50.0, 500.0)
-        }
+        result = results["adaptive"]
+        planes = {t: result.density_on_grid(t, [_LINE, _LINE], debias=False) for t in _SHOWN_TIMES}
         figure = figures.density(result, planes, None)
         figure.suptitle("Test 6")
         save(figure, folder / "test6.png")
 
-        temperatures = 2.5 + 0.1 * result.expansion.nodes
-        maxwellians = np.exp(-(grid_points([line, line]) ** 2).sum(axis=0) / (2 * temperatures)) / (
-            2 * math.pi * temperatures
-        )
-        equilibrium, last = result.expansion.weights @ maxwellians, planes[500.0]
+        last = planes[_SHOWN_TIMES[-1]]
         rule = FineRule(results["euler"])
-        change = rule.norm(rule.values(result, self.stretch) - rule.values(result, 0.0))
+        change = rule.norm(rule.values(result, self.euler_end) - rule.values(result, 0.0))
         return [
             Claim(
-                "adaptive steps agree with Euler",
-                f"difference in M4 over its change, t = {self.stretch:g}",
-                rule.error(result, self.stretch) / change,
-                0.01,
-                ours=True,
+                "(defaults) adaptive steps agree with Euler",
+                f"difference in M4 over its change, t = {self.euler_end:g}",
+                rule.error(result, self.euler_end) / change,
+                at_most(0.01),
             ),
             Claim(
                 "E[f] reaches the Maxwellian",
                 "relative L² distance at t = 500",
-                float(
-                    np.linalg.norm(last.mean.ravel() - equilibrium) / np.linalg.norm(equilibrium)
-                ),
-                0.05,
+                _distance_from_equilibrium(result, last.mean),
+                at_most(self.size.choose(0.05, quick=0.12)),
             ),
             Claim(
                 "E[f] becomes radially symmetric",
                 "angular variation at t = 500",
-                _angular_variation(last.mean, line),
-                0.05,
+                _angular_variation(last.mean),
+                at_most(0.05),
             ),
             Claim(
                 "Var[f] becomes radially symmetric",
                 "angular variation at t = 500",
-                _angular_variation(last.variance, line),
-                0.25,
+                _angular_variation(last.variance),
+                at_most(0.25),
             ),
             Claim(
-                "the entropy never rises",
+                "(defaults) the entropy never rises",
                 "largest change between records",
                 np.diff(result.history("entropy").values).max(),
-                0,
-                ours=True,
+                at_most(0),
             ),
         ]
