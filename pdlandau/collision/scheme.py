@@ -25,6 +25,16 @@ class Cloud(NamedTuple):
     mass: float = 1.0
     species: int = 0
 
+    @property
+    def flow(self) -> Floats:
+        """⟨v⟩"""
+        return self.points @ self.weights
+
+    @property
+    def energy(self) -> float:
+        """⟨|v|²/2⟩"""
+        return float((self.points**2).sum(axis=0) @ self.weights) / 2
+
 
 class Score(NamedTuple):
     values: Floats  # (d, N), complete on every rank.
