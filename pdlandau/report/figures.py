@@ -1,6 +1,7 @@
 """The figures of a report."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,11 +11,14 @@ from pdlandau.analysis.density import GridDensity
 from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import label, unit
 from pdlandau.arrays import Floats
+from pdlandau.chaos.basis import Basis
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.diagnostics import TRUNCATION_LIMIT
 from pdlandau.report.drawing import (
     MEAN_COLOURS,
+    PLAIN_TICK_POWERS,
     VARIANCE_COLOURS,
+    MapLabels,
     colour_map,
     finish,
     log_plot,
@@ -24,34 +28,50 @@ from pdlandau.report.drawing import (
 
 AXES = "xyz"
 _MOST_POINTS = 120  # Of a curve with a band, since each point costs two quantiles.
+_BAND_LEVELS = [0.05, 0.95]  # The quantiles at its edges.
+_ISOTROPIC_SPREAD = 1e-3  # Temperatures this close, relatively, would be drawn as one line.
+_LEAST_RANGE = 0.02  # Of the temperature axis, relatively; or it would magnify round-off.
+_NOISE_SHARE = 1e-6  # Of the peak of f. A smaller deviation is not given the whole colour scale.
+_MOST_COLUMNS = 3  # Panels that fit across the page.
+
+
+class _Curve(NamedTuple):
+    name: str
+    values: Floats  # (nodes, records)
 
 
 def _thinned(result: Result, values: Floats) -> tuple[Floats, Statistic]:
-    kept = np.unique(np.linspace(0, values.shape[1] - 1, _MOST_POINTS).round().astype(int))
+    last_record = values.shape[1] - 1
+    evenly_spaced = np.linspace(0, last_record, _MOST_POINTS)
+    kept = np.unique(evenly_spaced.round().astype(int))
     return result.history_times[kept], Statistic(result.expansion, values[:, kept])
 
 
 def _band(axes: Any, result: Result, values: Floats, name: str) -> None:
     """The mean of (nodes, records) values, and their 5–95 % range."""
     times, statistic = _thinned(result, values)
-    (line,) = axes.plot(
-        times, statistic.mean, "o" if len(times) == 1 else "-", label=plain(name) or None
-    )
+    style = "o" if len(times) == 1 else "-"
+    (line,) = axes.plot(times, statistic.mean, style, label=plain(name) or None)
     if result.inputs:
-        axes.fill_between(
-            times, *statistic.quantile([0.05, 0.95]), color=line.get_color(), alpha=0.2, linewidth=0
-        )
+        low, high = statistic.quantile(_BAND_LEVELS)
+        axes.fill_between(times, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
 
 
-def _temperatures(result: Result, species: str | None) -> list[tuple[str, Floats]]:
+def _temperatures(result: Result, species: str | None) -> list[_Curve]:
     """One curve for an isotropic species, and else one for each axis."""
-    values, prefix = (
-        result.history("temperature", species).values,
-        f"{species}, " if species else "",
-    )
-    if (np.ptp(values, axis=2) <= 1e-3 * values.max(axis=2)).all():
-        return [(species or "", values.mean(axis=2))]
-    return [(f"{prefix}along {AXES[axis]}", values[..., axis]) for axis in range(result.dimension)]
+    values = result.history("temperature", species).values
+    spread = np.ptp(values, axis=2)
+    if (spread <= _ISOTROPIC_SPREAD * values.max(axis=2)).all():
+        return [_Curve(species or "", values.mean(axis=2))]
+    prefix = f"{species}, " if species else ""
+    return [
+        _Curve(f"{prefix}along {AXES[axis]}", values[..., axis]) for axis in range(result.dimension)
+    ]
+
+
+def _statistic_count(result: Result) -> int:
+    """The mean, and the variance if anything is uncertain."""
+    return 2 if result.inputs else 1
 
 
 def _time_label(result: Result, t: float) -> str:
@@ -65,62 +85,49 @@ def moments(result: Result) -> Figure:
             _band(left, result, values, name)
         _band(right, result, result.history("fourth_moment", species).values, species or "")
     low, high = left.get_ylim()
-    if high - low < 0.02 * high:  # Or a conserved temperature would show its round-off.
-        left.set_ylim(0.98 * low, 1.02 * high)
-    for axes, quantity in ((left, "temperature"), (right, "fourth_moment")):
-        finish(
-            axes,
-            label(result.case, "time"),
-            label(result.case, quantity),
-            "mean and 5–95 % band" * bool(result.inputs),
-        )
+    if high - low < _LEAST_RANGE * high:
+        left.set_ylim((1 - _LEAST_RANGE) * low, (1 + _LEAST_RANGE) * high)
+    time = label(result.case, "time")
+    title = "mean and 5–95 % band" if result.inputs else ""
+    finish(left, time, label(result.case, "temperature"), title)
+    finish(right, time, label(result.case, "fourth_moment"), title)
     return figure
 
 
 def density(result: Result, planes: dict[float, GridDensity], species: str | None) -> Figure:
     """E[f] and Var[f] in the plane of v_x and v_y."""
-    figure, axes = panels(1 + bool(result.inputs), len(planes), species or "")
+    figure, axes = panels(_statistic_count(result), len(planes), species or "")
     case = result.case
-    names = (label(case, "velocity", "$v_x$"), label(case, "velocity", "$v_y$"))
+    x = label(case, "velocity", "$v_x$")
+    y = label(case, "velocity", "$v_y$")
     for column, (t, plane) in zip(axes.T, planes.items(), strict=True):
         when = _time_label(result, t)
-        colour_map(
-            column[0],
-            plane.axes,
-            plane.mean,
-            MEAN_COLOURS,
-            (*names, label(case, "f2", "E[f]" if result.inputs else "f"), when),
-        )
+        labels = MapLabels(x, y, label(case, "f2", "E[f]" if result.inputs else "f"), when)
+        colour_map(column[0], plane.axes, plane.mean, MEAN_COLOURS, labels)
         if result.inputs:
-            noise = (1e-6 * plane.mean.max()) ** 2
-            colour_map(
-                column[1],
-                plane.axes,
-                plane.variance,
-                VARIANCE_COLOURS,
-                (*names, label(case, "f2²", "Var[f]"), when),
-                max(plane.variance.max(), noise),
-            )
+            noise = (_NOISE_SHARE * plane.mean.max()) ** 2
+            top = max(plane.variance.max(), noise)
+            labels = MapLabels(x, y, label(case, "f2²", "Var[f]"), when)
+            colour_map(column[1], plane.axes, plane.variance, VARIANCE_COLOURS, labels, top)
     return figure
 
 
 def marginals(
     result: Result, lines: dict[tuple[float, int], GridDensity], species: str | None
 ) -> Figure:
-    figure, axes = panels(1 + bool(result.inputs), result.dimension, species or "")
+    figure, axes = panels(_statistic_count(result), result.dimension, species or "")
     for (t, axis), line in lines.items():
         for row, values in zip(axes, (line.mean, line.variance), strict=False):
             row[axis].plot(line.axes[0], values, label=_time_label(result, t))
-    for row, quantity, name in zip(
-        axes, ("f1", "f1²"), ("mean of the marginal", "variance of the marginal"), strict=False
-    ):
+    mean_name = "mean of the marginal" if result.inputs else "marginal"
+    row_labels = (
+        label(result.case, "f1", mean_name),
+        label(result.case, "f1²", "variance of the marginal"),
+    )
+    for row, row_label in zip(axes, row_labels, strict=False):
         for axis, panel in enumerate(row):
-            panel.ticklabel_format(scilimits=(-3, 4))
-            finish(
-                panel,
-                label(result.case, "velocity", f"$v_{AXES[axis]}$"),
-                label(result.case, quantity, name if result.inputs else "marginal"),
-            )
+            panel.ticklabel_format(scilimits=PLAIN_TICK_POWERS)
+            finish(panel, label(result.case, "velocity", f"$v_{AXES[axis]}$"), row_label)
     return figure
 
 
@@ -139,24 +146,23 @@ def conservation(result: Result) -> Figure:
     return figure
 
 
+def _standard_deviation(basis: Basis) -> float:
+    """Of an input, by its own quadrature rule."""
+    if basis.size == 1:
+        return 0.0
+    variance = np.cov(basis.nodes, aweights=basis.weights, ddof=0)
+    return float(np.sqrt(variance))
+
+
 def modes(result: Result) -> Figure:
     figure, ((decay, last, slope),) = panels(1, 3)
     for k, (name, basis) in enumerate(zip(result.inputs, result.expansion.bases, strict=True)):
         degrees = np.arange(basis.order + 1)
-        log_plot(
-            decay,
-            degrees,
-            result.records["mode_amplitude"][-1, k, degrees],
-            "o-",
-            label=plain(name),
-        )
+        final_amplitudes = result.records["mode_amplitude"][-1, k, degrees]
+        log_plot(decay, degrees, final_amplitudes, "o-", label=plain(name))
         log_plot(last, result.history_times, result.truncation[name], label=plain(name))
-        width = (
-            float(np.sqrt(np.cov(basis.nodes, aweights=basis.weights, ddof=0)))
-            if basis.size > 1
-            else 0.0
-        )
-        slope.plot(result.history_times, width * result.derivative_norm()[name], label=plain(name))
+        sensitivity = _standard_deviation(basis) * result.derivative_norm()[name]
+        slope.plot(result.history_times, sensitivity, label=plain(name))
     last.axhline(TRUNCATION_LIMIT, color="grey", linestyle=":", label="warning level")
     decay.xaxis.set_major_locator(MaxNLocator(integer=True))
     finish(
@@ -167,27 +173,32 @@ def modes(result: Result) -> Figure:
     return figure
 
 
+def _moment_curves(result: Result) -> list[_Curve]:
+    """All temperatures, and then all fourth moments."""
+    curves = []
+    for species in result.each_species:
+        for name, values in _temperatures(result, species):
+            curves.append(_Curve(f"temperature {name}".strip(), values))
+    for species in result.each_species:
+        values = result.history("fourth_moment", species).values
+        curves.append(_Curve(f"M4 {species or ''}".strip(), values))
+    return curves
+
+
 def sobol(result: Result) -> Figure:
-    curves = [
-        (f"temperature {name}".strip(), values)
-        for each in result.each_species
-        for name, values in _temperatures(result, each)
-    ]
-    curves += [
-        (f"M4 {each or ''}".strip(), result.history("fourth_moment", each).values)
-        for each in result.each_species
-    ]
-    columns = min(len(curves), 2 if len(curves) == 4 else 3)
-    figure, axes = panels(-(-len(curves) // columns), columns)
+    curves = _moment_curves(result)
+    columns = 2 if len(curves) == 4 else min(len(curves), _MOST_COLUMNS)  # Four make a square.
+    rows = math.ceil(len(curves) / columns)
+    figure, axes = panels(rows, columns)
     for panel, (title, values) in zip(axes.flat, curves, strict=False):
         statistic = Statistic(result.expansion, values)
-        first, total = statistic.sobol, statistic.total_sobol
+        first = statistic.sobol
+        total = statistic.total_sobol
         varies = np.sum(list(total.values()), axis=0) > 0
+        times = result.history_times[varies]
         for k, name in enumerate(result.inputs):
-            panel.plot(
-                result.history_times[varies], first[name][varies], color=f"C{k}", label=plain(name)
-            )
-            panel.plot(result.history_times[varies], total[name][varies], "--", color=f"C{k}")
+            panel.plot(times, first[name][varies], color=f"C{k}", label=plain(name))
+            panel.plot(times, total[name][varies], "--", color=f"C{k}")
         if not varies.any():
             panel.text(0.5, 0.3, "no variance", ha="center", transform=panel.transAxes)
         panel.set_ylim(-0.04, 1.04)
@@ -200,12 +211,8 @@ def sobol(result: Result) -> Figure:
 def timings(result: Result) -> Figure:
     figure, ((axes,),) = panels(1, 1)
     least, mean, most = np.array(list(result.progress.timings.values())).T
-    axes.barh(
-        list(result.progress.timings),
-        mean,
-        xerr=np.maximum([mean - least, most - mean], 0),
-        capsize=3,
-    )
+    ranges = np.maximum([mean - least, most - mean], 0)
+    axes.barh(list(result.progress.timings), mean, xerr=ranges, capsize=3)
     axes.invert_yaxis()
     axes.set(xlabel="seconds (mean and range over ranks)", ylabel="phase")
     return figure

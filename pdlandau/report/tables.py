@@ -5,6 +5,8 @@ import numbers
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+_FORMULA_STARTS = ("=", "+", "-", "@")  # A spreadsheet would run a cell that starts so.
+
 
 def _cell(value: object) -> str:
     if isinstance(value, numbers.Integral):
@@ -12,10 +14,12 @@ def _cell(value: object) -> str:
     if isinstance(value, numbers.Real):
         return repr(float(value))
     text = str(value)
-    # A spreadsheet would run these as formulas.
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    is_formula = text.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{text}" if is_formula else text
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as stream:
-        csv.writer(stream).writerows([_cell(value) for value in row] for row in [header, *rows])
+        writer = csv.writer(stream)
+        for row in [header, *rows]:
+            writer.writerow([_cell(value) for value in row])

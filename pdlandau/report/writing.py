@@ -4,7 +4,7 @@ import base64
 from collections.abc import Iterator, Sequence
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import jinja2
 import numpy as np
@@ -24,29 +24,56 @@ from pdlandau.storage.folder import REPORT_FOLDER, REPORT_LISTING, REPORT_PAGE, 
 Row = Sequence[object]
 
 
-def _statistic_rows(result: Result) -> Iterator[tuple[Row, list[Row]]]:
-    """A row for each species, quantity and record, with that row's Sobol indices."""
-    for species in result.each_species + [None] * (len(result.species) > 1):
+class _Section(NamedTuple):
+    title: str
+    caption: str
+    images: list[str]  # PNG files in base 64.
+
+
+class _StatisticRows(NamedTuple):
+    """What the tables say of one component of one quantity at one time."""
+
+    moments: Row
+    sobol: list[Row]  # One for each input.
+
+
+def _statistic_rows(result: Result) -> Iterator[_StatisticRows]:
+    """The rows of each species, quantity and record."""
+    whole_plasma = [None] if len(result.species) > 1 else []
+    for species in [*result.each_species, *whole_plasma]:
         for name, kind in QUANTITIES.items():
             times = result.history_times if isinstance(kind, FromHistory) else result.times
             history = result.history(name, species)
-            first, total = history.sobol, history.total_sobol
+            first = history.sobol
+            total = history.total_sobol
             for place in np.ndindex(history.mean.shape):
-                quantity = name + "".join(f"_{figures.AXES[axis]}" for axis in place[1:])
-                key = (species or "all", quantity, times[place[0]])
-                indices: list[Row] = [
+                record, *components = place
+                suffix = "".join(f"_{figures.AXES[axis]}" for axis in components)
+                key = (species or "all", name + suffix, times[record])
+                moments = (
+                    *key,
+                    history.mean[place],
+                    history.variance[place],
+                    unit(result.case, name),
+                )
+                sobol: list[Row] = [
                     (*key, each, first[each][place], total[each][place]) for each in result.inputs
                 ]
-                yield (
-                    (*key, history.mean[place], history.variance[place], unit(result.case, name)),
-                    indices,
-                )
+                yield _StatisticRows(moments, sobol)
+
+
+def _shown_times(result: Result) -> list[float]:
+    """The first, the middle and the last snapshot's, each once."""
+    middle = len(result.times) // 2
+    times = result.times[[0, middle, -1]].tolist()
+    return list(dict.fromkeys(times))
 
 
 class _Report:
     def __init__(self, result: Result, folder: Path) -> None:
-        self._result, self._folder = result, folder
-        self.sections: list[dict[str, Any]] = []
+        self._result = result
+        self._folder = folder
+        self.sections: list[_Section] = []
 
     def _listed(self, name: str) -> Path:
         with (self._folder / REPORT_LISTING).open("a") as listing:
@@ -59,18 +86,17 @@ class _Report:
             path = self._listed(f"{name}_{number}.png" if len(drawn) > 1 else f"{name}.png")
             save(figure, path)
             images.append(base64.b64encode(path.read_bytes()).decode())
-        self.sections.append({"title": title, "caption": caption, "images": images})
+        self.sections.append(_Section(title, caption, images))
 
     def _distributions(self) -> None:
-        result, maps, curves = self._result, [], []
-        times = list(dict.fromkeys(result.times[[0, len(result.times) // 2, -1]].tolist()))
+        result = self._result
+        times = _shown_times(result)
+        maps = []
+        curves = []
         rows: list[Row] = []
         for species in result.each_species:
-            maps.append(
-                figures.density(
-                    result, {t: result.marginal(t, (0, 1), species=species) for t in times}, species
-                )
-            )
+            planes = {t: result.marginal(t, (0, 1), species=species) for t in times}
+            maps.append(figures.density(result, planes, species))
             lines: dict[tuple[float, int], GridDensity] = {
                 (t, axis): result.marginal(t, axis, species=species)
                 for t in times
@@ -134,44 +160,45 @@ class _Report:
             "timings", "Timings", f"{layout}; {result.progress.method}.", [figures.timings(result)]
         )
 
+    def _tabulate_modes(self) -> None:
+        result = self._result
+        truncation = result.truncation
+        norms = result.derivative_norm()
+        rows = [
+            (name, *row)
+            for name in result.inputs
+            for row in zip(result.history_times, truncation[name], norms[name], strict=True)
+        ]
+        norm = label(result.case, "velocity", "norm of dv/dz, per unit of z")
+        header = ("input", label(result.case, "time"), "last mode", norm)
+        write_csv(self._listed("modes.csv"), header, rows)
+
     def tabulate(self) -> None:
-        result, time = self._result, label(self._result.case, "time")
-        rows = list(_statistic_rows(result))
+        result = self._result
+        time = label(result.case, "time")
+        statistics = list(_statistic_rows(result))
         write_csv(
             self._listed("statistics.csv"),
             ("species", "quantity", time, "mean", "variance", "unit"),
-            (row for row, _ in rows),
+            (each.moments for each in statistics),
         )
         write_csv(
             self._listed("conservation.csv"),
             (time, "momentum drift", "energy drift"),
             zip(result.history_times, *result.drift, strict=True),
         )
-        timings = [(phase, *seconds) for phase, seconds in result.progress.timings.items()]
         write_csv(
-            self._listed("timings.csv"), ("phase", "least (s)", "mean (s)", "most (s)"), timings
+            self._listed("timings.csv"),
+            ("phase", "least (s)", "mean (s)", "most (s)"),
+            ((phase, *seconds) for phase, seconds in result.progress.timings.items()),
         )
         if result.inputs:
-            header = ("species", "quantity", time, "input", "first order", "total")
             write_csv(
-                self._listed("sobol.csv"), header, (row for _, indices in rows for row in indices)
+                self._listed("sobol.csv"),
+                ("species", "quantity", time, "input", "first order", "total"),
+                (row for each in statistics for row in each.sobol),
             )
-            truncation, norms = result.truncation, result.derivative_norm()
-            modes = [
-                (name, *row)
-                for name in result.inputs
-                for row in zip(result.history_times, truncation[name], norms[name], strict=True)
-            ]
-            write_csv(
-                self._listed("modes.csv"),
-                (
-                    "input",
-                    time,
-                    "last mode",
-                    label(result.case, "velocity", "norm of dv/dz, per unit of z"),
-                ),
-                modes,
-            )
+            self._tabulate_modes()
 
 
 def write_report(result: Result, destination: Path) -> Path:
@@ -181,18 +208,16 @@ def write_report(result: Result, destination: Path) -> Path:
     report = _Report(result, destination / REPORT_FOLDER)
     report.draw()
     report.tabulate()
-    template = jinja2.Template(
-        resources.files(__package__).joinpath("page.html").read_text("utf-8"), autoescape=True
-    )
+    source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
+    template = jinja2.Template(source, autoescape=True)
+    versions = ", ".join(f"{name} {version}" for name, version in result.progress.versions.items())
     page = template.render(
         title=result.case.title or result.folder.name,
         warnings=result.progress.warnings,
         summary=summary_rows(result),
         sections=report.sections,
         case=result.case_text,
-        versions=", ".join(
-            f"{name} {version}" for name, version in result.progress.versions.items()
-        ),
+        versions=versions,
     )
     (destination / REPORT_PAGE).write_text(page, "utf-8")
     return destination / REPORT_PAGE

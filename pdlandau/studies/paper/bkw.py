@@ -11,6 +11,7 @@ from pdlandau.chaos.statistic import Statistic
 from pdlandau.report.drawing import (
     MEAN_COLOURS,
     VARIANCE_COLOURS,
+    MapLabels,
     colour_map,
     finish,
     log_plot,
@@ -53,7 +54,7 @@ def _compare_planes(paper: Result, defaults: Result, moment: str, folder: Path) 
                 grid,
                 values,
                 colours,
-                ("$v_x$", "$v_y$", name, f"{source}, t = {t:g}"),
+                MapLabels("$v_x$", "$v_y$", name, f"{source}, t = {t:g}"),
                 _HEADROOM * exact.max(),
             )
     save(figure, folder / f"test4_{moment}.png")
