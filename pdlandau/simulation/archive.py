@@ -37,9 +37,8 @@ _PACKAGES = ("pdlandau", "numpy", "numba", "h5py", "mpi4py")
 
 
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {
-        name: metadata.version(name) for name in _PACKAGES
-    }
+    packages = {name: metadata.version(name) for name in _PACKAGES}
+    return {"python": platform.python_version(), **packages}
 
 
 class Archive:
@@ -60,8 +59,8 @@ class Archive:
         self._history = history
         self._progress = progress
         self._earlier_timings = copy.deepcopy(progress.timings)
-        self._partial = space.ranks.on_root(folder.new_partial)
         ranks = space.ranks
+        self._partial = ranks.on_root(folder.new_partial)
         progress.layout = {
             "ranks": ranks.size,
             "threads": ranks.team.threads,
@@ -72,15 +71,14 @@ class Archive:
     def _update_usage(self) -> None:
         ranks = self._space.ranks
         ranks.stopwatch.charge()
-        *seconds, peaks = ranks.from_all(
-            np.array([*(ranks.stopwatch.seconds[phase] for phase in PHASES), peak_bytes()])
-        ).T
+        own_seconds = [ranks.stopwatch.seconds[phase] for phase in PHASES]
+        usage = ranks.from_all(np.array([*own_seconds, peak_bytes()]))  # (ranks, phases + 1)
+        *seconds, peaks = usage.T
         self._progress.peak_bytes = max(self._progress.peak_bytes, float(peaks.sum()))
         for phase, column in zip(PHASES, seconds, strict=True):
-            earlier = self._earlier_timings.get(phase, [0.0] * 3)
-            self._progress.timings[phase] = np.add(
-                earlier, [column.min(), column.mean(), column.max()]
-            ).tolist()
+            latest = [column.min(), column.mean(), column.max()]
+            earlier = self._earlier_timings.get(phase, [0.0] * len(latest))
+            self._progress.timings[phase] = np.add(earlier, latest).tolist()
 
     def _arrays(self, state: Floats) -> dict[str, Any]:
         """All that rank 0 writes alone."""

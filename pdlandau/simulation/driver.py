@@ -41,7 +41,8 @@ class RunOptions:
 
 class _CompileTimer(event.Listener):
     def __init__(self, stopwatch: Stopwatch) -> None:
-        self._stopwatch, self._thread = stopwatch, threading.get_ident()
+        self._stopwatch = stopwatch
+        self._thread = threading.get_ident()
 
     def on_start(self, event: Any) -> None:
         if threading.get_ident() == self._thread:
@@ -70,19 +71,16 @@ def describe_size(problem: Problem) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    ending = "" if number == 1 else "s"
+    return f"{number:,} {noun}{ending}"
 
 
 def _prepare(
     source: CaseSource, settings: Sequence[str], folder: Folder, ranks: Ranks, options: RunOptions
 ) -> Problem:
     def check_size(case: Case) -> None:
-        require_memory(
-            case,
-            ranks.size,
-            ranks.on_this_host,
-            fit_groups(options.node_groups, ranks.size, case.node_count),
-        )
+        groups = fit_groups(options.node_groups, ranks.size, case.node_count)
+        require_memory(case, ranks.size, ranks.on_this_host, groups)
 
     if options.resume and options.overwrite:
         raise InputError("resume and overwrite: they contradict each other. Give one.")
@@ -94,6 +92,17 @@ def _prepare(
     return prepare(case, check_size)
 
 
+def _announce(problem: Problem, ranks: Ranks, asked_threads: int | None, console: Silent) -> None:
+    """Say what runs on how many cores, and how it might use them better."""
+    threads = counted(ranks.team.threads, "thread")
+    if asked_threads and ranks.team.threads < asked_threads:
+        console.warn(f"there are cores for only {threads} a rank, not {asked_threads}.")
+    groups = f" in {ranks.groups} node groups" if ranks.groups > 1 else ""
+    console.say(f"{describe_size(problem)}; {counted(ranks.size, 'rank')} × {threads}{groups}")
+    if ranks.groups == 1 and fit_groups("auto", ranks.size, problem.expansion.node_count) > 1:
+        console.say("(--node-groups auto would probably be faster)")
+
+
 def _run_in_folder(problem: Problem, folder: Folder, ranks: Ranks, options: RunOptions) -> None:
     console = options.console if ranks.rank == 0 else Silent()
     stored = ranks.on_root(
@@ -102,13 +111,7 @@ def _run_in_folder(problem: Problem, folder: Folder, ranks: Ranks, options: RunO
     if stored and stored.progress.snapshot_times[-1] >= problem.case.time.end:
         console.say(f"{folder.path} is already finished, at t = {stored.progress.time:g}")
         return
-    threads = counted(ranks.team.threads, "thread")
-    if options.threads and ranks.team.threads < options.threads:
-        console.warn(f"there are cores for only {threads} a rank, not {options.threads}.")
-    groups = f" in {ranks.groups} node groups" if ranks.groups > 1 else ""
-    console.say(f"{describe_size(problem)}; {counted(ranks.size, 'rank')} × {threads}{groups}")
-    if ranks.groups == 1 and fit_groups("auto", ranks.size, problem.expansion.node_count) > 1:
-        console.say("(--node-groups auto would probably be faster)")
+    _announce(problem, ranks, options.threads, console)
     Simulation(problem, ranks, folder, stored, options.stop, console).run()
 
 
@@ -125,7 +128,8 @@ def simulate(
     with ranks.together(), options.stop.listening(), computing(ranks.stopwatch):
         problem = ranks.on_root(lambda: _prepare(source, settings, folder, ranks, options))
         groups = fit_groups(options.node_groups, ranks.size, problem.expansion.node_count)
-        ranks.arrange(groups, fit_threads(options.threads, ranks))
+        threads = fit_threads(options.threads, ranks)
+        ranks.arrange(groups, threads)
         try:
             _run_in_folder(problem, folder, ranks, options)
             return ranks.on_root(read)

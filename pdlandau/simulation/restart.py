@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,20 @@ from pdlandau.storage.folder import Folder
 from pdlandau.storage.reader import StoredState
 
 _MAY_CHANGE = re.compile(r"title|time\.end|output\..*|(.*\.)?initial\.path")
+# A default ε is computed, and another release or processor may round it differently.
+_EPSILON_ROUND_OFF = 1e-10
+
+
+class _Change(NamedTuple):
+    """A key's value in the stored run, and now. None stands for a key that is absent."""
+
+    key: str
+    old: Any
+    new: Any
+
+    @property
+    def is_of_epsilon(self) -> bool:
+        return self.key.endswith("epsilon")
 
 
 def inherit_scheme(case: Case, folder: Folder) -> None:
@@ -28,19 +42,24 @@ def inherit_scheme(case: Case, folder: Folder) -> None:
             return
 
 
-def _changes(problem: Problem, stored: StoredState) -> list[tuple[str, Any, Any]]:
+def _changes(problem: Problem, stored: StoredState) -> list[_Change]:
     """The keys that differ from the stored run's, and may not."""
     began = from_toml(stored.case_text)
     began.scheme.blobs = "following" if began.has_following_blobs else "fixed"
     changes = [
-        each for each in differences(began, problem.case) if not _MAY_CHANGE.fullmatch(each[0])
+        _Change(key, old, new)
+        for key, old, new in differences(began, problem.case)
+        if not _MAY_CHANGE.fullmatch(key)
     ]
-    if changes and all(key.endswith("epsilon") for key, _, _ in changes):
-        # A default ε is computed, and another release or processor may round it differently.
+    if changes and all(change.is_of_epsilon for change in changes):
         epsilons = evaluate_parameters(began, sites_of(problem.expansion)).epsilons
-        if np.allclose(epsilons, problem.parameters.epsilons, rtol=1e-10, atol=0):
+        if np.allclose(epsilons, problem.parameters.epsilons, rtol=_EPSILON_ROUND_OFF, atol=0):
             return []
     return changes
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else repr(value)
 
 
 def _require_same_physics(problem: Problem, stored: StoredState, folder: Folder) -> None:
@@ -56,11 +75,10 @@ def _require_same_physics(problem: Problem, stored: StoredState, folder: Folder)
             )
     if changed:
         # A default ε follows other keys, so one of those is the more likely culprit.
-        key, old, new = min(changed, key=lambda each: each[0].endswith("epsilon"))
-        old, new = ("not set" if value is None else repr(value) for value in (old, new))
+        culprit = min(changed, key=lambda change: change.is_of_epsilon)
         raise InputError(
-            f"{key}: it is {new}, but {old} in the run in {folder.path}, which cannot resume so. "
-            f"{remedy}"
+            f"{culprit.key}: it is {_shown(culprit.new)}, but {_shown(culprit.old)} in the run "
+            f"in {folder.path}, which cannot resume so. {remedy}"
         )
     if stored.progress.counts != problem.counts:
         raise InputError(
@@ -97,7 +115,8 @@ def open_folder(
     stored = folder.newest_state(console.warn, verify=True)
     _require_same_physics(problem, stored, folder)
     _repair_last_snapshot(stored, folder)
-    progress, end = stored.progress, problem.case.time.end
+    progress = stored.progress
+    end = problem.case.time.end
     if end < progress.time and end not in progress.snapshot_times:
         raise InputError(
             f"time.end: the run in {folder.path} is already at t = {progress.time:g}, past "

@@ -11,7 +11,10 @@ from pdlandau.diagnostics import ParticleError
 
 FORMAT_VERSION = 2
 HDF5_VERSIONS = ("v110", "v110")  # The oldest layout with checksums on all of its own metadata.
-COEFFICIENTS, NODE_VELOCITIES = "coefficients", "node_velocities"
+
+# Names of datasets.
+COEFFICIENTS = "coefficients"
+NODE_VELOCITIES = "node_velocities"
 LEDGER = "ledger"
 
 
@@ -30,9 +33,8 @@ class Progress:
     method: str = ""
     warnings: list[str] = field(default_factory=list)
     layout: dict[str, int] = field(default_factory=dict)
-    timings: dict[str, list[float]] = field(
-        default_factory=dict
-    )  # Least, mean and most over the ranks.
+    # Each phase's seconds: the least, the mean and the most over the ranks.
+    timings: dict[str, list[float]] = field(default_factory=dict)
     peak_bytes: float = 0.0  # The sum of the ranks' peak resident memory.
     versions: dict[str, str] = field(default_factory=dict)
     particle_error: ParticleError | None = None
