@@ -25,7 +25,9 @@ from pdlandau.compiled.workspace import aligned_zeros
 # A stack buffer holds a particle's weights: axis k from k · _AXIS on, and the last from _LAST on.
 _AXIS = 2 * LANES  # The highest order.
 _LAST = 2 * _AXIS
-_VALUES, _SLOPES = 0, 1  # The two halves of the table of pieces.
+# The two halves of the table of pieces.
+_VALUES = 0
+_SLOPES = 1
 
 
 @functools.cache

@@ -1,5 +1,8 @@
 """Pair-by-pair kernels on packed clouds: all pairs, and the pairs within a cut-off.
 
+    U_i = −Σ_j w_j k(|q|) (|q|² b − (q·b) q),    q = v_i − v_j,    b = F_i − F_j
+
+A packed set is (2d + 3, padded N): see ``Particles.pack``. Sums have a row for each axis.
 Each pair is computed once and acts on both of its particles, which halves the work and
 conserves momentum and energy term by term.
 """
@@ -19,9 +22,15 @@ CELLS_ACROSS = 2
 CELLS_ALONG = 6
 """The same along the last axis, where neighbouring cells are adjacent in memory."""
 
-_COULOMB, _POWER, _SHORT_POWER = 1, 2, 3
+# The forms of r^γ.
+_COULOMB = 1
+_POWER = 2
+_SHORT_POWER = 3  # By a shorter series, where the tolerance allows it.
+
 # Particles that only round-off has parted still coincide: the singular kernel would blow it up.
-_COINCIDENT_IN_BLOBS, _COINCIDENT_IN_SPEEDS = 1e-11, 1e-14
+_COINCIDENT_IN_BLOBS = 1e-11  # A distance, in units of √ε.
+_COINCIDENT_IN_SPEEDS = 1e-14  # The same in units of |v|, some fifty roundings.
+
 _SOURCE_TILE = 384  # Sources that stay in the first-level cache,
 _ROW_TILE = 32  # while this many rows pass over them.
 
@@ -43,22 +52,24 @@ class Law(NamedTuple):
 
 
 def make_law(
-    clouds: list[Particles],
+    sets: list[Particles],
     gamma: float,
     tolerance: float,
     cutoff: float = math.inf,
     smooth: tuple[float, ...] = (0.0,),
 ) -> Law:
-    dimension = clouds[0].dimension
+    """The law within one set of particles, or between two."""
+    dimension = sets[0].dimension
+    least_epsilon = min(each.epsilon for each in sets)
     power = _SHORT_POWER if elementary.allows_short_series(tolerance) else _POWER
     return Law(
         dimension=static(dimension),
         form=static(_COULOMB if gamma == -3 else power),
         half_gamma=gamma / 2,
-        coincident_squared=_COINCIDENT_IN_BLOBS**2 * min(cloud.epsilon for cloud in clouds),
+        coincident_squared=_COINCIDENT_IN_BLOBS**2 * least_epsilon,
         cutoff_squared=cutoff**2,
         smooth=smooth,
-        softening=softening_series(gamma, dimension) if softening_radius(clouds) else (1.0,),
+        softening=softening_series(gamma, dimension) if softening_radius(sets) else (1.0,),
     )
 
 
@@ -88,11 +99,12 @@ def _scalar(r2: Vector, first: Floats, i: int, second: Floats, j: int, law: Law)
     """k(r) between first[i] and the vector of particles from second[j] on."""
     k = _power(r2, law)
     if len(law.softening) > 1:
-        row = 2 * len(law.dimension) + 1
+        radius_row = 2 * len(law.dimension) + 1
+        cloud_row = radius_row + 1
         stride = second.shape[1]
-        radius2 = first[row, i] + native.load(second, row * stride + j)
+        radius2 = first[radius_row, i] + native.load(second, radius_row * stride + j)
         if simd.any_lane(r2 < radius2):
-            other_cloud = native.load(second, (row + 1) * stride + j) != first[row + 1, i]
+            other_cloud = native.load(second, cloud_row * stride + j) != first[cloud_row, i]
             k = _softened_power(r2, simd.where(other_cloud, radius2, 0.0), law)
     if len(law.smooth) > 1:
         k -= simd.polynomial(r2 * (1 / law.cutoff_squared) - 1.0, law.smooth)
@@ -111,40 +123,49 @@ def _row(
     sums: tuple[Vector, Vector, Vector],
 ) -> tuple[Vector, Vector, Vector]:
     """Add to ``sums`` what second[start:stop] do to first[i], and to ``reactions`` the reverse."""
-    size, stride = len(law.dimension), second.shape[1]
-    x, y, z = first[0, i], first[1, i], first[size - 1, i]
-    fx, fy, fz = first[size, i], first[size + 1, i], first[2 * size - 1, i]
+    size = len(law.dimension)
+    stride = second.shape[1]
+    x = first[0, i]
+    y = first[1, i]
+    z = first[size - 1, i]  # In 2V it repeats y, and only enters the scale of round-off.
+    fx = first[size, i]
+    fy = first[size + 1, i]
+    fz = first[2 * size - 1, i]
     weight = first[2 * size, i]
     coincident = law.coincident_squared + _COINCIDENT_IN_SPEEDS**2 * (x * x + y * y + z * z)
     sum_x, sum_y, sum_z = sums
-    for j in range(start & -native.WIDTH, stop, native.WIDTH):
-        qx, qy = x - native.load(second, j), y - native.load(second, stride + j)
+    aligned_start = start & -native.WIDTH
+    for j in range(aligned_start, stop, native.WIDTH):
+        qx = x - native.load(second, j)
+        qy = y - native.load(second, stride + j)
         bx = fx - native.load(second, size * stride + j)
         by = fy - native.load(second, (size + 1) * stride + j)
         r2 = qx * qx + qy * qy
-        qz = bz = r2
+        qz = bz = r2  # Unused in 2V, but the compiler needs their type.
         if size == 3:
-            qz, bz = (
-                z - native.load(second, 2 * stride + j),
-                fz - native.load(second, 5 * stride + j),
-            )
+            qz = z - native.load(second, 2 * stride + j)
+            bz = fz - native.load(second, 5 * stride + j)
             r2 += qz * qz
         active = native.within(j, start, stop) & (r2 > coincident)
         if len(law.smooth) > 1:
             active = active & (r2 < law.cutoff_squared)
         k = simd.where(active, _scalar(r2, first, i, second, j, law), 0.0)
-        other = native.load(second, 2 * size * stride + j)
+        other_weight = native.load(second, 2 * size * stride + j)
         if size == 2:  # A b = k q⊥ (q⊥·b), with q⊥ = (−q_y, q_x).
             k *= qx * by - qy * bx
-            action, reaction = k * other, k * weight
+            action = k * other_weight
+            reaction = k * weight
             sum_x += action * qy
             sum_y -= action * qx
             simd.store(reactions, j, native.load(reactions, j) - reaction * qy)
             simd.store(reactions, stride + j, native.load(reactions, stride + j) + reaction * qx)
-        else:
+        else:  # A b = k (r² b − (q·b) q).
             along = qx * bx + qy * by + qz * bz
-            bx, by, bz = r2 * bx - along * qx, r2 * by - along * qy, r2 * bz - along * qz
-            action, reaction = k * other, k * weight
+            bx = r2 * bx - along * qx
+            by = r2 * by - along * qy
+            bz = r2 * bz - along * qz
+            action = k * other_weight
+            reaction = k * weight
             sum_x -= action * bx
             sum_y -= action * by
             sum_z -= action * bz
@@ -158,6 +179,7 @@ def _row(
 
 @inline
 def _deposit(sums: tuple[Vector, Vector, Vector], actions: Floats, i: int, law: Law) -> None:
+    """Add the lanes of ``sums`` to actions[:, i]."""
     actions[0, i] += simd.total(sums[0])
     actions[1, i] += simd.total(sums[1])
     if len(law.dimension) == 3:
@@ -180,6 +202,8 @@ def all_pairs(
 ) -> None:
     """One worker's part of the pairs between first[:rows] and second[start:stop].
 
+    It adds U of ``first`` to the (d, ≥ rows) ``actions``, and U of ``second`` to ``reactions``,
+    whose rows are as long as those of ``second``. With ``same``, the two are one set.
     Workers take tiles of rows in turn, which balances the triangle of a cloud with itself.
     """
     zero = native.splat(0.0)
@@ -188,12 +212,8 @@ def all_pairs(
             right = min(left + _SOURCE_TILE, stop)
             for i in range(top, min(top + _ROW_TILE, rows)):
                 begin = max(left, i + 1) if same else left
-                _deposit(
-                    _row(first, i, second, begin, right, reactions, law, (zero, zero, zero)),
-                    actions,
-                    i,
-                    law,
-                )
+                sums = _row(first, i, second, begin, right, reactions, law, (zero, zero, zero))
+                _deposit(sums, actions, i, law)
 
 
 @inline
@@ -219,26 +239,33 @@ def near_pairs(
 ) -> None:
     """One worker's part of the pairs within the cut-off. ``second`` is sorted into cells.
 
-    The grid of cells has a border one cut-off wide. Workers take tiles of rows in turn, so
-    that each gets its share of the dense regions.
+    The sums are those of ``all_pairs``. The grid of cells has the (d,) ``shape``, its corner at
+    ``low``, and a border one cut-off wide. Cell c holds second[starts[c]:starts[c + 1]].
+    Workers take tiles of rows in turn, so that each gets its share of the dense regions.
     """
-    size, zero = len(law.dimension), native.splat(0.0)
+    size = len(law.dimension)
+    zero = native.splat(0.0)
     scale = 1 / math.sqrt(law.cutoff_squared)
-    line_length, lines = shape[size - 1], shape[1] if size == 3 else 1
+    line_length = shape[size - 1]
+    lines = shape[1] if size == 3 else 1
     sideways = CELLS_ACROSS if size == 3 else 0
     for top in range(worker * _ROW_TILE, rows, workers * _ROW_TILE):
         for i in range(top, min(top + _ROW_TILE, rows)):
+            # The position, in cells.
             x = (first[0, i] - low[0]) * (scale * CELLS_ACROSS)
             y = (first[1, i] - low[1]) * (scale * CELLS_ACROSS) if size == 3 else 0.0
             z = (first[size - 1, i] - low[size - 1]) * (scale * CELLS_ALONG)
             sums = (zero, zero, zero)
-            for plane in range(int(x) - (0 if same else CELLS_ACROSS), int(x) + CELLS_ACROSS + 1):
+            # Within one set, the pairs with earlier planes belong to those planes' rows.
+            first_plane = int(x) - (0 if same else CELLS_ACROSS)
+            for plane in range(first_plane, int(x) + CELLS_ACROSS + 1):
                 for line in range(int(y) - sideways, int(y) + sideways + 1):
                     room = 1.0 - _gap(x, plane) ** 2 - _gap(y, line) ** 2
                     if room > 0:
-                        half = math.sqrt(room) * CELLS_ALONG
+                        half_chord = math.sqrt(room) * CELLS_ALONG
                         cell = (plane * lines + line) * line_length
-                        start, stop = starts[cell + int(z - half)], starts[cell + int(z + half) + 1]
+                        start = starts[cell + int(z - half_chord)]
+                        stop = starts[cell + int(z + half_chord) + 1]
                         start = max(start, i + 1) if same else start
                         if start < stop:
                             sums = _row(first, i, second, start, stop, reactions, law, sums)

@@ -50,6 +50,7 @@ _LEAST_AMPLIFICATION = 2.0
 _SPREADS_ACROSS = 4  # A cloud has N^(1/d) particles along about this many spreads.
 _WIDE_BLOB_SPREAD = 4  # In blob widths. Below it, the amplification grows as 1/spread².
 _SAFETY = 24  # The score's error stays this far below the tolerance, which the pair sum shares.
+_QUADRATURE_SAFETY = 10  # The same for the error of the symmetric score's integral over the mesh.
 
 
 def _spread(points: Floats, weights: Floats) -> float:
@@ -124,7 +125,8 @@ def compute_score(
     """The score of (d, N) points with positive weights. Only the antisymmetric one has a tilt."""
     dimension, count = points.shape
     error = _allowed_error(points, weights, epsilon, tolerance)
-    stencil = choose_stencil(error, dimension, tolerance / 10 if symmetric else None)
+    quadrature_error = tolerance / _QUADRATURE_SAFETY if symmetric else None
+    stencil = choose_stencil(error, dimension, quadrature_error)
     sorted_weights = scratch("score weights", (1, count))
     with team.stopwatch.phase("sorting"):
         mollifier = Mollifier(points, epsilon, stencil, team)
