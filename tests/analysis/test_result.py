@@ -24,6 +24,7 @@ def result(tmp_path_factory):
 
 def test_statistics_with_known_answers(result):
     temperature = result.statistic("temperature", 0)
+    # Integrals of the fixture's polynomials over a and b, uniform on [0, 1].
     np.testing.assert_allclose(temperature.mean, [2.5, 1.25])
     np.testing.assert_allclose(temperature.variance, [5 / 12, 7 / 144])
     np.testing.assert_allclose(temperature.sobol["a"], [1 / 5, 3 / 7])
@@ -42,6 +43,7 @@ def test_statistics_with_known_answers(result):
 
 
 def test_a_users_own_function(result):
+    # ⟨v_y²⟩ = 1 + a b, as above; and ⟨v_x⟩ = a/2 has the variance 1/(4 · 12).
     assert result.statistic(lambda v: v[:, 1] ** 2, 0).total_sobol == pytest.approx(
         {"a": 4 / 7, "b": 4 / 7}
     )

@@ -45,6 +45,7 @@ BAD_CASES = [
     ),
     (
         small_case(initial__temperature="0.7 - z"),
+        # The last of three Gauss–Legendre nodes on [0, 1] is (1 + √(3/5))/2.
         r"initial.temperature: .* at node 2 \(z = 0.887298\)",
     ),
     (small_case(initial__temperature="log(z - 0.5)"), "initial.temperature: .* is nan at node 0"),

@@ -65,6 +65,7 @@ def test_check_prints_a_case_and_writes_nothing(tmp_path):
     done = cli(
         "check", ROOT / "configs" / "test5_maxwell.toml", "--set", "time.step=0.01", cwd=tmp_path
     )
+    # The default ε is h², the square of the lattice's spacing.
     assert tomllib.loads(done.stdout)["scheme"]["epsilon"] == pytest.approx((8 / 120) ** 2)
     assert re.search(
         r"# size +14,400 particles.*# time +about.*# memory +about", done.stdout, re.DOTALL

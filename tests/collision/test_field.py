@@ -12,6 +12,7 @@ from pdlandau.arrays import grid_points
 from pdlandau.collision.score.fixed import compute_score
 from pdlandau.parallel.team import Team
 
+# Fields by literal sums over all pairs, computed apart from this package.
 REFERENCE = json.loads((DATA / "fields.json").read_text())["cases"]
 
 

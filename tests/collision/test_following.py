@@ -71,6 +71,7 @@ def test_the_softened_kernel_is_positive_and_keeps_the_integral(dimension):
         integral = quad(lambda r, c=series: r ** (dimension + 1) * np.polyval(c, 1 - r * r), 0, 1)[
             0
         ]
+        # ∫₀¹ r^(d+1) r^γ dr, the integral of the unsoftened kernel.
         assert integral == pytest.approx(1 / (dimension + 2 + gamma))
 
 

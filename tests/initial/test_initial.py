@@ -93,6 +93,7 @@ def test_each_component_moves_with_the_inputs_in_its_own_way(placement, scheme):
 
 def test_a_half_width_gives_the_square_lattice_of_cell_centres():
     problem, velocities = initial(fixed_case(particles={"count": 1650}, scheme__half_width=4))
+    # 40² cells of width h = 0.2, with w = h² f for the BKW datum |v|² exp(−|v|²)/π, and ε = h².
     np.testing.assert_allclose(np.unique(velocities.round(12)), np.arange(-3.9, 4, 0.2), atol=1e-12)
     squares = (velocities**2).sum(axis=1)
     np.testing.assert_allclose(

@@ -11,6 +11,7 @@ import pdlandau
 from pdlandau.cli.arguments import build_parser
 
 RELEASE = DATA / "release_1"
+# What release 0.1.0 computed; the README beside the file says how.
 NUMBERS = json.loads((RELEASE / "numbers.json").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore::pdlandau.PdlandauWarning")
 
@@ -91,6 +92,7 @@ def test_the_documented_python_interface(tmp_path):
     for name in ("mass", "momentum", "energy", "fourth_moment", "entropy", "dissipation"):
         assert len(result.history(name, species="a").mean) == records
     s = result.statistic("temperature", 0, species="a")
+    # T_x = 1 + z with z uniform on [0, 1], and ⟨v_x²⟩ = T_x/m.
     assert (s.mean[0], s.variance[0], s.std[0] ** 2) == pytest.approx((1.5, 1 / 12, 1 / 12))
     assert (s.sobol["z"][0], s.total_sobol["z"][0]) == pytest.approx((1, 1))
     assert (s.quantile(0.25)[0], len(s.values)) == pytest.approx((1.25, 3), abs=1e-3)

@@ -62,6 +62,7 @@ def gridded(half_width):
 @pytest.mark.parametrize("temperature", [1e-4, 0])
 def test_a_cold_beam(temperature, run):
     result = run(mixture((0.9, 1, 0), (0.1, temperature, [4, 0, 0]), count=1200, dimension=3))
+    # The bulk's heat and the variance of the two means: 0.9 · 1 + 0.9 · 0.1 · 4².
     assert result.statistic("temperature", 0).mean[0] == pytest.approx(2.34, abs=1e-4)
     assert_decays_exactly(result, 0.02)
     assert not result.progress.warnings
@@ -84,9 +85,11 @@ def test_uncertain_fractions(run):
     np.testing.assert_allclose(result.statistic("momentum", 1).values[:, 0], 3 * beam)
     np.testing.assert_allclose(result.statistic(lambda v: v[:, 0], 1).values, 3 * beam)
     assert_decays_exactly(result, 0.01)
+    # The beam's fraction z/4, at z = 0.8 and in the mean.
     assert result.weights_at({"z": 0.8})[800:].sum() == pytest.approx(0.2)
     assert result.weights[800:].sum() == pytest.approx(0.125)
     peak = result.density(0, [[3, 0]], {"z": 0.8})
+    # The sum of the two Gaussians at the beam's centre.
     assert peak == pytest.approx(0.2 / np.pi + 0.8 * np.exp(-4.5) / (2 * np.pi), rel=1e-3)
     with pytest.raises(InputError, match="fraction: with fixed blobs it cannot be uncertain"):
         run(case | {"uncertain": {"z": UNIFORM}, "scheme": {"blobs": "fixed"}})
@@ -131,7 +134,9 @@ def test_one_alpha_changes_nothing(run):
         for more in ({}, {"alpha": (4.001506, 2, 1, 2.3e6, 200)})
     )
     np.testing.assert_allclose(beside, alone, atol=2)
-    assert alone[0] == pytest.approx(12138, abs=20)  # From the grid solver of plasmas.py's table.
+    # A regression value for deuterium alone, not an independent one. The NRL formulary's rate of
+    # isotropization, which takes f to stay Gaussian, gives 12,061 eV.
+    assert alone[0] == pytest.approx(12138, abs=20)
 
 
 def test_a_gridded_f_with_far_tails(from_file):

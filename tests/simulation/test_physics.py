@@ -32,6 +32,7 @@ def config(name, *settings):
 @pytest.mark.parametrize("batch_bytes", [1, 2**25])
 def test_the_reference_galerkin_run(batch_bytes, run, tmp_path, monkeypatch):
     monkeypatch.setattr(state, "BATCH_BYTES", batch_bytes)
+    # Ten Euler steps of the Galerkin equations, computed apart from this package.
     reference = json.loads((DATA / "galerkin.json").read_text())
     np.savez(tmp_path / "p.npz", velocities=reference["velocities"], weights=reference["weights"])
     result = run(
@@ -115,9 +116,11 @@ def test_many_nodes_take_bounded_memory(run, monkeypatch):
     run(case)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
+    # A third of the bytes of all velocities at the 31² nodes.
     assert peak < 961 * 2000 * 2 * 8 / 3
 
 
+# The errors in the result files of Van Fleet's code, for Hu, Van Fleet and Wan.
 @pytest.mark.parametrize(("side", "published"), [(40, 2.945e-2), (60, 1.331e-2)])
 def test_the_published_bkw_errors(side, published, run):
     spacing = 8 / side
@@ -152,6 +155,7 @@ def test_the_maxwell_anisotropy_decays_exactly(run):
             time__end=1,
         )
     )
+    # For γ = 0 the anisotropy decays as exp(−4dCt).
     assert np.abs(anisotropy(result) - np.exp(-4 * result.history_times)).max() < 1e-3
     assert result.evaluations <= 1000
 
@@ -222,6 +226,7 @@ def test_beams_that_merge_keep_relaxing(temperature, run):
         collision={"gamma": 0, "strength": "1/16"}, particles={"count": 3600}, time__end=4
     )
     result = run(case | {"initial": {"kind": "mixture", "components": beams}})
+    # For γ = 0 the anisotropy decays as exp(−4dCt).
     assert anisotropy(result)[-1] == pytest.approx(np.exp(-2), abs=0.02)
 
 

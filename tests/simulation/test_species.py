@@ -113,6 +113,7 @@ def test_the_species_relax_to_one_velocity_and_one_temperature(run):
             time__end=12,
         )
     )
+    # The common flow and temperature follow from the conservation of momentum and energy.
     flow = 2 * 0.3 / 2.5
     temperature = (1.5 + 0.5 * 1 + (2 * 0.3**2 - 2.5 * flow**2) / 2) / 1.5
     for name, mass in (("a", 2), ("b", 1)):
@@ -157,6 +158,7 @@ def test_fixed_blobs_wider_than_a_cold_species_are_warned_of(run):
 
 def test_the_published_two_species_errors_and_the_defaults(run):
     published, defaults = run(bkw_pair(2, 40, (3, 4))), run(bkw_pair(2, 40))
+    # The errors in the result files of Van Fleet's code, for Carrillo, Hu and Van Fleet.
     for name, width, error in (("heavy", 3, 3.243e-2), ("light", 4, 2.986e-2)):
         axes = [(np.arange(40) + 0.5) * width / 20 - width] * 2
         assert find_bkw(published).density_error(5, name, debias=False, axes=axes) == pytest.approx(
@@ -169,6 +171,7 @@ def test_the_published_two_species_errors_and_the_defaults(run):
 def test_the_defaults_at_large_mass_ratios(ratio, run):
     case = bkw_pair(ratio, 40)
     bkw = find_bkw(run(case))
+    # The bound is the light species' published error at a mass ratio of 2, as above.
     assert max(bkw.density_error(5, name) for name in case["species"]) < 2.986e-2
 
 
@@ -177,6 +180,8 @@ def test_the_formulary_rate_of_isotropization(run):
         "collision": {"gamma": -3, "strength": 1},
         "species": {"a": gaussian(1, [4, 4, 1], 30_000)},
     }
+    # NRL formulary: dT⊥/dt = −ν (T⊥ − T∥), with a = T⊥/T∥ − 1 = 3 and
+    # ν = C n/(√π T∥^(3/2)) a⁻² [−3 + (a + 3) atan(√a)/√a].
     np.testing.assert_allclose(
         initial_slope(run, case, "a"), np.array([-1, -1, 2]) * 0.11802822, rtol=0.05
     )
@@ -188,6 +193,7 @@ def test_the_formulary_rate_of_equilibration(ratio, run):
         "collision": {"gamma": -3, "strength": [[0, 1], [1, 0]]},
         "species": {"a": gaussian(ratio, 1, 12_000), "b": gaussian(1, 2, 12_000)},
     }
+    # NRL formulary: ν = 8 B n_b/(3 √(2π) m_a m_b) (T_a/m_a + T_b/m_b)^(−3/2).
     rate = 8 / (3 * np.sqrt(2 * np.pi) * ratio) * (1 / ratio + 2) ** -1.5
     np.testing.assert_allclose(initial_slope(run, case, "a"), rate, rtol=0.05)
 
@@ -199,6 +205,7 @@ def test_a_plasma_is_in_physical_units(run):
     }
     case = {"plasma": {"coulomb_log": 17}, "species": species, "time": {"end": 0}}
     first, second = 2.014 * constants.atomic_mass, 4.002 * constants.atomic_mass
+    # The NRL formulary's rate of equilibration, with B = Z_a² Z_b² e⁴ ln Λ/(8π ε₀²).
     strength = 4 * constants.e**4 * 17 / (8 * np.pi * constants.epsilon_0**2)
     rate = (
         8

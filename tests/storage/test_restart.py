@@ -311,6 +311,7 @@ def test_format_version_1_opens_and_resumes(run, tmp_path):
     old, raw = pdlandau.load(folder), stored_arrays(folder / "snapshot_0001.h5")
     assert old.times.tolist() == [0, 0.02]
     np.testing.assert_array_equal(old.coefficients(0.02), raw["coefficients"])
+    # In 2V the energy is T = 1 + z/5, with z uniform on [0, 1].
     assert old.statistic("energy", 0).mean == pytest.approx(1.1)
     case = small_case(particles__count=12, scheme__tolerance=0, time=euler(0.01, 0.04))
     np.testing.assert_allclose(

@@ -58,10 +58,12 @@ def test_speed_up_and_efficiency(tmp_path):
         [Timing(2, 1, 9, 1, 8, 0), Timing(8, 1, 9, 1, 4, 0)],
         [Timing(1, 1, 9, 1, 4, 0), Timing(4, 1, 36, 4, 5, 0)],
     )
+    # Speed-ups: 8 s/4 s on 4 times the ranks, and 4 · 4 s/5 s for 4 times the work.
     assert [tabulate(each, tmp_path / "t.csv")[2][4:6] for each in (strong, weak)] == [
         ["2.00", "50%"],
         ["3.20", "80%"],
     ]
+    # 2 log₂ 1024 latencies, and 8,000 bytes at 1 GB/s.
     assert Network(1e-6, 1e9).seconds(1024, 1000) == pytest.approx(20e-6 + 8e-6)
 
 
