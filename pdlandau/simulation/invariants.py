@@ -8,10 +8,32 @@ the step's truncation error. A stretch about the mean removes that, and leaves t
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.simulation.state import GAINED, Moments, StateSpace
+from pdlandau.simulation.state import BUDGET, GAINED, Moments, StateSpace
+
+# Of the thermal energy, in one step. A larger imbalance is a wrong budget, and must show as drift.
+_ROUND_OFF = 1e-11
 
 
-def after_gaining(means: Floats, variances: Floats, gains: Floats) -> tuple[Floats, Floats]:
+def _balanced_gains(space: StateSpace, entries: Floats, thermal: Floats) -> Floats:
+    """The gains in a step's ledger entries, without the round-off by which they miss the budget.
+
+    That grows with the step's length, and would add up over a long run at equilibrium.
+    """
+    gains = entries[GAINED].copy()
+    energies = gains[..., -1]
+
+    def total(values: Floats) -> Floats:
+        return (space.mass_shares * values).sum(axis=1, keepdims=True)
+
+    excess = total(energies - entries[BUDGET, ..., -1])
+    turnover = total(np.abs(energies))
+    is_round_off = (np.abs(excess) <= _ROUND_OFF * total(thermal)) & (turnover > 0)
+    shares = np.divide(excess, turnover, out=np.zeros_like(excess), where=is_round_off)
+    energies -= shares.clip(-1, 1) * np.abs(energies)
+    return gains
+
+
+def _after_gaining(means: Floats, variances: Floats, gains: Floats) -> tuple[Floats, Floats]:
     """The means, and the variances summed over the axes, once momentum and energy are added."""
     push = gains[..., :-1]
     flow_energy = ((means + push / 2) * push).sum(axis=-1)
@@ -53,8 +75,9 @@ def restore_invariants(space: StateSpace, state: Floats, start: Floats, together
     all are stretched alike about their common flow, as the scheme of fixed blobs has it.
     """
     before = space.moments(start)
-    gains = space.ledger(state)[GAINED] - space.ledger(start)[GAINED]
-    wanted_means, wanted_variances = after_gaining(before.means, before.variances.sum(-1), gains)
+    variances = before.variances.sum(-1)
+    gains = _balanced_gains(space, space.ledger(state) - space.ledger(start), variances / 2)
+    wanted_means, wanted_variances = _after_gaining(before.means, variances, gains)
 
     now = space.moments(state)
     centre_rows, centres = _centres(space, now, together)

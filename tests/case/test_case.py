@@ -157,7 +157,7 @@ def test_anything_but_arithmetic_is_refused(text):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 def test_a_case_file_as_people_save_it(encoding, tmp_path):
-    clean = write_case(tmp_path, small_case())
+    clean = write_case(tmp_path, small_case(output=None))
     text = "# température\n" + clean.read_text().upper().replace("1 + Z", "1 + z")
     (tmp_path / "saved.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert not list(

@@ -24,7 +24,7 @@ def test_a_run_prints_a_few_plain_lines_and_its_summary(tmp_path):
         "conservation drift",
         "standard deviation",
         "error against BKW",
-        "ε is 0.63 of the initial variance; that is coarse",  # (8/√101)²
+        "of the score unresolved",  # (8/√101)²
     ):
         assert text in done.stdout
     timings = pdlandau.load(tmp_path / "output" / "my case").progress.timings
