@@ -12,9 +12,12 @@ from pdlandau.arrays import Floats, grid_points
 from pdlandau.collision.score.whitening import whiten
 from pdlandau.initial.placement.shapes import Placed, Profile, ball_volume, rotation
 
-OVERLAP = 0.8
-"""κ over the squared spacing. Less is more accurate at first, but lets a driven current creep."""
-
+# κ over the squared spacing. Less is more accurate at first, but lets a driven current creep.
+_LEAST_OVERLAP = 0.8
+# The ripple between blobs does not shrink with the spacing, while their smoothing does. So below
+# this squared spacing they overlap more, by so much for each decade.
+_FINE_SQUARE = 0.05
+_OVERLAP_PER_DECADE = 0.2
 _LARGEST_RADIUS = 5.5  # In thermal speeds. The tail beyond holds a few millionths of the energy.
 _RADIUS_MARGIN = 0.25  # Beyond √(6 ln N/d), which balances the cut tail and the spacing.
 # Columns span the lattice.
@@ -22,9 +25,10 @@ _GENERATORS = {
     2: np.array([[1, 0.5], [0, math.sqrt(3) / 2]]),
     3: np.array([[1, 0, 0.5], [0, 1, 0.5], [0, 0, 0.5]]),
 }
-# The cloud's centre lies in the lattice's deepest hole. Heavy ions sit just there among electrons,
-# and their friction would draw in a nearer particle, at a scale that the blobs cannot see.
-_HOLES = {2: np.array([0.5, math.sqrt(3) / 6]), 3: np.array([0.5, 0.25, 0.0])}
+# The cloud's centre lies in a hole of the lattice. Heavy ions sit just there among electrons, and
+# their friction would draw in a nearer particle, at a scale that the blobs cannot see. In 3V the
+# lattice is even about its hole, so that no current flows without a field.
+_HOLES = {2: np.array([0.5, math.sqrt(3) / 6]), 3: np.array([0.0, 0.0, 0.5])}
 _FEWEST_TO_FIT = 60  # Fewer points may have no positive weights with the right fourth moment.
 _NEWTON_STEPS = 12
 
@@ -50,9 +54,10 @@ def _innermost(dimension: int, count: int) -> Floats:
     """The ``count`` points nearest the origin, of a lattice of unit density."""
     radius = (count / ball_volume(1, dimension)) ** (1 / dimension)
     points = unit_lattice(dimension, np.full(dimension, radius + 1))
-    # Rounded, so that ties fall the same way on every processor.
-    squares = (points**2).sum(axis=0).round(9)
-    return points.take(np.sort(np.argsort(squares, kind="stable")[:count]), axis=1)
+    # Ties are broken by what x and −x share, and are rounded to fall alike on every processor.
+    products = [points[a] * points[b] for a in range(dimension) for b in range(a + 1)]
+    keys = np.round([*products, (points**2).sum(axis=0)], 9)
+    return points.take(np.sort(np.lexsort(keys)[:count]), axis=1)
 
 
 def _tilted(weights: Floats, squares: Floats, moments: Floats) -> Floats:
@@ -62,6 +67,11 @@ def _tilted(weights: Floats, squares: Floats, moments: Floats) -> Floats:
         step = np.linalg.solve((powers * weights) @ powers.T, moments - powers @ weights)
         weights = weights * np.exp(step @ powers)
     return weights / weights.sum()
+
+
+def _kappa(spacing: float) -> float:
+    decades = max(math.log10(_FINE_SQUARE / spacing**2), 0.0)
+    return (_LEAST_OVERLAP + _OVERLAP_PER_DECADE * decades) * spacing**2
 
 
 def on_lattice(profile: Profile, count: int, dimension: int, number: int) -> Placed:
@@ -76,4 +86,4 @@ def on_lattice(profile: Profile, count: int, dimension: int, number: int) -> Pla
     if count >= _FEWEST_TO_FIT:
         moments = np.array([1, dimension, profile.fourth_moment(dimension)])
         weights = _tilted(weights, squares, moments)
-    return Placed(whiten(points, weights).points, weights, OVERLAP * spacing**2)
+    return Placed(whiten(points, weights).points, weights, _kappa(spacing))
