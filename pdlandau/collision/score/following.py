@@ -21,6 +21,7 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import Score
 from pdlandau.collision.score.fixed import LIGHTEST_SHARE, Tilt, compute_score
+from pdlandau.collision.score.shells import Blurs, shell_correction
 from pdlandau.collision.score.two_widths import two_width_score
 from pdlandau.collision.score.whitening import whiten
 from pdlandau.parallel.team import Team
@@ -94,12 +95,18 @@ def following_score(
     extrapolated = _symmetric_score if symmetric else _antisymmetric_score
     whitened, bias = extrapolated(frame.points, floored, kappa, tolerance, team)
 
-    # The mean of F^x is zero but for the error of a mesh, which would push the whole cloud.
-    inner = whitened.values - (whitened.values @ weights)[:, None]
+    mixing = _SYMMETRIC_MIXING if symmetric else _ANTISYMMETRIC_MIXING
+    blurs = Blurs(np.array([kappa, 2 * kappa]), mixing, 1 if symmetric else 2)
+    shell_score, shell_entropy = shell_correction(frame.points, weights, blurs)
+
+    inner = whitened.values + shell_score
+    inner -= (inner @ weights)[:, None]  # As the cloud is centred, moving it all changes nothing.
     defect = (inner * weights) @ frame.points.T + np.eye(dimension)
     values = frame.inverse.T @ (inner - defect @ frame.points)
 
-    entropy = whitened.entropy - (bias + frame.log_volume if team.rank == 0 else 0.0)
+    entropy = whitened.entropy - (
+        bias + frame.log_volume - shell_entropy if team.rank == 0 else 0.0
+    )
     return Score(
         values,
         entropy,
