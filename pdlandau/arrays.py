@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Nodes = int | slice
+"""One quadrature node, or several. Arrays at several have a leading axis over them."""
 
 
 def even_edges(count: int, parts: int) -> Integers:

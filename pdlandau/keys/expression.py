@@ -169,5 +169,13 @@ class Expression:
         names = (node for node in nodes if isinstance(node, ast.Name) and node not in called)
         return all(self._word(name) == "pi" for name in names)
 
+    def mentions(self, name: str) -> bool:
+        return any(word.casefold() == name for word in self._words)
+
     def __repr__(self) -> str:
         return repr(self.source)
+
+
+def is_zero(values: list[Expression]) -> bool:
+    """Whether all are 0, whatever the inputs."""
+    return all(each.is_constant and not each({}) for each in values)

@@ -33,6 +33,12 @@ class Sites:
         point = np.array([[values[site] for values in self.inputs.values()]])
         return Sites(list(self.inputs), point, functools.partial(_constant, self._describe(site)))
 
+    def knowing(self, name: str, values: Floats) -> "Sites":
+        """The same sites, where expressions may use one more name."""
+        points = np.column_stack([*self.inputs.values(), values])
+        describe = self._describe if self.inputs else functools.partial(_constant, "the start")
+        return Sites([*self.inputs, name], points, describe)
+
     def require(
         self, key: str, expression: Expression, values: Floats, good: NDArray[np.bool_], remedy: str
     ) -> None:

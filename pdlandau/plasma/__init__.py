@@ -1,0 +1,1 @@
+"""Formulas and data of plasma physics, on plain arrays."""
