@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdlandau.arrays import Floats, Integers, slices_of
+from pdlandau.arrays import Floats, Integers, Nodes, slices_of
 
 
 @dataclass(frozen=True)
@@ -51,3 +51,12 @@ class Clouds:
     def species_means(self, values: Floats) -> Floats:
         """From (nodes, clouds, ...) averages over each cloud, those over each species."""
         return np.einsum("lc,cs,lc...->ls...", self.fractions, self.membership, values)
+
+    def species_moments(
+        self, nodes: Nodes, flows: Floats, variances: Floats
+    ) -> tuple[Floats, Floats]:
+        """From the clouds' flows and their variances on one axis, those of the species."""
+        shares = self.membership.T * self.fractions[nodes][..., None, :]
+        common = shares @ flows
+        spreads = variances + ((flows - common[..., self.species, :]) ** 2).mean(axis=-1)
+        return common, (shares @ spreads[..., None])[..., 0]

@@ -7,14 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.case.schema import Case, Member
+from pdlandau.case.schema import Case
+from pdlandau.case.species import Member
 from pdlandau.chaos.basis import Basis
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import InputError
 from pdlandau.keys.sites import Sites
+from pdlandau.plasma.constants import ATOMIC_MASS, CHARGE, MASS_UNIT, PERMITTIVITY
+from pdlandau.plasma.coulomb_log import require_symmetric
 
-# CODATA 2022.
-_CHARGE, _ATOMIC_MASS, _PERMITTIVITY = 1.602176634e-19, 1.66053906892e-27, 8.8541878188e-12
+# Far below any particle's number, and far above that number in SI units.
+_LEAST_MASS = 1e-10
+_LEAST_CHARGE = 1e-9
 
 
 def build_expansion(case: Case) -> Expansion:
@@ -52,11 +56,33 @@ def mass_unit(case: Case) -> float:
     A plasma is solved with masses in eV/(m/s)². The solver has no scale of its own, so
     velocities, densities and times then stay in SI.
     """
-    return _ATOMIC_MASS / _CHARGE if case.plasma else 1.0
+    return MASS_UNIT if case.plasma else 1.0
 
 
 def masses(case: Case, member: Member, sites: Sites) -> Floats:
     return sites.positive(f"{member.prefix}mass", member.mass) * mass_unit(case)
+
+
+def _charges(member: Member, sites: Sites) -> Floats:
+    if member.charge is None:
+        return np.zeros(sites.count)
+    return sites.finite(f"{member.prefix}charge", member.charge)
+
+
+def refuse_si_units(member: Member, sites: Sites) -> None:
+    """Of a plasma's species."""
+    mass = sites.positive(f"{member.prefix}mass", member.mass).max()
+    if mass < _LEAST_MASS:
+        raise InputError(
+            f"{member.prefix}mass: {mass:.4g} looks like kg, but masses are in atomic mass units "
+            f"(u). Give {mass / ATOMIC_MASS:.4g}, or name a particle."
+        )
+    charge = max(_charges(member, sites), key=abs)
+    if 0 < abs(charge) < _LEAST_CHARGE:
+        raise InputError(
+            f"{member.prefix}charge: {charge:.4g} looks like coulombs, but charges are in units "
+            f"of the elementary charge e. Give {charge / CHARGE:.3g}, or name a particle."
+        )
 
 
 @dataclass(frozen=True)
@@ -64,8 +90,9 @@ class Parameters:
     """By site, and then by species."""
 
     gamma: Floats
-    strengths: Floats
+    strengths: Floats  # B. A plasma's is still to be multiplied by its Coulomb logarithm.
     masses: Floats
+    charges: Floats
     densities: Floats
     epsilons: Floats  # Of fixed blobs; 0 for following ones.
 
@@ -73,32 +100,20 @@ class Parameters:
         return Parameters(*(values[sites] for values in vars(self).values()))
 
 
-def _collision(case: Case, sites: Sites, dimension: int) -> tuple[Floats, Floats]:
+def _collision(case: Case, sites: Sites, charges: Floats) -> tuple[Floats, Floats]:
+    """γ and B."""
     if case.plasma:
-        charges = np.column_stack(
-            [sites.finite(f"{m.prefix}charge", m.charge) for m in case.members if m.charge]
-        )
-        unit = (
-            sites.positive("plasma.coulomb_log", case.plasma.coulomb_log)
-            * _CHARGE**2
-            / (8 * math.pi * _PERMITTIVITY**2)
-        )
-        return np.full(sites.count, -3.0), np.einsum("l,la,lb->lab", unit, charges**2, charges**2)
+        unit = CHARGE**2 / (8 * math.pi * PERMITTIVITY**2)
+        return np.full(sites.count, -3.0), unit * (charges[:, :, None] * charges[:, None]) ** 2
     assert case.collision
     key = "collision.strength"
     rows = [
         [sites.between(key, each, 0, math.inf) for each in row] for row in case.collision.strength
     ]
     strengths = np.moveaxis(np.array(rows), 2, 0)
-    uneven = ~np.isclose(strengths, strengths.swapaxes(1, 2), rtol=1e-12, atol=0)
-    if uneven.any():
-        site, a, b = np.argwhere(uneven)[0]
-        raise InputError(
-            f"{key}: the matrix is not symmetric: entry [{a}][{b}] is "
-            f"{strengths[site, a, b]:.12g} and entry [{b}][{a}] is {strengths[site, b, a]:.12g}. "
-            "Make them equal, or momentum is not conserved."
-        )
-    return sites.between("collision.gamma", case.collision.gamma, -dimension - 1, 1), strengths
+    require_symmetric(key, strengths)
+    gamma = sites.between("collision.gamma", case.collision.gamma, -case.dimension - 1, 1)
+    return gamma, strengths
 
 
 def _epsilons(member: Member, sites: Sites) -> Floats:
@@ -117,11 +132,13 @@ def evaluate_parameters(case: Case, sites: Sites) -> Parameters:
             f"{members[0].prefix}initial.density: 0 is out of range{where}, as it leaves nothing "
             "to collide with. Give one species a positive density."
         )
-    gamma, strengths = _collision(case, sites, case.dimension)
+    charges = np.column_stack([_charges(member, sites) for member in members])
+    gamma, strengths = _collision(case, sites, charges)
     return Parameters(
         gamma=gamma,
         strengths=strengths,
         masses=np.column_stack([masses(case, member, sites) for member in members]),
+        charges=charges,
         densities=densities,
         epsilons=np.column_stack([_epsilons(member, sites) for member in members]),
     )

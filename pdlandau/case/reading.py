@@ -167,7 +167,7 @@ def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, list):
         for index, each in enumerate(value):
             yield from _leaves(each, f"{key}[{index}]")
-    elif isinstance(value, str) and not key.endswith(("title", "path")):
+    elif isinstance(value, str) and not key.endswith(("title", "path", ".particle")):
         yield key, _meaning(value)
     else:
         yield key, value

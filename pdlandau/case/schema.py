@@ -2,43 +2,31 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
-from pdlandau.arrays import Floats
+from pdlandau.case.numerics import Output, Scheme, Time
+from pdlandau.case.species import Initial, Member, Species
 from pdlandau.chaos.law import Law
 from pdlandau.chaos.laws import LAWS
-from pdlandau.collision import FINEST_MESH_TOLERANCE
-from pdlandau.initial.data import KINDS
-from pdlandau.initial.datum import Datum, Particles
-from pdlandau.keys.expression import Expression
-from pdlandau.keys.sites import Sites
+from pdlandau.collision.scheme import FIXED, PARTICLES
+from pdlandau.initial.datum import Particles
+from pdlandau.keys.expression import Expression, is_zero
 from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.keys.values import (
-    FieldTolerance,
     Matrix,
-    NotNegative,
-    Positive,
-    StepTolerance,
-    Switch,
+    PerAxis,
     Value,
-    one_of,
     shown,
-    whole,
 )
 from pdlandau.terms import TERMS
 from pdlandau.terms.term import TermKeys
 
 MOST_NODES = 100_000
-MOST_STEPS = 100_000_000
 MOST_SNAPSHOTS = 10_000
 
-Initial = Annotated[
-    Datum, PlainValidator(lambda given: chosen_table(given, "kind", KINDS)), AS_ITS_OWN_TABLE
-]
 Input = Annotated[
     Law, PlainValidator(lambda given: chosen_table(given, "distribution", LAWS)), AS_ITS_OWN_TABLE
 ]
@@ -50,100 +38,14 @@ class Collision(Table):
 
 
 class Plasma(Table):
-    coulomb_log: Value
-
-
-class Species(Table):
-    mass: Value
-    charge: Value | None = None
-    half_width: Positive | None = None
-    epsilon: Value | None = None
-    initial: Initial
-    particles: Particles = Field(default_factory=Particles)
-
-
-class Scheme(Table):
-    blobs: Annotated[str, one_of("following", "fixed")] | None = None
-    regularization: Annotated[str, one_of("antisymmetric", "symmetric")] = "antisymmetric"
-    half_width: Positive | None = None
-    epsilon: Value | None = None
-    tolerance: FieldTolerance = 1e-4
-    summation: Annotated[str, one_of("auto", "direct", "mesh")] = "auto"
+    coulomb_log: Matrix
+    electric_field: PerAxis | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.summation == "mesh" and self.tolerance < FINEST_MESH_TOLERANCE:
-            raise KeyFault(
-                "tolerance",
-                f"a mesh cannot reach {self.tolerance:g}. Give at least "
-                f'{FINEST_MESH_TOLERANCE:g}, or use summation = "auto".',
-            )
+        if self.electric_field is not None and len(self.electric_field) != 3:
+            raise KeyFault("electric_field", "it is a vector. Give three values, as [0, 0, E].")
         return self
-
-    def sums_all_pairs(self, maxwell: bool) -> bool:
-        """Whether the pair sum is direct at any N. Maxwell molecules have exact moments."""
-        return self.summation == "direct" or (
-            self.tolerance < FINEST_MESH_TOLERANCE and not maxwell
-        )
-
-
-class Time(Table):
-    end: NotNegative
-    method: Annotated[str, one_of("adaptive", "euler", "midpoint")] = "adaptive"
-    step: Positive | None = None
-    tolerance: StepTolerance | None = None  # The default follows the particle count.
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.method != "adaptive" and self.step is None:
-            raise KeyFault(
-                "step",
-                f"this key is missing, and '{self.method}' needs it. Add it, or use 'adaptive'.",
-            )
-        if self.fixed_steps > MOST_STEPS:
-            raise KeyFault(
-                "step",
-                f"it makes more than {MOST_STEPS:,} steps. Use a larger step, or 'adaptive'.",
-            )
-        return self
-
-    @property
-    def fixed_steps(self) -> float:
-        """How many steps a fixed-step method takes; 0 for the adaptive one."""
-        return 0.0 if self.method == "adaptive" or self.step is None else self.end / self.step
-
-
-class Output(Table):
-    times: list[NotNegative] = []
-    checkpoint_seconds: NotNegative = 600.0
-    record_every: Annotated[int, whole(1, MOST_STEPS)] | None = None
-    particle_error: Switch = True
-
-
-@dataclass(frozen=True)
-class Member:
-    """One species in either form of case. ``prefix`` starts its keys; ``mesh`` holds its ε."""
-
-    name: str
-    prefix: str
-    mass: Expression
-    charge: Expression | None
-    initial: Datum
-    particles: Particles
-    mesh: Species | Scheme
-
-    @property
-    def count(self) -> int:
-        """Of a resolved case."""
-        return self.particles.count or 0
-
-    def densities(self, sites: Sites) -> Floats:
-        """Of a resolved case."""
-        assert self.initial.density
-        return sites.not_negative(f"{self.prefix}initial.density", self.initial.density)
-
-    def scheme_key(self, key: str) -> str:
-        return f"{self.prefix or 'scheme.'}{key}"
 
 
 def _read_terms(given: Any) -> dict[str, TermKeys]:
@@ -244,38 +146,52 @@ class Case(Table):
             if self.plasma and member.charge is None:
                 raise KeyFault(
                     f"{member.prefix}charge",
-                    "this key is missing, and [plasma] needs it. Add it, in units of e.",
+                    "this key is missing, and [plasma] needs it. Add it, in units of e, or name a "
+                    "particle.",
                 )
             if self.collision and member.charge is not None:
+                is_named = self.species and self.species[member.name].particle
                 raise KeyFault(
-                    f"{member.prefix}charge",
+                    f"{member.prefix}{'particle' if is_named else 'charge'}",
                     "only [plasma] uses charges. Remove it, or use [plasma].",
                 )
-        if self.collision and len(self.collision.strength) != len(members):
-            size = len(members)
+        if all(member.model == FIXED for member in members):
             raise KeyFault(
-                "collision.strength",
-                f"its size does not fit {size} species. Give a {size} × {size} matrix.",
+                "species", 'all are fixed, so nothing can change. Give one the model "maxwellian".'
             )
+        size = len(members)
+        misfit = f"its size does not fit {size} species. Give a {size} × {size} matrix"
+        if self.collision and len(self.collision.strength) != size:
+            raise KeyFault("collision.strength", f"{misfit}.")
+        if self.plasma and len(self.plasma.coulomb_log) not in (1, size):
+            raise KeyFault("plasma.coulomb_log", f"{misfit}, or one value.")
 
     @property
     def members(self) -> list[Member]:
         if self.species:
-            return [
-                Member(
-                    name,
-                    f"species.{name}.",
-                    each.mass,
-                    each.charge,
-                    each.initial,
-                    each.particles,
-                    each,
-                )
-                for name, each in self.species.items()
-            ]
+            return [Member.of_species(name, each) for name, each in self.species.items()]
         assert self.initial
         assert self.particles
-        return [Member("", "", Expression(1.0), None, self.initial, self.particles, self.scheme)]
+        mass = Expression(1.0)
+        return [Member("", "", mass, None, PARTICLES, self.initial, self.particles, self.scheme)]
+
+    @property
+    def particle_members(self) -> list[Member]:
+        return [member for member in self.members if member.has_particles]
+
+    @property
+    def has_field(self) -> bool:
+        return bool(self.plasma and not is_zero(self.plasma.electric_field or []))
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the case is the same under v → −v, so that no flow can arise."""
+        if self.terms or self.has_field:
+            return False
+        return all(
+            member.initial.is_even and member.particles.placement == "grid"
+            for member in self.members
+        )
 
     def half_width(self, member: Member) -> float | None:
         """A species' own, or else the scheme's."""
@@ -294,10 +210,12 @@ class Case(Table):
 
     @property
     def dimension(self) -> int:
-        """Of a resolved case."""
-        dimension = self.members[0].particles.dimension
-        assert dimension
-        return dimension
+        """Of a resolved case. Maxwellians alone are 3V, unless a mean says otherwise."""
+        if members := self.particle_members:
+            assert members[0].particles.dimension
+            return members[0].particles.dimension
+        means = [getattr(member.initial, "mean", None) or [] for member in self.members]
+        return 2 if not self.plasma and any(len(mean) == 2 for mean in means) else 3
 
     @property
     def node_count(self) -> int:

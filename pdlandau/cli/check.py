@@ -1,74 +1,82 @@
 """``pdlandau check``. It starts no MPI, so it works on a login node."""
 
 import argparse
+import itertools
 import math
 
 import numpy as np
 
-from pdlandau.analysis.units import unit
+from pdlandau.arrays import Floats
 from pdlandau.case.reading import read_case, to_toml
 from pdlandau.cli.main import is_first_process
-from pdlandau.problem import Problem, prepare
+from pdlandau.plasma.thermals import exchange_rates
+from pdlandau.preparation import prepare
+from pdlandau.problem import Problem
 from pdlandau.simulation.console import Console, aligned, clock
 from pdlandau.simulation.driver import counted, describe_size
-from pdlandau.simulation.forecast import collision_times, forecast
+from pdlandau.simulation.forecast import Forecast, forecast
 from pdlandau.simulation.resources import bytes_per_rank, gigabytes, history_bytes, require_memory
-from pdlandau.stepping.stability import euler_warning
+from pdlandau.stepping.stability import EULER_INTERVAL, euler_warning
+
+Rows = list[tuple[str, str]]
 
 
-def _span(values: np.ndarray) -> str:
-    low, high = f"{values.min():.4g}", f"{values.max():.4g}"
+def _span(values: Floats) -> str:
+    low = f"{values.min():.4g}"
+    high = f"{values.max():.4g}"
     return low if low == high else f"{low} to {high}"
 
 
-def _collision_rows(problem: Problem) -> list[tuple[str, str]]:
-    names, times = [member.name for member in problem.case.members], collision_times(problem)
-    return [
-        (
-            f"collision time, {names[a]} on {names[b]}",
-            f"{_span(times[:, a, b])} {unit(problem.case, 'time')}",
-        )
-        for a, b in np.ndindex(times.shape[1:])
-    ]
+def _plasma_rows(problem: Problem) -> Rows:
+    assert problem.coulomb_log
+    names = [member.name for member in problem.case.members]
+    logs = problem.coulomb_log.initial
+    with np.errstate(divide="ignore"):
+        times = 1 / exchange_rates(problem.initial, problem.initial_strengths)
+    rows = []
+    for a, b in itertools.combinations_with_replacement(range(len(names)), 2):
+        rows.append((f"Coulomb logarithm, {names[a]} and {names[b]}", _span(logs[:, a, b])))
+    for a, b in np.ndindex(times.shape[1:]):
+        rows.append((f"collision time, {names[a]} on {names[b]}", f"{_span(times[:, a, b])} s"))
+    return rows
 
 
-def command(options: argparse.Namespace) -> None:
-    ranks, console = options.ranks, Console()
-    problem = prepare(
-        read_case(options.case, options.settings),
-        lambda case: require_memory(case, ranks, math.ceil(ranks / options.hosts), 1),
-    )
-    if not is_first_process():
-        return
-    case, ahead = problem.case, forecast(problem)
-    each = bytes_per_rank(case, ranks)
+def _cost_rows(problem: Problem, ahead: Forecast, ranks: int) -> Rows:
+    each = bytes_per_rank(problem.case, ranks)
+    total = each * ranks + history_bytes(problem.case)
+    duration = f"about {clock(ahead.seconds / ranks)} on {counted(ranks, 'rank')}"
     rows = [
         ("size", describe_size(problem)),
         ("method", ahead.method),
-        (
-            "time",
-            f"about {clock(ahead.seconds / ranks)} on {counted(ranks, 'rank')}, for about "
-            f"{ahead.evaluations:,} evaluations",
-        ),
-        (
-            "memory",
-            f"about {gigabytes(each)} a rank, {gigabytes(each * ranks + history_bytes(case))} in "
-            "all",
-        ),
+        ("time", f"{duration}, for about {ahead.evaluations:,} evaluations"),
+        ("memory", f"about {gigabytes(each)} a rank, {gigabytes(total)} in all"),
     ]
     if ahead.radius:
-        rows.append(("Euler's largest step", f"about {2 / ahead.radius:.2g}"))
-    if case.plasma:
-        rows += _collision_rows(problem)
-    # As comments, so that the whole output is itself a case file.
-    console.say(
-        to_toml(case) + "\n" + "\n".join(f"# {line}" for line in aligned(rows).splitlines())
+        rows.append(("Euler's largest step", f"about {EULER_INTERVAL / ahead.radius:.2g}"))
+    return rows
+
+
+def command(options: argparse.Namespace) -> None:
+    ranks = options.ranks
+    on_one_host = math.ceil(ranks / options.hosts)
+    problem = prepare(
+        read_case(options.case, options.settings),
+        lambda case: require_memory(case, ranks, on_one_host, 1),
     )
+    if not is_first_process():
+        return
+    case = problem.case
+    ahead = forecast(problem)
+    rows = _cost_rows(problem, ahead, ranks)
+    if case.plasma:
+        rows += _plasma_rows(problem)
+    # As comments, so that the whole output is itself a case file.
+    comments = "\n".join(f"# {line}" for line in aligned(rows).splitlines())
+    console = Console()
+    console.say(f"{to_toml(case)}\n{comments}")
     for note in problem.notes:
         console.warn(note)
-    if (
-        case.time.method == "euler"
-        and case.time.step
-        and (warning := euler_warning(min(case.time.step, case.time.end), ahead.radius))
-    ):
-        console.warn(warning)
+    if case.time.method == "euler" and case.time.step:
+        step = min(case.time.step, case.time.end)
+        if warning := euler_warning(step, ahead.radius):
+            console.warn(warning)

@@ -6,7 +6,7 @@ from pathlib import Path
 from pdlandau.case.reading import read_case
 from pdlandau.errors import InputError
 from pdlandau.parallel.launch import allowed_cores, fit_groups
-from pdlandau.problem import prepare
+from pdlandau.preparation import prepare
 from pdlandau.simulation.console import Console, aligned
 from pdlandau.simulation.resources import require_memory
 from pdlandau.studies import scaling

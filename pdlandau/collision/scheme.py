@@ -4,7 +4,7 @@ These are apart from the kernels, so that reading a case or a result compiles no
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pdlandau.arrays import Floats
 
@@ -17,13 +17,22 @@ class Scheme:
     following: bool = False  # Whether the blobs follow each cloud's covariance.
 
 
+PARTICLES, MAXWELLIAN, FIXED = MODELS = ("particles", "maxwellian", "fixed")
+
+
 class Cloud(NamedTuple):
+    """A Maxwellian, evolving or fixed, is a cloud of a few points that carry its moments.
+
+    Only where all clouds are such may the arrays and numbers have a leading axis over nodes.
+    """
+
     points: Floats  # (d, N)
     weights: Floats  # They sum to 1.
     blob_variance: float  # ε for fixed blobs, and κ for following ones.
-    density: float = 1.0
-    mass: float = 1.0
+    density: Any = 1.0
+    mass: Any = 1.0
     species: int = 0
+    model: str = PARTICLES
 
     @property
     def flow(self) -> Floats:
@@ -31,14 +40,24 @@ class Cloud(NamedTuple):
         return self.points @ self.weights
 
     @property
-    def energy(self) -> float:
+    def energy(self) -> Floats:
         """⟨|v|²/2⟩"""
-        return float((self.points**2).sum(axis=0) @ self.weights) / 2
+        return (self.points**2).sum(axis=-2) @ self.weights / 2
+
+    @property
+    def offsets(self) -> Floats:
+        """v − ⟨v⟩"""
+        return self.points - self.flow[..., None]
+
+    @property
+    def variance(self) -> Floats:
+        """The mean over the axes."""
+        return (self.offsets**2).sum(axis=-2) @ self.weights / self.points.shape[-2]
 
 
 class Score(NamedTuple):
     values: Floats  # (d, N), complete on every rank.
-    entropy: float  # This rank's part.
+    entropy: Any  # This rank's part.
     method: str
     # For following blobs: the cloud's width (det L)^(1/d), and the size of S + I.
     scale: float = 1.0

@@ -112,9 +112,9 @@ def _speeds_and_means(component: Component, request: Request) -> tuple[Floats, F
     sites = request.sites
     # Fixed blobs could not resolve a cold component anyway.
     check = sites.not_negative if request.following else sites.positive
-    temperatures = sites.per_axis(
-        f"{component.key}.temperature", component.temperature, request.dimension, check
-    )
+    key = f"{component.key}.temperature"
+    temperatures = sites.per_axis(key, component.temperature, request.dimension, check)
+    request.refuse_joules(key, temperatures)
     means = sites.per_axis(f"{component.key}.mean", component.mean, request.dimension)
     return np.sqrt(temperatures / request.masses[:, None]), means
 

@@ -5,13 +5,16 @@ from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple, Protocol
 
 from pdlandau.arrays import Floats
+from pdlandau.errors import InputError
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.table import Table
 from pdlandau.keys.values import Value, one_of, whole
+from pdlandau.plasma.constants import CHARGE
 
 MOST_PARTICLES = 100_000_000
 DEFAULT_COUNT = 2000  # Of each cloud. It gives the temperatures of most plasmas to 1 %.
+_LEAST_ENERGY = 1e-11  # As eV it is 100 nK, and as joules 60 MeV.
 MEANS = -1
 """The last site is the inputs' means. Particles are placed there, whatever the rule."""
 
@@ -38,10 +41,19 @@ class Request:
     first_cloud: int  # Clouds of different numbers are placed so that their points do not meet.
     following: bool  # Whether the blobs follow the clouds.
     half_width: float | None  # L_v, for fixed blobs.
+    is_plasma: bool  # Whether the numbers have physical units.
 
     @property
     def key(self) -> str:
         return f"{self.prefix}initial"
+
+    def refuse_joules(self, key: str, energies: Floats) -> None:
+        largest = energies.max()
+        if self.is_plasma and 0 < largest < _LEAST_ENERGY:
+            raise InputError(
+                f"{key}: {largest:.4g} looks like joules, but temperatures and energies are in "
+                f"eV. Give {largest / CHARGE:.4g}."
+            )
 
 
 class Velocities(Protocol):
@@ -108,6 +120,11 @@ class Datum(Table):
     def can_be_placed_again(self) -> bool:
         """Whether it can be had at any particle count."""
         return True
+
+    @property
+    def is_even(self) -> bool:
+        """Whether each of its clouds is known to be the same under v → −v."""
+        return False
 
     def given_size(self, key: str, dimension: int | None) -> Size | None:
         """The size of a datum that brings its own particles."""

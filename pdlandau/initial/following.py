@@ -9,6 +9,7 @@ from scipy import special
 from pdlandau.arrays import Floats
 from pdlandau.collision.score.whitening import whiten
 from pdlandau.initial.datum import MEANS, Group, Velocities
+from pdlandau.initial.moments import group_moments
 from pdlandau.initial.placement.shapes import ball_volume
 
 FEWEST_PARTICLES = 12
@@ -52,17 +53,10 @@ class _Spread(NamedTuple):
 
 
 def _spread(group: Group) -> _Spread:
-    flows = []
-    covariances = []
-    for site in range(len(group.fractions)):
-        points = group.velocities(slice(site, site + 1), slice(None))[0]
-        offsets = points - points[:, [group.weights.argmax()]]
-        centred = offsets - (offsets @ group.weights)[:, None]
-        flows.append(points @ group.weights)
-        covariances.append((centred * group.weights) @ centred.T)
+    flows, covariances = group_moments(group)
     variances, axes = np.linalg.eigh(covariances)
     round_off = _FLAT_IN_VARIANCE * variances[:, -1] + _FLAT_IN_FLOW * np.square(flows).sum(axis=1)
-    return _Spread(np.array(flows), variances * (variances > round_off[:, None]), axes)
+    return _Spread(flows, variances * (variances > round_off[:, None]), axes)
 
 
 def _scales(own: int, spreads: list[_Spread], masses: list[Floats]) -> Floats:

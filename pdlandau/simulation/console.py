@@ -57,15 +57,19 @@ class PythonWarnings(Silent):
     """For use from Python: no output but warnings."""
 
     def __init__(self) -> None:
-        self._pending: list[str] = []
+        self._raised: list[PdlandauWarning] = []
 
     def warn(self, message: str) -> None:
-        self._pending.append(message)
+        """A filter may turn a warning into an exception, which must not part one rank from all."""
+        try:
+            warnings.warn(message, PdlandauWarning, stacklevel=1)
+        except PdlandauWarning as raised:
+            self._raised.append(raised)
 
     def flush(self) -> None:
-        """Warn after the run, as a filter may turn a warning into an exception on one rank."""
-        for message in self._pending:
-            warnings.warn(message, PdlandauWarning, stacklevel=3)
+        """After the run, raise what a filter has made an exception."""
+        if self._raised:
+            raise self._raised[0]
 
 
 class _Start(NamedTuple):

@@ -17,7 +17,8 @@ from pdlandau.errors import InputError
 from pdlandau.parallel.launch import fit_groups, fit_threads, start_ranks
 from pdlandau.parallel.ranks import Outcome, Ranks
 from pdlandau.parallel.stopwatch import Stopwatch
-from pdlandau.problem import Problem, prepare
+from pdlandau.preparation import prepare
+from pdlandau.problem import Problem
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.loop import Simulation
 from pdlandau.simulation.resources import require_memory
@@ -64,8 +65,10 @@ def computing(stopwatch: Stopwatch) -> Iterator[None]:
 def describe_size(problem: Problem) -> str:
     expansion = problem.expansion
     species = f" of {len(problem.counts)} species" if len(problem.counts) > 1 else ""
+    count = sum(member.count for member in problem.case.members)
+    content = f"{count:,} particles" if count else "Maxwellians"
     return (
-        f"{sum(problem.counts):,} particles{species} in {problem.dimension}V, "
+        f"{content}{species} in {problem.dimension}V, "
         f"{counted(expansion.mode_count, 'mode')} on {counted(expansion.node_count, 'node')}"
     )
 

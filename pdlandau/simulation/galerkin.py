@@ -1,21 +1,28 @@
 """The stochastic Galerkin right-hand side: dv̂_im/dt = Σ_l ω_l Ψ_m(z_l) U_i(v(z_l); z_l)."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, even_block
 from pdlandau.chaos.expansion import Batch
+from pdlandau.collision.scheme import PARTICLES
+from pdlandau.parallel.team import Team
 from pdlandau.simulation.invariants import restore_invariants
 from pdlandau.simulation.node import BY_PRODUCTS, ENTROPY, NodeField, NodeRates
 from pdlandau.simulation.norms import Norms
 from pdlandau.simulation.state import StateSpace
 from pdlandau.stepping.system import Evaluation, NotFiniteError, Point
+from pdlandau.terms import maxwellians
 
 _FASTEST = 1e70  # Beyond this, fourth powers overflow.
+_ALONE = Team()
 
 RatesAt = Callable[[int, Floats], NodeRates]
+# From a batch's (nodes, rows, block) values, its rates. It fills in the ledger and the by-products.
+BatchRates = Callable[[Floats, Batch, Floats, Floats], Floats]
 
 
 class Interrupted(Exception):  # noqa: N818 (it is no error)
@@ -46,10 +53,34 @@ class GalerkinSystem:
         self.noise = norms.noise
 
     def restore_invariants(self, state: Floats, start: Floats) -> Floats:
-        return restore_invariants(self.space, state, start, not self.field.scheme.following)
+        field = self.field
+        together = not field.scheme.following and set(field.models) == {PARTICLES}
+        return restore_invariants(self.space, state, start, together)
 
-    def _batch_rates(
-        self, values: Floats, batch: Batch, rates_at: RatesAt, ledger: Floats, by_products: Floats
+    def _all_at_once(
+        self, values: Floats, batch: Batch, ledger: Floats, by_products: Floats
+    ) -> Floats:
+        """This rank's block of the rates at a batch's nodes, of which each rank takes a share."""
+        space = self.space
+        ranks = space.ranks
+        block = slice(space.start, space.stop)
+        points = np.zeros((len(values), space.dimension, space.count))
+        points[..., block] = values
+        points = ranks.add_up(points)
+
+        rates = np.zeros_like(points)
+        start, stop = even_block(len(values), ranks.rank, ranks.size)
+        if stop > start:
+            nodes = slice(batch.nodes.start + start, batch.nodes.start + stop)
+            found = self.field.rates(nodes, points[start:stop], _ALONE)
+            rates[start:stop] = found.particles
+            ledger[:, nodes] = found.ledger
+            by_products[:, nodes] = found.by_products
+        self.method = maxwellians.METHOD
+        return ranks.add_up(rates)[..., block]
+
+    def _in_turns(
+        self, rates_at: RatesAt, values: Floats, batch: Batch, ledger: Floats, by_products: Floats
     ) -> Floats:
         """This rank's block of the rates at a batch's nodes, which the groups take in turns."""
         space = self.space
@@ -72,15 +103,15 @@ class GalerkinSystem:
             ranks.from_teams(part, rates[turn], space.count)
         return rates
 
-    def _sweep(self, states: list[Floats], rates_at: RatesAt) -> Evaluation:
-        """Project the rates over all nodes. ``rates_at`` gets the states' particles, stacked."""
+    def _sweep(self, states: list[Floats], batch_rates: BatchRates) -> Evaluation:
+        """Project the rates over all nodes. ``batch_rates`` gets the states' particles, stacked."""
         space = self.space
         rate = space.zeros()
         ledger = space.ledger(rate)
         by_products = np.zeros((BY_PRODUCTS, *ledger.shape[1:3]))
         for batch in space.batches():
             values = np.concatenate([space.at_nodes(state, batch) for state in states], axis=1)
-            rates = self._batch_rates(values, batch, rates_at, ledger, by_products)
+            rates = batch_rates(values, batch, ledger, by_products)
             space.add_rates(rates, batch, rate)
         space.finish_rates(rate)
 
@@ -96,8 +127,10 @@ class GalerkinSystem:
         return Evaluation(rate, totals[ledger.size : -1].reshape(by_products.shape))
 
     def evaluate(self, state: Floats) -> Evaluation:
-        team = self.space.ranks.team
-        return self._sweep([state], lambda node, points: self.field.rates(node, points, team))
+        if self.field.takes_many_nodes:
+            return self._sweep([state], self._all_at_once)
+        rates_at = functools.partial(self.field.rates, team=self.space.ranks.team)
+        return self._sweep([state], functools.partial(self._in_turns, rates_at))
 
     def discrete_rate(self, start: Point, state: Floats) -> Floats:
         team = self.space.ranks.team
@@ -107,4 +140,4 @@ class GalerkinSystem:
             entropies = start.evaluation.by_products[ENTROPY, node]
             return self.field.discrete_rates(node, before, after, entropies, team)
 
-        return self._sweep([start.state, state], rates_at).rate
+        return self._sweep([start.state, state], functools.partial(self._in_turns, rates_at)).rate

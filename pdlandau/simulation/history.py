@@ -3,10 +3,12 @@
 import numpy as np
 
 from pdlandau.arrays import Floats
+from pdlandau.collision.scheme import FIXED
 from pdlandau.diagnostics import conservation_drift
+from pdlandau.plasma.thermals import Thermals
 from pdlandau.simulation.galerkin import GalerkinSystem
 from pdlandau.simulation.node import DEFECT, DISSIPATION, ENTROPY
-from pdlandau.simulation.state import BUDGET
+from pdlandau.simulation.state import BUDGET, Moments
 from pdlandau.stepping.system import Point
 
 
@@ -57,6 +59,16 @@ class History:
             "derivative_norm": np.sqrt(sums[1:].sum(axis=2)).T,
         }
 
+    def _entropies(self, point: Point, moments: Moments) -> Floats:
+        """By node and cloud. A bath's H falls by the heat that it has received over its T."""
+        field = self._system.field
+        entropies = point.evaluation.by_products[ENTROPY].copy()
+        baths = np.array(field.models) == FIXED
+        received = -self._space.ledger(point.state)[BUDGET][:, baths]
+        heats = received[..., -1] - (received[..., :-1] * moments.means[:, baths]).sum(axis=2)
+        entropies[:, baths] -= heats / moments.variances[:, baths].mean(axis=2)
+        return field.total_entropies(entropies)
+
     def _row(self, point: Point) -> dict[str, Floats]:
         clouds = self._space.clouds
         moments = self._space.moments(point.state)
@@ -71,7 +83,7 @@ class History:
             "energy": masses / 2 * (variances + means**2).sum(axis=2),
             "temperature": masses[..., None] * variances,
             "fourth_moment": clouds.species_means(moments.fourth),
-            "entropy": self._system.field.total_entropies(by_products[ENTROPY]) @ clouds.membership,
+            "entropy": self._entropies(point, moments) @ clouds.membership,
             "dissipation": by_products[DISSIPATION] @ clouds.membership,
             "unresolved": (by_products[DEFECT][..., None] * clouds.membership).max(axis=1),
             "added_momentum": case_masses[..., None] * budget[..., :-1],
@@ -88,6 +100,12 @@ class History:
 
     def arrays(self) -> dict[str, Floats]:
         return {name: np.array(values) for name, values in self._columns.items()}
+
+    def thermals(self) -> Thermals:
+        """Of the last record, on rank 0."""
+        flows = self._columns["momentum"][-1] * self._mass_unit / self._masses[..., None]
+        variances = self._columns["temperature"][-1].mean(axis=2) / self._masses
+        return Thermals(self._masses, self._densities, flows, variances)
 
     def energy_drift(self) -> float:
         """Of the last record, on rank 0."""

@@ -33,19 +33,19 @@ class Simulation:
         self._observer = Observer(problem, self._system, folder, stored, stop, console)
         self._progress = self._observer.progress
         ranks.stopwatch.book_as("set-up")
+        for note in problem.notes:
+            self._observer.warn(note)
         try:
             if stored:
                 self._point = self._resume(stored)
             else:
-                self._point = self._begin(state, problem.notes)
+                self._point = self._begin(state)
         except NotFiniteError:
             raise self._breakdown() from None
 
-    def _begin(self, state: Floats, notes: list[str]) -> Point:
+    def _begin(self, state: Floats) -> Point:
         point = Point(0.0, state, self._system.evaluate(state))
         self._console.say(self._system.method)
-        for note in notes:
-            self._observer.warn(note)
         options = self._case.time
         if options.method == "euler" and options.step and options.end:
             radius = spectral_radius(self._system, point)

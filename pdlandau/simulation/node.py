@@ -1,17 +1,19 @@
 """The right-hand side at one node: each cloud's score, and then the sum of the terms."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
 
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, Nodes
 from pdlandau.clouds import Clouds
 from pdlandau.collision.field import cloud_score
-from pdlandau.collision.scheme import Cloud, Scheme, Score
+from pdlandau.collision.scheme import FIXED, MAXWELLIAN, PARTICLES, Cloud, Scheme, Score
 from pdlandau.parallel.team import Team
+from pdlandau.simulation.maxwellian_clouds import maxwellian_score, shift_and_stretch
 from pdlandau.simulation.state import BUDGET, GAINED
 from pdlandau.terms.term import NodeState, Term
 
@@ -22,7 +24,7 @@ _ENTROPY_ROUND_OFF = 2e-14
 
 
 class NodeRates(NamedTuple):
-    """This rank's part of each array."""
+    """This rank's part of each array. At several nodes, an axis over them precedes the clouds."""
 
     particles: Floats  # (d, N)
     ledger: Floats  # (2, clouds, d + 1)
@@ -30,61 +32,89 @@ class NodeRates(NamedTuple):
     method: str
 
 
+def _dot(first: Floats, second: Floats) -> Floats:
+    """Over the last two axes."""
+    return np.einsum("...ai,...ai->...", first, second)
+
+
 @dataclass(frozen=True)
 class NodeField:
     """The arrays are by node and cloud."""
 
     clouds: Clouds
+    models: list[str]  # By cloud.
     masses: Floats
     densities: Floats
     blob_variances: Floats
+    strengths: Callable[[Nodes, list[Cloud]], Floats]
     scheme: Scheme
     terms: list[Term]
+    has_own_terms: bool  # Whether the case adds to the standard terms.
 
-    def _clouds_at(self, node: int, points: Floats) -> list[Cloud]:
+    @property
+    def takes_many_nodes(self) -> bool:
+        """Without particles a node is so little work that Python's own would outweigh it."""
+        return PARTICLES not in self.models and not self.has_own_terms
+
+    def _clouds_at(self, node: Nodes, points: Floats) -> list[Cloud]:
         return [
             Cloud(
-                points=np.ascontiguousarray(points[:, members]),
+                points=np.ascontiguousarray(points[..., members]),
                 weights=self.clouds.weights[members],
-                blob_variance=float(self.blob_variances[node, k]),
-                density=float(self.densities[node, k]),
-                mass=float(self.masses[node, k]),
+                blob_variance=float(self.blob_variances[node, k]) if model == PARTICLES else 0.0,
+                density=self.densities[node, k],
+                mass=self.masses[node, k],
                 species=int(self.clouds.species[k]),
+                model=model,
             )
-            for k, members in enumerate(self.clouds.slices)
+            for k, (members, model) in enumerate(zip(self.clouds.slices, self.models, strict=True))
         ]
 
-    def _state(self, node: int, points: Floats, team: Team) -> NodeState:
+    def _score(self, cloud: Cloud, team: Team) -> Score:
+        if cloud.model == PARTICLES:
+            return cloud_score(cloud, self.scheme, team)
+        return maxwellian_score(cloud, team)
+
+    def _state(self, node: Nodes, points: Floats, team: Team) -> NodeState:
         clouds = self._clouds_at(node, points)
-        scores = [cloud_score(cloud, self.scheme, team) for cloud in clouds]
-        return NodeState(node, clouds, scores, team)
+        scores = [self._score(cloud, team) for cloud in clouds]
+        return NodeState(node, clouds, scores, self.strengths(node, clouds), team)
 
     def _sum_of_terms(self, state: NodeState) -> NodeRates:
-        dimension = len(state.clouds[0].points)
-        rates = np.zeros((dimension, len(self.clouds.weights)))
-        ledger = np.zeros((2, len(self.clouds), dimension + 1))
+        *nodes, dimension, _ = state.clouds[0].points.shape
+        rates = np.zeros((*nodes, dimension, len(self.clouds.weights)))
+        ledger = np.zeros((2, *nodes, len(self.clouds), dimension + 1))
         is_first_rank = state.team.rank == 0
-        methods = [f"score: {', '.join(dict.fromkeys(score.method for score in state.scores))}"]
+        scoring = ", ".join(dict.fromkeys(score.method for score in state.scores if score.method))
+        methods = [scoring and f"score: {scoring}"]
         for term in self.terms:
             if term.is_shared or is_first_rank:
                 contribution = term(state)
                 for members, rate in zip(self.clouds.slices, contribution.rates, strict=True):
-                    rates[:, members] += rate
-                ledger[BUDGET, :, :-1] += contribution.momentum
-                ledger[BUDGET, :, -1] += contribution.energy
+                    rates[..., members] += rate
+                ledger[BUDGET, ..., :-1] += contribution.momentum
+                ledger[BUDGET, ..., -1] += contribution.energy
                 methods.append(contribution.method)
 
-        by_products = np.zeros((BY_PRODUCTS, len(self.clouds)))
+        by_products = np.zeros((BY_PRODUCTS, *nodes, len(self.clouds)))
         for k, (cloud, score) in enumerate(zip(state.clouds, state.scores, strict=True)):
-            weighted = rates[:, self.clouds.slices[k]] * cloud.weights
-            ledger[GAINED, k, :-1] += weighted.sum(axis=1)
-            ledger[GAINED, k, -1] += np.vdot(weighted, cloud.points)
-            by_products[ENTROPY, k] = score.entropy
-            by_products[DISSIPATION, k] = -cloud.density * np.vdot(weighted, score.values)
-            by_products[DEFECT, k] = score.defect * is_first_rank
+            own = rates[..., self.clouds.slices[k]]
+            weighted = own * cloud.weights
+            gains = ledger[GAINED, ..., k, :]
+            gains[..., :-1] = weighted.sum(axis=-1)
+            gains[..., -1] = _dot(weighted, cloud.points)
+            by_products[ENTROPY, ..., k] = score.entropy
+            by_products[DISSIPATION, ..., k] = -cloud.density * _dot(weighted, score.values)
+            by_products[DEFECT, ..., k] = score.defect * is_first_rank
+            if cloud.model == FIXED:  # What a bath receives leaves the plasma.
+                ledger[BUDGET, ..., k, :] -= gains
+                gains[...] = 0.0
+                own[...] = 0.0
+            elif cloud.model == MAXWELLIAN and self.has_own_terms:
+                own[...] = shift_and_stretch(cloud, own)
         return NodeRates(rates, ledger, by_products, "; ".join(filter(None, methods)))
 
-    def rates(self, node: int, points: Floats, team: Team) -> NodeRates:
+    def rates(self, node: Nodes, points: Floats, team: Team) -> NodeRates:
         """Of all (d, N) particles."""
         return self._sum_of_terms(self._state(node, points, team))
 

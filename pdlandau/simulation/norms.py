@@ -3,10 +3,11 @@
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.simulation.state import StateSpace
+from pdlandau.simulation.state import GAINED, StateSpace
 from pdlandau.stepping.system import Metric
 
 _TAIL_WEIGHT = 0.01  # In the error norm, so that the lightest particles cannot go astray unseen.
+_DRIFT_WEIGHT = 0.2  # Friction damps the errors of a flow, so they do not add up over the steps.
 # Odd constants of the SplitMix64 generator, whose products mix all bits.
 _FIRST_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _SECOND_MIXER = np.uint64(0xBF58476D1CE4E5B9)
@@ -31,9 +32,19 @@ class Norms:
     """
 
     def __init__(
-        self, space: StateSpace, initial: Floats, start: Floats, epsilons: Floats | None
+        self,
+        space: StateSpace,
+        initial: Floats,
+        start: Floats,
+        epsilons: Floats | None,
+        moving: int,
+        drifts: Floats | None,
     ) -> None:
-        """``start`` is where this rank's (d, block) particles began, at one node."""
+        """``start`` is where this rank's (d, block) particles began, at one node.
+
+        ``moving`` counts the clouds that are no baths. ``drifts`` are the flows that a field
+        drives, by node and cloud. They can be far below the thermal speeds, and are the answer.
+        """
         self._space = space
         self._start = start
         expansion = space.expansion
@@ -42,10 +53,14 @@ class Norms:
         if epsilons is not None:
             blobs = expansion.weights @ epsilons
             thermal = expansion.weights @ space.moments(initial).variances.mean(axis=2)
+            blobs = np.where(blobs > 0, blobs, thermal)  # A Maxwellian is one blob.
             self._fixed_variances = np.maximum(thermal, blobs)
             self._blob_shares = blobs / self._fixed_variances
         rows = expansion.node_count if expansion.is_collocation else 1
-        self._terms = rows * space.dimension * len(space.clouds)
+        self._terms = rows * space.dimension * moving
+        self._flow_weights: Floats | None = None
+        if drifts is not None and space.ranks.rank == 0:  # Every rank has the whole ledger.
+            self._flow_weights = (_DRIFT_WEIGHT / drifts[..., None]) ** 2 / expansion.node_count
         self._even = space.by_particle(1 / space.clouds.counts)
 
     def _covariances(self, state: Floats) -> Floats:
@@ -71,12 +86,17 @@ class Norms:
             space.particles(product)[..., members] = matrices[:, cloud] @ block
         return product
 
-    def _metric(self, covariances: Floats, weights: Floats) -> Metric:
+    def _metric(
+        self, covariances: Floats, weights: Floats, flow_weights: Floats | None = None
+    ) -> Metric:
         precisions = np.linalg.inv(covariances) / self._terms
 
         def weigh(vector: Floats) -> Floats:
             weighed = self._transformed(precisions, vector)
             self._space.particles(weighed)[...] *= weights
+            if flow_weights is not None:
+                flows = self._space.ledger(vector)[GAINED, ..., :-1]
+                self._space.ledger(weighed)[GAINED, ..., :-1] = flow_weights * flows
             return weighed
 
         return Metric(weigh, self._space.ranks.add_up)
@@ -86,7 +106,7 @@ class Norms:
 
     def accuracy(self, state: Floats) -> Metric:
         weights = self._space.weights + _TAIL_WEIGHT * self._even
-        return self._metric(self._covariances(state), weights)
+        return self._metric(self._covariances(state), weights, self._flow_weights)
 
     def stability(self, state: Floats) -> Metric:
         return self._metric(self._blobs(state), self._even)

@@ -9,6 +9,7 @@ import numpy as np
 from pdlandau.case.parameters import mass_unit
 from pdlandau.diagnostics import truncation_warning
 from pdlandau.errors import BreakdownError
+from pdlandau.plausibility import validity_warnings
 from pdlandau.problem import Problem
 from pdlandau.simulation import health
 from pdlandau.simulation.archive import Archive
@@ -99,8 +100,13 @@ class Observer:
 
     def _record(self, point: Point) -> None:
         self._history.record(point, self.progress.evaluations)
-        if self._ranks.rank == 0 and self._history.energy_drift() > health.ENERGY_DRIFT_LIMIT:
+        if self._ranks.rank != 0:
+            return
+        if self._history.energy_drift() > health.ENERGY_DRIFT_LIMIT:
             self.warn(health.drift_warning(self._case))
+        if self._case.plasma:
+            for message in validity_warnings(self._problem, self._history.thermals()):
+                self.warn(message)
 
     def _conclude(self) -> None:
         """Judge the whole run, before its last snapshot is written."""

@@ -1,7 +1,7 @@
 """How wrong the particle count makes a run, from a coarser companion at one node.
 
 The measure is the miss: the largest error in any temperature, along any axis, at any snapshot and
-in any species, over the largest change in any of them.
+in any species, over the largest change in any of them. In an electric field the current counts too.
 """
 
 from collections.abc import Callable, Mapping
@@ -16,17 +16,20 @@ from pdlandau.chaos.expansion import Expansion
 from pdlandau.diagnostics import ParticleError
 from pdlandau.initial.datum import DEFAULT_COUNT
 from pdlandau.parallel.ranks import Ranks
-from pdlandau.problem import STEP_TOLERANCE, Problem, prepare
+from pdlandau.preparation import STEP_TOLERANCE, prepare
+from pdlandau.problem import Problem
 from pdlandau.simulation.assembly import assemble, make_integrator
 from pdlandau.simulation.history import History
 from pdlandau.stepping.system import Point
 
 _COARSENING = 4
+_COARSEST_TOLERANCE = 1e-2
 _FEWEST_PARTICLES = 24  # Of a companion's cloud. Fewer say nothing of a finer run.
 # The miss falls as the count to minus this power. On lattices it was measured as 0.6 to 1.5.
 _LATTICE_ORDER = 0.9
 _SAMPLE_ORDER = 0.5
 _LEAST_CHANGE = 1e-3  # Of a quantity's size. A plasma that hardly changes is judged by this.
+_LEAST_DRIVEN_CHANGE = 0.02  # In a field, a run with less heating than this is about its current.
 # Where M4 changes this many times more than the temperatures, the run is about the shape of f.
 _DOMINANCE = 10
 
@@ -44,16 +47,16 @@ class _Change(NamedTuple):
 
 def can_estimate(case: Case) -> bool:
     """Of a resolved case."""
-    return all(
+    return bool(case.particle_members) and all(
         member.initial.can_be_placed_again
         and member.count >= _COARSENING * _FEWEST_PARTICLES * member.initial.cloud_count
-        for member in case.members
+        for member in case.particle_members
     )
 
 
 def _is_on_lattices(case: Case) -> bool:
     """Whether the run has the companion's own scheme, so that the two differ in count alone."""
-    placements = {member.particles.placement for member in case.members}
+    placements = {member.particles.placement for member in case.particle_members}
     return case.has_following_blobs and placements == {"grid"}
 
 
@@ -64,16 +67,17 @@ def _companion_case(case: Case) -> Case:
     companion.scheme.blobs = "following"
     companion.scheme.summation = "auto"
     companion.scheme.epsilon = companion.scheme.half_width = None
-    for member in companion.members:
+    for member in companion.particle_members:
         member.mesh.epsilon = member.mesh.half_width = None
         member.particles.placement = "grid"
         member.particles.count = member.count // _COARSENING
         if not is_alike:
             member.particles.count = min(member.count, DEFAULT_COUNT * member.initial.cloud_count)
-    # A default tolerance falls with the count, so the steps' error is estimated with the rest.
     tolerance = case.time.tolerance or STEP_TOLERANCE
-    companion.time.tolerance = max(tolerance, min(_COARSENING * tolerance, STEP_TOLERANCE))
+    # Coarser steps too, so that their error is estimated with the rest.
+    companion.time.tolerance = min(_COARSENING * tolerance, max(tolerance, _COARSEST_TOLERANCE))
     if not is_alike:  # The run's own step may be unstable for other particles.
+        companion.time.tolerance = STEP_TOLERANCE
         companion.scheme.regularization = "antisymmetric"
         companion.time.method = "adaptive"
     return companion
@@ -110,16 +114,25 @@ def _compared(fine: Floats, coarse: Floats, size: Floats | float) -> _Change:
     return _Change(float(change.max()), float(error.max()))
 
 
-def _difference(fine: Mapping[str, Floats], coarse: Mapping[str, Floats]) -> float:
+def _difference(fine: Mapping[str, Floats], coarse: Mapping[str, Floats], is_driven: bool) -> float:
     """The miss of one history against the other. Their axes are time, species and perhaps v."""
     temperatures = fine["temperature"]
     # The size is that of the species that changes most, however hot another may be.
     changing = np.unravel_index(np.abs(temperatures - temperatures[0]).argmax(), temperatures.shape)
     heat = _compared(temperatures, coarse["temperature"], temperatures[:, changing[1]].max())
+    if is_driven:
+        return heat.error / max(heat.change, _LEAST_DRIVEN_CHANGE)
     fourth = fine["fourth_moment"]
     rough = coarse["fourth_moment"]
     shape = _compared(fourth - fourth[0], rough - rough[0], fourth.max(axis=0))
     return shape.miss if shape.change > _DOMINANCE * heat.change else heat.miss
+
+
+def _current_miss(fine: Floats, coarse: Floats, carriers: Floats) -> float:
+    """From (times, species, d) momenta, and each species' charge density over its mass."""
+    current = carriers @ fine
+    change = np.abs(current - current[0]).max()
+    return float(np.abs(current - carriers @ coarse).max() / change) if change else 0.0
 
 
 def estimate_particle_error(
@@ -141,7 +154,13 @@ def estimate_particle_error(
     difference = _difference(
         {name: history[name][records, node] for name in names},
         {name: coarse[name][:, 0] for name in names},
+        problem.case.has_field,
     )
+    if problem.case.has_field:
+        parameters = problem.parameters
+        carriers = (parameters.charges * parameters.densities / parameters.masses)[node]
+        momenta = history["momentum"][records, node]
+        difference = max(difference, _current_miss(momenta, coarse["momentum"][:, 0], carriers))
     if _is_on_lattices(problem.case):
         return ParticleError(difference / (_COARSENING**_LATTICE_ORDER - 1), _LATTICE_ORDER)
     return ParticleError(difference, _SAMPLE_ORDER)

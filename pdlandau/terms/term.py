@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, Nodes
 from pdlandau.collision.scheme import Cloud, Scheme, Score
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.table import Table
@@ -12,11 +12,15 @@ from pdlandau.parallel.team import Team
 
 
 class NodeState(NamedTuple):
-    """The whole plasma at one node. Every rank of the team has all of it."""
+    """The whole plasma at one node. Every rank of the team has all of it.
 
-    node: int
+    A plasma of Maxwellians alone, with only the standard terms, is taken at many nodes at once.
+    """
+
+    node: Nodes
     clouds: list[Cloud]
     scores: list[Score]
+    strengths: Floats  # (species, species): B, with the present Coulomb logarithms.
     team: Team
 
 
@@ -27,7 +31,7 @@ class Contribution(NamedTuple):
     of its mass. The drift is measured against it, so a wrong budget shows there.
     """
 
-    rates: list[Floats]  # For each cloud, dv/dt as (d, N), or anything that broadcasts to that.
+    rates: list[Floats | float]  # For each cloud, dv/dt as (d, N), or what broadcasts to that.
     momentum: Floats | float = 0.0  # (clouds, d): d⟨v⟩/dt.
     energy: Floats | float = 0.0  # (clouds,): d⟨|v|²/2⟩/dt.
     method: str = ""  # How it was computed, if there is a choice.
@@ -47,8 +51,12 @@ class Setup:
     sites: Sites  # The inputs' values at the nodes.
     dimension: int
     scheme: Scheme
+    models: list[str]  # By species.
     gamma: Floats
-    strengths: Floats
+    masses: Floats  # In units in which m v² is a temperature.
+    charges: Floats
+    electric_field: Floats | None  # (nodes, d)
+    is_at_rest: bool  # Whether symmetry keeps every flow at zero.
 
 
 class TermKeys(Table):

@@ -98,6 +98,7 @@ def test_the_tolerance_holds_in_3v(kind):
 
 
 @pytest.mark.parametrize(("dimension", "gamma"), [(3, -4.0), (3, 1.0), (2, 0.0), (3, 0.0)])
+@pytest.mark.slow
 def test_the_ends_of_the_range_of_gamma(dimension, gamma):
     assert_meets([hard_data("random", dimension, 4000)], gamma, [1e-4, 1e-8])
 

@@ -7,7 +7,7 @@ from support import fixed_case, small_case, write_case
 from pdlandau import InputError
 from pdlandau.case.reading import read_case
 from pdlandau.initial.files.reading import read_particles
-from pdlandau.problem import prepare
+from pdlandau.preparation import prepare
 
 TABLE = np.array([[1.5, -2.25, 0.5], [0.001, 3.0, 1.25], [-4.0, 0.0, 0.25]])
 ROWS = "1.5,-2.25,0.5\n1e-3,3,1.25\n-4,0,0.25\n"

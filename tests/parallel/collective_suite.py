@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pytest
 from mpi4py import MPI
+from plasmas import conduction
 from support import UNIFORM, euler, small_case, stored_arrays, two_species
 
 import pdlandau
@@ -25,6 +26,11 @@ MESH = {
     "scheme__summation": "mesh",
     "time": euler(1e-4, 1e-4),
     "particles__placement": "random",
+}
+MAXWELLIAN = {
+    "mass": 1,
+    "model": "maxwellian",
+    "initial": {"kind": "maxwellian", "temperature": "1 + z", "mean": [0, 0.2]},
 }
 CASES = {
     "uneven blocks": small_case(**EXACT, particles__count=701),
@@ -57,6 +63,18 @@ CASES = {
             ],
         },
     ),
+    "every model": two_species(
+        **EXACT,
+        uncertain={"z": UNIFORM | {"order": 2}},
+        collision__strength=[[1, 0.5, "z"], [0.5, 2, 1], ["z", 1, 1]],
+        species__b=MAXWELLIAN,
+        species__c=MAXWELLIAN | {"model": "fixed", "mass": 3},
+    ),
+    "Maxwellians alone": two_species(
+        uncertain={"z": UNIFORM | {"order": 2}},
+        species__a=MAXWELLIAN | {"mass": 2, "initial": {"kind": "maxwellian", "temperature": 3}},
+        species__b=MAXWELLIAN,
+    ),
     "species on a mesh": two_species(scheme__summation="mesh", time=euler(1e-3, 1e-3)),
 }
 
@@ -88,9 +106,22 @@ def test_ranks_agree(name, folder):
     assert_agrees_with_one_rank(CASES[name], folder)
 
 
-@pytest.mark.parametrize("name", ["extra nodes", "more ranks than particles", "midpoint"])
+@pytest.mark.parametrize(
+    "name", ["extra nodes", "more ranks than particles", "midpoint", "every model"]
+)
 def test_node_groups_agree(name, folder):
     assert_agrees_with_one_rank(CASES[name], folder, node_groups=WORLD.size)
+
+
+@pytest.mark.parametrize("groups", [1, WORLD.size])
+def test_ranks_agree_on_a_current(groups, folder):
+    case, _ = conduction(2, 200, duration=2)
+    case["plasma"]["coulomb_log"] = "auto"
+    end = case["time"]["end"]
+    together = pdlandau.run(case, folder / "together", node_groups=groups)
+    alone = pdlandau.run(case, folder / f"alone{WORLD.rank}", comm=MPI.COMM_SELF)
+    found, expected = (each.statistic("current", end).mean[2] for each in (together, alone))
+    assert found == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize("groups", [1, WORLD.size])

@@ -12,7 +12,7 @@ from pdlandau.parallel.ranks import Ranks
 
 
 @pytest.mark.writes_in_parallel
-@pytest.mark.parametrize("ranks", [2, 3, 5])
+@pytest.mark.parametrize("ranks", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 5))])
 def test_the_collective_suite(ranks, tmp_path):
     suite = ROOT / "tests" / "parallel" / "collective_suite.py"
     command = [

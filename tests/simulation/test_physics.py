@@ -101,6 +101,7 @@ def test_order_30_on_an_unbounded_input(distribution, run):
     )
 
 
+@pytest.mark.slow
 def test_many_nodes_take_bounded_memory(run, monkeypatch):
     monkeypatch.setattr(state, "BATCH_BYTES", 2**20)
     inputs = dict.fromkeys("zy", UNIFORM | {"order": 1, "nodes": 31})
@@ -140,6 +141,7 @@ def test_the_published_bkw_errors(side, published, run):
 
 
 @pytest.mark.filterwarnings("ignore:the order")
+@pytest.mark.slow
 def test_the_default_bkw_run(run):
     result = run(config("bkw", "particles.count=7000", "uncertain.z.order=1"))
     assert find_bkw(result).density_error(5) < 5e-4
@@ -161,6 +163,7 @@ def test_the_maxwell_anisotropy_decays_exactly(run):
 
 
 @pytest.mark.parametrize(("scenario", "temperature"), [("a", [0.95, 0.3]), ("b", [0.75, 0.5])])
+@pytest.mark.slow
 def test_the_coulomb_anisotropy_follows_the_spectral_solution(scenario, temperature, run):
     initial = {"kind": "gaussian", "temperature": temperature}
     result = run(
@@ -209,7 +212,7 @@ def test_a_low_order_is_warned_of_by_name(run):
 )
 def test_every_shipped_case_runs(path, run):
     case = read_case(path)
-    counts = [f"{member.prefix}particles.count=150" for member in case.members]
+    counts = [f"{member.prefix}particles.count=150" for member in case.particle_members]
     result = run(config(path.stem, *counts, f"time.end={case.time.end / 50}"))
     assert result.finished
     assert result.drift.momentum.max() < 1e-12

@@ -6,7 +6,7 @@ from support import UNIFORM, euler, fixed_case, literal_pairs, literal_score, tw
 from pdlandau import PdlandauWarning
 from pdlandau.analysis.exact import find_bkw
 from pdlandau.case.reading import read_case
-from pdlandau.problem import prepare
+from pdlandau.preparation import prepare
 from pdlandau.simulation.forecast import collision_times
 
 

@@ -9,7 +9,7 @@ from pdlandau import BreakdownError, PdlandauWarning
 from pdlandau.case.reading import read_case
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.parallel.team import Team
-from pdlandau.problem import prepare
+from pdlandau.preparation import prepare
 from pdlandau.simulation.assembly import assemble
 from pdlandau.simulation.node import DISSIPATION, ENTROPY
 from pdlandau.stepping import chebyshev, midpoint

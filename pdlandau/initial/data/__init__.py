@@ -4,11 +4,14 @@ from pdlandau.initial.data.bkw import Bkw
 from pdlandau.initial.data.file import File
 from pdlandau.initial.data.gaussian import Gaussian
 from pdlandau.initial.data.mixture import Mixture
+from pdlandau.initial.data.shell import Shell
 from pdlandau.initial.datum import Datum
 
 KINDS: dict[str, type[Datum]] = {
     "bkw": Bkw,
     "gaussian": Gaussian,
+    "maxwellian": Gaussian,
+    "shell": Shell,
     "mixture": Mixture,
     "file": File,
 }

@@ -20,5 +20,9 @@ class Bkw(Datum):
             raise KeyFault("temperature", "the BKW solution is isotropic. Give one temperature.")
         return self
 
+    @property
+    def is_even(self) -> bool:
+        return True
+
     def populate(self, request: Request) -> Population:
         return populate_profile(ChiProfile(hollow=2), self.temperature, AT_REST, request)

@@ -7,6 +7,7 @@ from pdlandau.errors import InputError
 from pdlandau.initial.components import AT_REST, Component, populate_components
 from pdlandau.initial.datum import Datum, Population, Request
 from pdlandau.initial.placement.shapes import GAUSSIAN
+from pdlandau.keys.expression import is_zero
 from pdlandau.keys.table import Table
 from pdlandau.keys.values import PerAxis, Value
 
@@ -25,6 +26,10 @@ class Mixture(Datum):
     @property
     def cloud_count(self) -> int:
         return len(self.components)
+
+    @property
+    def is_even(self) -> bool:
+        return all(is_zero(each.mean) for each in self.components)
 
     def _fractions(self, request: Request) -> Floats:
         """(components, sites), scaled to add up to exactly 1."""
