@@ -75,6 +75,10 @@ class Expansion:
         bases = (Basis(basis.distribution, basis.size - 1, basis.size) for basis in self.bases)
         return Expansion(dict(zip(self.names, bases, strict=True)))
 
+    def has_rule_of(self, other: "Expansion") -> bool:
+        is_alike = self.names == other.names and np.array_equal(self.nodes, other.nodes)
+        return is_alike and np.array_equal(self.weights, other.weights)
+
     def describe_node(self, node: int) -> str:
         values = ", ".join(
             f"{name} = {z:.6g}" for name, z in zip(self.names, self.nodes[node], strict=True)

@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, NDArray
 
 from pdlandau.arrays import Floats
@@ -12,12 +13,13 @@ from pdlandau.errors import InputError
 
 _QUANTILE_SAMPLES = 2**16  # A power of 2, at which Sobol points are evenly spread.
 _ROUND_OFF = 1e-13  # Of a long sum, relative to its terms.
+_NUDGE = 1e-11  # Well above round-off.
 # A quantile works on tables of at most this many columns for each sample, to bound its memory.
 _MODES_AT_ONCE = 64
 _ENTRIES_AT_ONCE = 256
 
 
-class Statistic:
+class Statistic(NDArrayOperatorsMixin):
     """A scalar or an array, as the polynomial in the inputs that takes ``values`` at the nodes.
 
     ``scale`` is the size of the terms that the quantity was summed from. Variation below their
@@ -28,7 +30,8 @@ class Statistic:
         self.values = values
         self._expansion = expansion.interpolating
         root_mean_square = np.sqrt(self._expectation(values**2))
-        self._noise = _ROUND_OFF * np.maximum(scale, root_mean_square)
+        self._scale = np.maximum(scale, root_mean_square)
+        self._noise = _ROUND_OFF * self._scale
 
     def _expectation(self, values: Floats) -> Any:
         return np.tensordot(self._expansion.weights, values, 1)[()]  # [()] unwraps a scalar.
@@ -85,8 +88,62 @@ class Statistic:
         deviations = np.concatenate(found, axis=-1).reshape(levels.shape + np.shape(self.mean))
         return (self.mean + deviations)[()]
 
+    # Arithmetic makes a new statistic, also as +=. Two are equal only if they are one object.
+    __iadd__ = NDArrayOperatorsMixin.__add__
+    __isub__ = NDArrayOperatorsMixin.__sub__
+    __imul__ = NDArrayOperatorsMixin.__mul__
+    __itruediv__ = NDArrayOperatorsMixin.__truediv__
+    __eq__ = object.__eq__
+    __ne__ = object.__ne__
+    __hash__ = object.__hash__
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: Any) -> "Statistic":
+        entries = index if isinstance(index, tuple) else (index,)
+        scale = np.broadcast_to(self._scale, self.values.shape[1:])[index]
+        return Statistic(self._expansion, self.values[:, *entries], scale)
+
+    def __len__(self) -> int:
+        return len(self.values[0])
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        """Arithmetic, and NumPy's functions, are taken node by node."""
+        if method != "__call__" or options or ufunc.nout != 1 or ufunc.signature:
+            return NotImplemented
+        statistics = [each for each in inputs if isinstance(each, Statistic)]
+        for each in statistics:
+            if not self._expansion.has_rule_of(each._expansion):
+                raise InputError(
+                    "statistic: these come from runs with different inputs or nodes, so they "
+                    "cannot be combined."
+                )
+        # With the nodes last, the entries broadcast as those of plain arrays do.
+        operands = [
+            np.moveaxis(each.values, 0, -1)
+            if isinstance(each, Statistic)
+            else np.asarray(each)[..., None]
+            for each in inputs
+        ]
+        values = np.moveaxis(np.asarray(ufunc(*operands), dtype=float), -1, 0)
+        return Statistic(self._expansion, values, _round_off_scale(ufunc, inputs, operands))
+
     def __repr__(self) -> str:
         return f"Statistic(mean={self.mean}, std={self.std})"
+
+
+def _round_off_scale(ufunc: np.ufunc, inputs: tuple[Any, ...], operands: list[Floats]) -> Floats:
+    """The size of the terms behind a result: how far it moves when each operand's terms do."""
+    scale = np.zeros(())
+    with np.errstate(all="ignore"):
+        result = np.asarray(ufunc(*operands), dtype=float)
+        for k, each in enumerate(inputs):
+            if isinstance(each, Statistic):
+                nudged = operands[k] + _NUDGE * np.asarray(each._scale)[..., None]
+                moved = ufunc(*operands[:k], nudged, *operands[k + 1 :]) - result
+                scale = scale + np.nan_to_num(np.abs(moved)).min(axis=-1) / _NUDGE
+    return scale
 
 
 @functools.lru_cache(maxsize=4)
