@@ -113,3 +113,38 @@ def _on_grid(case, cells):
     return dict(
         zip(case["species"], (found - found[:, :1] + starts[:, None])[..., None], strict=True)
     )
+
+
+def species(particle, temperature, density, model="particles", count=None, **initial):
+    table = {
+        "particle": particle,
+        "model": model,
+        "initial": {"kind": "maxwellian", "temperature": temperature, "density": density} | initial,
+    }
+    return table | ({"particles": {"count": count}} if count else {})
+
+
+def posed(end, coulomb_log=15, field=None, times=(), **tables):
+    return {
+        "plasma": {"coulomb_log": coulomb_log, "electric_field": field},
+        "species": tables,
+        "time": {"end": end},
+        "output": {"times": list(times), "particle_error": False},
+    }
+
+
+def electron_time(temperature, density, charge, coulomb_log=15):
+    """Braginskii's τ_e, in seconds."""
+    thermal = np.sqrt(constants.m_e) * (temperature * constants.e) ** 1.5
+    numerator = 6 * np.sqrt(2) * np.pi**1.5 * constants.epsilon_0**2 * thermal
+    return numerator / (density * charge * constants.e**4 * coulomb_log)
+
+
+def conduction(charge, count, model="particles", duration=50, strength=1e-3):
+    """Electrons in a weak field among fixed ions, and a Lorentz gas's current in it."""
+    tau = electron_time(1000, 1e20, charge)
+    field = strength * np.sqrt(1000 * constants.m_e / constants.e) / tau
+    ions = species(None, 1000, 1e20 / charge, "fixed") | {"mass": 2 * charge, "charge": charge}
+    electrons = species("e-", 1000, 1e20, model, count)
+    case = posed(duration * tau, field=[0, 0, field], e=electrons, ions=ions)
+    return case, 32 * 1e20 * constants.e**2 * tau / (3 * np.pi * constants.m_e) * field

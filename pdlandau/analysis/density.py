@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from pdlandau.analysis.blobs import from_fixed_blobs, from_following_blobs
 from pdlandau.analysis.quantity import Records
-from pdlandau.analysis.stored_run import Sample, StoredRun
+from pdlandau.analysis.sample import Sample
+from pdlandau.analysis.stored_run import StoredRun
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.chaos.statistic import Statistic
+from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.errors import InputError
 
 # Of the peak of f.
@@ -35,30 +37,29 @@ class GridDensity:
         return np.asarray(self.statistic.variance)
 
 
+def _gaussian(flow: Floats, variance: float, targets: Floats) -> Floats:
+    squares = ((targets - flow[:, None]) ** 2).sum(axis=0)
+    return np.exp(-squares / (2 * variance)) / (2 * np.pi * variance) ** (len(flow) / 2)
+
+
 def _rebuilt(
-    run: StoredRun,
-    sample: Sample,
+    clouds: list[Cloud],
+    following: bool,
     kept: list[int],
     targets: Floats,
-    species: str | None,
     debias: bool,
     error: float,
 ) -> Floats:
     """The marginal of the ``kept`` components, at (k, K) targets."""
-    clouds = run.clouds
-    chosen = run.species_number(species)
+    from_blobs = from_following_blobs if following else from_fixed_blobs
     total = np.zeros(targets.shape[1])
-    for k, (own, members) in enumerate(zip(clouds.species, clouds.slices, strict=True)):
-        if chosen not in (None, own):
-            continue
-        points = sample.velocities[members, kept].T
-        weights = clouds.weights[members]
-        if kappa := float(clouds.kappas[k]):
-            shape = from_following_blobs(points, weights, targets, kappa, debias, error)
+    for cloud in clouds:
+        if cloud.model == PARTICLES:
+            points = cloud.points[kept]
+            shape = from_blobs(points, cloud.weights, targets, cloud.blob_variance, debias, error)
         else:
-            epsilon = float(sample.parameters.epsilons[0, own])
-            shape = from_fixed_blobs(points, weights, targets, epsilon, debias, error)
-        total += sample.parameters.densities[0, own] * sample.fractions[k] * shape
+            shape = _gaussian(cloud.flow[kept], float(cloud.variance), targets)
+        total += cloud.density * shape
     return total
 
 
@@ -71,7 +72,8 @@ def at_points(
             f"points: the shape is {targets.shape}. Give finite points, as (K, {run.dimension})."
         )
     every_axis = list(range(run.dimension))
-    return _rebuilt(run, sample, every_axis, targets.T, species, debias, _POINT_ERROR)
+    clouds = sample.of_species(run.species_number(species))
+    return _rebuilt(clouds, sample.following, every_axis, targets.T, debias, _POINT_ERROR)
 
 
 def on_grid(
@@ -90,8 +92,9 @@ def on_grid(
             "velocities."
         )
     targets = grid_points(lines)
+    number = run.species_number(species)
     values = [
-        _rebuilt(run, sample, kept, targets, species, debias, _GRID_ERROR)
+        _rebuilt(sample.of_species(number), sample.following, kept, targets, debias, _GRID_ERROR)
         for sample in run.node_samples(t)
     ]
     return GridDensity(lines, Statistic(run.expansion, np.reshape(values, (-1, *map(len, lines)))))

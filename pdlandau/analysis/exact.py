@@ -90,7 +90,7 @@ def find_bkw(result: Result) -> Bkw | None:
     members = result.case.members
     parameters = result.parameters
     data = [member.initial for member in members if isinstance(member.initial, bkw.Bkw)]
-    if parameters.gamma.any() or len(data) < len(members):
+    if parameters.gamma.any() or len(data) < len(members) or result.case.terms:
         return None
     sites = sites_of(result.expansion)
     temperatures = np.array([sites.finite("temperature", datum.temperature[0]) for datum in data])
@@ -105,7 +105,7 @@ def find_bkw(result: Result) -> Bkw | None:
 def maxwell_temperatures(result: Result, t: float) -> Floats | None:
     """(nodes, d) temperatures of one species with γ = 0, whose anisotropy decays as exp(−4dCnt)."""
     parameters = result.parameters
-    if parameters.gamma.any() or len(result.case.members) > 1:
+    if parameters.gamma.any() or len(result.case.members) > 1 or result.case.terms:
         return None
     start = result.statistic("temperature", 0.0).values
     d = result.dimension

@@ -52,6 +52,7 @@ class FromHistory:
     values: Callable[[Records], Floats]  # As (records, nodes), and perhaps a last axis of d.
     # The size of the terms that it sums, if they can cancel. Their round-off counts as no variance.
     scale: Callable[[Records], float] = lambda _: 0.0
+    needs_plasma: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class FromParticles:
 
     unit: str
     value: Callable[[Floats, Floats], ArrayLike]  # Of (N, d) velocities, and weights that sum to 1.
+    needs_plasma: bool = False
 
 
 Quantity = FromHistory | FromParticles

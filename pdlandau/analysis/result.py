@@ -10,6 +10,8 @@ from pdlandau.analysis import density
 from pdlandau.analysis.density import GridDensity
 from pdlandau.analysis.quantities import QUANTITIES
 from pdlandau.analysis.quantity import FromHistory, Quantity, Records
+from pdlandau.analysis.reactivity import reactivity
+from pdlandau.analysis.spectrum import Spectrum, spectrum
 from pdlandau.analysis.stored_run import Inputs, StoredRun, find_time
 from pdlandau.arrays import Floats
 from pdlandau.case.parameters import mass_unit
@@ -20,17 +22,24 @@ from pdlandau.keys.text import match_name, suggest
 _GRID_SIDES = {1: 241, 2: 121, 3: 41}  # Of a default grid, by its number of axes.
 
 
-def _quantity(name: str) -> Quantity:
-    if known := match_name(name, QUANTITIES):
-        return QUANTITIES[known]
-    raise InputError(f"statistic: '{name}' is unknown. {suggest(name, QUANTITIES)}")
-
-
 class Result(StoredRun):
     """docs/python.md describes every member."""
 
     def __repr__(self) -> str:
         return f"Result({str(self.folder)!r}, t = {self.progress.time:g} of {self.case.time.end:g})"
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        """The named statistics that this run has."""
+        is_plasma = bool(self.case.plasma)
+        return {name: each for name, each in QUANTITIES.items() if is_plasma >= each.needs_plasma}
+
+    def _quantity(self, name: str) -> Quantity:
+        if known := match_name(name, self.quantities):
+            return self.quantities[known]
+        if match_name(name, QUANTITIES):
+            raise InputError(f"statistic: '{name}' needs physical units, and so a [plasma] case.")
+        raise InputError(f"statistic: '{name}' is unknown. {suggest(name, self.quantities)}")
 
     def _records(self, species: str | None) -> Records:
         number = self.species_number(species)
@@ -45,7 +54,7 @@ class Result(StoredRun):
         """
         if callable(name):
             return self._of_particles(lambda velocities, _: name(velocities), t, species)
-        quantity = _quantity(name)
+        quantity = self._quantity(name)
         if not isinstance(quantity, FromHistory):
             return self._of_particles(quantity.value, t, species)
         records = self._records(species)
@@ -58,7 +67,7 @@ class Result(StoredRun):
         values = []
         scale = np.zeros(())
         for sample in self.node_samples(t):
-            velocities, weights = self.weighted_particles(sample, species)
+            velocities, weights = sample.particles(self.species_number(species))
             value = np.asarray(function(velocities, weights), dtype=float)
             if value.shape[:1] == weights.shape:
                 scale = np.maximum(scale, np.tensordot(weights, np.abs(value), 1))
@@ -66,12 +75,16 @@ class Result(StoredRun):
             values.append(value)
         return Statistic(self.expansion, np.array(values), scale)
 
+    def times_of(self, name: str) -> Floats:
+        """The times of a named statistic's history."""
+        return self.history_times if isinstance(self._quantity(name), FromHistory) else self.times
+
     def history(self, name: str, species: str | None = None) -> Statistic:
         """A named statistic with a leading axis over ``history_times``.
 
         One that needs the particles has it over ``times``.
         """
-        quantity = _quantity(name)
+        quantity = self._quantity(name)
         if not isinstance(quantity, FromHistory):
             columns = [self.statistic(name, t, species).values for t in self.times]
             return Statistic(self.expansion, np.stack(columns, axis=1))
@@ -127,6 +140,16 @@ class Result(StoredRun):
     ) -> GridDensity:
         """The mean and variance of f on a tensor grid."""
         return self.marginal(t, range(self.dimension), axes, species, debias=debias)
+
+    def spectrum(
+        self, t: float, species: str | None = None, energies: ArrayLike | None = None
+    ) -> Spectrum:
+        """dn/dE at a snapshot, on a grid that holds the particles unless one is given."""
+        return spectrum(self, t, species, energies)
+
+    def reactivity(self, first: str, second: str, t: float, branch: str | None = None) -> Statistic:
+        """⟨σv⟩ of two species at a snapshot, in m³/s: of the branch "n" or "p", or of both."""
+        return reactivity(self, first, second, t, branch)
 
     @property
     def particle_error(self) -> float | None:

@@ -5,14 +5,16 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pdlandau.analysis.sample import Sample
 from pdlandau.arrays import Floats, slices_of
 from pdlandau.case.parameters import Parameters, build_expansion, evaluate_parameters, sites_of
 from pdlandau.case.reading import from_toml
 from pdlandau.clouds import Clouds
+from pdlandau.collision.scheme import Cloud
 from pdlandau.errors import InputError, PdlandauWarning
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.text import match_name, suggest
@@ -22,14 +24,6 @@ from pdlandau.storage.reader import StoredState
 
 Inputs = Mapping[str, float] | None
 _SAME_TIME = 1e-9  # Of the last time.
-
-
-class Sample(NamedTuple):
-    """The plasma at one time, and at one value of the inputs."""
-
-    velocities: Floats  # (N, d), of all species.
-    fractions: Floats  # By cloud.
-    parameters: Parameters  # With one site.
 
 
 def _warn(message: str) -> None:
@@ -94,13 +88,20 @@ class StoredRun:
         return self._reopen(self._newest.path).clouds()
 
     @functools.cached_property
+    def _are_particles(self) -> NDArray[np.bool_]:
+        """Of the stored points. The others stand for Maxwellian species."""
+        kinds = [member.has_particles for member in self.case.members]
+        return np.repeat(kinds, self.progress.counts)
+
+    @functools.cached_property
     def weights(self) -> Floats:
         """(N,) at the inputs' means, through all species in order. Each species' sum to 1."""
-        return self._reopen(self._newest.path).read("weights")
+        return self._reopen(self._newest.path).read("weights")[self._are_particles]
 
     def weights_at(self, inputs: Inputs = None) -> Floats:
         """The weights for these values of the inputs, on which a mixture's fractions may depend."""
-        return self.clouds.species_weights(self._fractions_at(self._point(inputs)))
+        weights = self.clouds.species_weights(self._fractions_at(self._point(inputs)))
+        return weights[self._are_particles]
 
     def species_number(self, species: str | None) -> int | None:
         """The place of a named species, or None for all of them."""
@@ -113,7 +114,27 @@ class StoredRun:
     def particles_of(self, species: str | None) -> slice:
         """Which particles belong to a species."""
         number = self.species_number(species)
+        if number is None:
+            return slice(None)
+        by_species = zip(self.case.members, self.progress.counts, strict=True)
+        return slices_of(count * member.has_particles for member, count in by_species)[number]
+
+    def _points_of(self, species: str | None) -> slice:
+        """Which stored points belong to a species."""
+        number = self.species_number(species)
         return slice(None) if number is None else slices_of(self.progress.counts)[number]
+
+    def _read_particles(self, t: float, dataset: str, species: str | None) -> Floats:
+        number = self.species_number(species)
+        if number is not None and not (member := self.case.members[number]).has_particles:
+            raise InputError(
+                f"species: '{member.name}' is a Maxwellian, and has no particles. Ask for its "
+                "statistics or its density."
+            )
+        points = self._points_of(species)
+        values = self._snapshot(t).read(dataset, np.s_[:, points])
+        are_particles = self._are_particles[points]
+        return values if are_particles.all() else values[:, are_particles]
 
     def _point(self, inputs: Inputs) -> Floats:
         """(1, inputs) values, checked."""
@@ -142,39 +163,57 @@ class StoredRun:
 
     def coefficients(self, t: float, species: str | None = None) -> Floats:
         """(modes, N, d), in the order of ``expansion.multi_index``."""
-        return self._snapshot(t).read(COEFFICIENTS, np.s_[:, self.particles_of(species)])
+        return self._read_particles(t, COEFFICIENTS, species)
+
+    def moment_points(self, t: float, species: str | None) -> tuple[Floats, Floats]:
+        """The coefficients and weights of points that have a species' moments, for any model."""
+        points = self._points_of(species)
+        snapshot = self._snapshot(t)
+        return snapshot.read(COEFFICIENTS, np.s_[:, points]), snapshot.read("weights", points)
 
     def velocities(self, t: float, inputs: Inputs = None, species: str | None = None) -> Floats:
         """(N, d) at a snapshot's time, for the given values of the inputs."""
         polynomials = self.expansion.polynomials(self._point(inputs))[0]
         return np.tensordot(polynomials, self.coefficients(t, species), 1)
 
-    def node_velocities(self, t: float, species: str | None = None) -> Iterator[Floats]:
-        """(N, d) at each quadrature node in turn."""
+    def _at_nodes(self, read: Callable[[str], Floats]) -> Iterator[Floats]:
         if self.expansion.is_collocation and self.expansion.node_count > 1:
-            yield from self._snapshot(t).read(NODE_VELOCITIES, np.s_[:, self.particles_of(species)])
+            yield from read(NODE_VELOCITIES)
             return
-        coefficients = self.coefficients(t, species)
+        coefficients = read(COEFFICIENTS)
         for batch in self.expansion.batches(len(coefficients)):
             yield from self.expansion.to_nodes(coefficients, batch)
 
+    def node_velocities(self, t: float, species: str | None = None) -> Iterator[Floats]:
+        """(N, d) at each quadrature node in turn."""
+        return self._at_nodes(lambda dataset: self._read_particles(t, dataset, species))
+
+    def _sample(self, velocities: Floats, fractions: Floats, parameters: Parameters) -> Sample:
+        clouds = self.clouds
+        members = self.case.members
+        parts = []
+        for k, (species, own) in enumerate(zip(clouds.species, clouds.slices, strict=True)):
+            cloud = Cloud(
+                points=velocities[own].T,
+                weights=clouds.weights[own],
+                blob_variance=float(clouds.kappas[k] or parameters.epsilons[0, species]),
+                density=parameters.densities[0, species] * fractions[k],
+                mass=parameters.masses[0, species],
+                species=int(species),
+                model=members[species].model,
+            )
+            parts.append(cloud)
+        return Sample(parts, fractions, self.case.has_following_blobs)
+
     def sample(self, t: float, inputs: Inputs = None) -> Sample:
         point = self._point(inputs)
-        parameters = evaluate_parameters(
-            self.case, Sites(self.inputs, point, lambda _: str(inputs))
-        )
-        return Sample(self.velocities(t, inputs), self._fractions_at(point), parameters)
+        site = Sites(self.inputs, point, lambda _: str(inputs))
+        coefficients = self._snapshot(t).read(COEFFICIENTS)
+        velocities = np.tensordot(self.expansion.polynomials(point)[0], coefficients, 1)
+        parameters = evaluate_parameters(self.case, site)
+        return self._sample(velocities, self._fractions_at(point), parameters)
 
     def node_samples(self, t: float) -> Iterator[Sample]:
-        for node, velocities in enumerate(self.node_velocities(t)):
+        for node, velocities in enumerate(self._at_nodes(self._snapshot(t).read)):
             parameters = self.parameters.at(slice(node, node + 1))
-            yield Sample(velocities, self.clouds.fractions[node], parameters)
-
-    def weighted_particles(self, sample: Sample, species: str | None) -> tuple[Floats, Floats]:
-        """The (N, d) velocities of one species or of all, and weights that sum to 1."""
-        shares = sample.fractions
-        if species is None:
-            shares = shares * sample.parameters.densities[0, self.clouds.species]
-        members = self.particles_of(species)
-        weights = self.clouds.species_weights(shares)[members]
-        return sample.velocities[members], weights / weights.sum()
+            yield self._sample(velocities, self.clouds.fractions[node], parameters)

@@ -6,8 +6,11 @@ from pdlandau.analysis.exact import find_bkw
 from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import label, unit
 from pdlandau.chaos.statistic import Statistic
+from pdlandau.collision.scheme import FIXED
 
 _MOST_ERROR_NODES = 64  # Rebuilding f at more nodes than this would keep the user waiting.
+
+Rows = list[tuple[str, str]]
 
 
 def _spread(statistic: Statistic, uncertain: bool) -> str:
@@ -18,81 +21,80 @@ def _spread(statistic: Statistic, uncertain: bool) -> str:
 
 
 def _particle_error(result: Result) -> str:
+    if not result.case.particle_members:
+        return "none: there are no particles"
     if error := result.progress.particle_error:
-        return f"a miss of about {error.describe(result.progress.counts)}"
+        counts = [member.count for member in result.case.members]
+        return f"a miss of about {error.describe(counts)}"
     unresolved = result.records["unresolved"].max()
     monitor = f"; the blobs leave {100 * unresolved:.2g} % of the score unresolved"
     return "not estimated" + monitor * result.case.has_following_blobs
 
 
-def _species_rows(result: Result, t: float, species: str | None) -> list[tuple[str, str]]:
-    case, uncertain = result.case, bool(result.inputs)
-    fourth, bkw = result.statistic("fourth_moment", t, species), find_bkw(result)
-    rows = [
-        (
-            label(case, "temperature", "temperature by axis"),
-            _spread(result.statistic("temperature", t, species), uncertain),
-        ),
-        (
-            label(case, "fourth_moment"),
-            _spread(fourth, uncertain) + " (mean ± standard deviation)" * uncertain,
-        ),
-    ]
-    if len(result.inputs) > 1:
-        rows.append(
-            (
-                "M4, total Sobol",
-                ", ".join(f"{name} {share:.3f}" for name, share in fourth.total_sobol.items()),
-            )
-        )
-    if bkw:
-        rows.append(
-            (
-                "M4, exact",
-                _spread(Statistic(result.expansion, bkw.fourth_moment(t, species)), uncertain),
-            )
-        )
-    if bkw and result.expansion.node_count <= _MOST_ERROR_NODES:
-        plain, debiased = (bkw.density_error(t, species, debias=each) for each in (False, True))
-        rows.append(
-            (
-                "error against BKW",
-                f"{debiased:.2e} in relative L²; {plain:.2e} for the plain blob sum",
-            )
-        )
+def _bkw_rows(result: Result, t: float, species: str | None) -> Rows:
+    bkw = find_bkw(result)
+    if not bkw:
+        return []
+    exact = Statistic(result.expansion, bkw.fourth_moment(t, species))
+    rows = [("M4, exact", _spread(exact, bool(result.inputs)))]
+    if result.expansion.node_count <= _MOST_ERROR_NODES:
+        debiased = bkw.density_error(t, species)
+        plain = bkw.density_error(t, species, debias=False)
+        text = f"{debiased:.2e} in relative L²; {plain:.2e} for the plain blob sum"
+        rows.append(("error against BKW", text))
+    return rows
+
+
+def _species_rows(result: Result, t: float, species: str | None) -> Rows:
+    """A plasma's answers are its temperatures and heat, and a model problem's its moments."""
+    case = result.case
+    names = ["temperature", "heating" if case.plasma else "fourth_moment"]
+    if case.plasma and len(result.species) == 1:
+        names.remove("heating")
+    if case.members[result.species_number(species) or 0].model == FIXED:
+        names = ["heating"]
+    rows = []
+    for name in names:
+        statistic = result.statistic(name, t, species)
+        shown = label(case, name, "temperature by axis" if name == "temperature" else None)
+        rows.append((shown, _spread(statistic, bool(result.inputs))))
+    if len(result.inputs) > 1 and not case.plasma:
+        shares = statistic.total_sobol.items()
+        rows.append(("M4, total Sobol", ", ".join(f"{name} {each:.3f}" for name, each in shares)))
+    rows += _bkw_rows(result, t, species)
     return [(f"{species}: {name}" if species else name, text) for name, text in rows]
 
 
-def summary_rows(result: Result) -> list[tuple[str, str]]:
-    """Names and values, at the last snapshot."""
-    progress, t, drift = result.progress, float(result.times[-1]), result.drift
-    where = "at the worst node" if result.expansion.is_collocation else "in expectation"
-    state = (
-        "finished"
-        if result.finished
-        else f"unfinished, at {progress.time:g} of {result.case.time.end:g}"
-    )
-    rows = [
-        ("t", f"{t:g} {unit(result.case, 'time')}".strip() + f" ({state})"),
-        (
-            "work",
-            f"{progress.steps:,} steps, {progress.evaluations:,} evaluations, "
-            f"{result.seconds:.1f} s",
-        ),
-        (
-            "conservation drift",
-            f"momentum {drift.momentum.max():.1e}, energy {drift.energy.max():.1e}"
-            + f" ({where})" * bool(result.inputs),
-        ),
+def _run_rows(result: Result, t: float) -> Rows:
+    progress = result.progress
+    case = result.case
+    state = "finished"
+    if not result.finished:
+        state = f"unfinished, at {progress.time:g} of {case.time.end:g}"
+    work = f"{progress.steps:,} steps, {progress.evaluations:,} evaluations, {result.seconds:.1f} s"
+    drift = f"momentum {result.drift.momentum.max():.1e}, energy {result.drift.energy.max():.1e}"
+    if result.inputs:
+        drift += " (at the worst node)" if result.expansion.is_collocation else " (in expectation)"
+    return [
+        ("t", f"{t:g} {unit(case, 'time')}".strip() + f" ({state})"),
+        ("work", work),
+        ("conservation drift", drift),
         ("particle error", _particle_error(result)),
     ]
+
+
+def summary_rows(result: Result) -> Rows:
+    """Names and values, at the last snapshot."""
+    t = float(result.times[-1])
+    rows = _run_rows(result, t)
+    if result.inputs:
+        rows.append(("values", "mean ± standard deviation"))
     for species in result.each_species:
         rows += _species_rows(result, t, species)
+    if result.case.has_field:
+        current = _spread(result.statistic("current", t), bool(result.inputs))
+        rows.append((label(result.case, "current", "current by axis"), current))
     if result.inputs:
-        rows.append(
-            (
-                "last mode",
-                ", ".join(f"{name} {sizes.max():.1e}" for name, sizes in result.truncation.items()),
-            )
-        )
+        sizes = (f"{name} {each.max():.1e}" for name, each in result.truncation.items())
+        rows.append(("last mode", ", ".join(sizes)))
     return rows

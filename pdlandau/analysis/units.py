@@ -7,6 +7,8 @@ _NAMES = {"fourth_moment": "M4", "time": "t", "velocity": "v"}
 _PLASMA_UNITS = {
     "time": "s",
     "velocity": "m/s",
+    "reactivity": "m³/s",
+    "spectrum": "m⁻³ eV⁻¹",
     "f1": "s m⁻⁴",
     "f2": "s² m⁻⁵",
     "f3": "s³ m⁻⁶",
@@ -25,3 +27,7 @@ def unit(case: Case, quantity: str) -> str:
 def label(case: Case, quantity: str, name: str | None = None) -> str:
     name = name or _NAMES.get(quantity, quantity)
     return f"{name} ({unit(case, quantity)})" if unit(case, quantity) else name
+
+
+def time_label(case: Case, t: float) -> str:
+    return f"t = {t:.4g} {unit(case, 'time')}".strip()

@@ -16,7 +16,7 @@ from pdlandau.case.reading import as_table, validate
 from pdlandau.case.schema import Case
 from pdlandau.errors import InputError
 from pdlandau.keys.text import match_name, suggest
-from pdlandau.problem import prepare
+from pdlandau.preparation import prepare
 from pdlandau.report.drawing import finish, log_plot, panels, save
 from pdlandau.report.tables import write_csv
 from pdlandau.studies.series import FineRule, Variant, fourth_moments, temperatures
@@ -61,18 +61,20 @@ class Study:
             member.initial.can_be_placed_again for member in self.case.members
         ):
             raise InputError("--count: a particle file fixes the count. Vary --order or --step.")
+        if self.varied == "count" and not self.case.particle_members:
+            raise InputError("--count: the case has no particles. Vary --order or --step.")
         self.input = _known("--input", self.input, list(self.case.uncertain))
         species = list(self.case.species or [])
         self.species = _known("--species", self.species, species)
         if self.species is None and species:
-            self.species = species[0]
+            self.species = (self.case.particle_members or self.case.members)[0].name
 
     def _variant(self, value: float) -> Variant:
         case = self.case.model_copy(deep=True)
         if self.varied == "step":
             case.time.step = value
         elif self.varied == "count":
-            for member in case.members:
+            for member in case.particle_members:
                 member.particles.count = int(value)
         else:
             for name, each in case.uncertain.items():
@@ -167,7 +169,7 @@ class Study:
         reference, errors = self._errors(results)
         measured = results[: len(errors)]  # Without the finest run, if it is the reference.
         if self.varied == "count":
-            sizes = np.array([sum(result.progress.counts) for result in measured])
+            sizes = np.array([len(result.weights) for result in measured])
         else:
             sizes = np.array(self.values[: len(measured)])
         rates = self._rates(sizes, errors, results[0].dimension)

@@ -56,7 +56,7 @@ def timing_of(result: Result) -> Timing:
 
 def weak_settings(case: Case, factor: float) -> Iterator[str]:
     """The counts at which the work is ``factor`` times as large."""
-    for member in case.members:
+    for member in case.particle_members:
         if member.initial.kind == "file":
             raise InputError(
                 f"{member.prefix}initial.kind: a particle file fixes the count. Weak scaling "

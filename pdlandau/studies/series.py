@@ -78,8 +78,7 @@ class FineRule:
 
     def values(self, result: Result, t: float) -> Floats:
         expansion = self._expansion(result)
-        coefficients = result.coefficients(t, self._species)
-        weights = result.weights[result.particles_of(self._species)]
+        coefficients, weights = result.moment_points(t, self._species)
         batches = expansion.batches(max(_BATCH_VALUES // coefficients[0].size, 1))
         return np.concatenate(
             [self._measure(expansion.to_nodes(coefficients, batch), weights) for batch in batches]

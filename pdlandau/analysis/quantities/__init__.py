@@ -1,6 +1,6 @@
 """The named statistics. docs/extending.md shows how to add one."""
 
-from pdlandau.analysis.quantities import moments, totals
+from pdlandau.analysis.quantities import current, heating, moments, totals
 from pdlandau.analysis.quantity import Quantity
 
 QUANTITIES: dict[str, Quantity] = {
@@ -11,4 +11,6 @@ QUANTITIES: dict[str, Quantity] = {
     "fourth_moment": moments.FOURTH_MOMENT,
     "entropy": totals.ENTROPY,
     "dissipation": totals.DISSIPATION,
+    "heating": heating.HEATING,
+    "current": current.CURRENT,
 }

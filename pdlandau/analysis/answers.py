@@ -1,0 +1,112 @@
+"""The quantities that a run is about, each as curves over time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pdlandau.analysis.reactivity import reacting_pairs
+from pdlandau.analysis.result import Result
+from pdlandau.arrays import Floats
+from pdlandau.chaos.statistic import Statistic
+from pdlandau.collision.scheme import FIXED
+
+AXES = "xyz"
+_ISOTROPIC_SPREAD = 5e-3  # Temperatures this close, relatively, would be drawn as one line.
+_LEAST_CURRENT = 1e-2  # Of the largest component. A smaller one is not worth a curve.
+
+
+class Curve(NamedTuple):
+    name: str
+    times: Floats
+    statistic: Statistic  # With an axis over the times.
+
+
+class Answer(NamedTuple):
+    quantity: str
+    curves: list[Curve]
+
+
+def _by_axis(result: Result, prefix: str, history: Statistic, axes: list[int]) -> Iterator[Curve]:
+    for axis in axes:
+        yield Curve(f"{prefix}along {AXES[axis]}", result.history_times, history[:, axis])
+
+
+def _temperatures(result: Result, species: str | None) -> Iterator[Curve]:
+    """Axes that have one temperature share a curve."""
+    history = result.history("temperature", species)
+    values = history.values
+    prefix = f"{species}, " if species else ""
+
+    def are_alike(axes: slice) -> bool:
+        return bool((np.ptp(values[..., axes], axis=2) <= _ISOTROPIC_SPREAD * values.max(2)).all())
+
+    def mean_of(name: str, axes: slice) -> Curve:
+        mean = Statistic(result.expansion, values[..., axes].mean(axis=2))
+        return Curve(name, result.history_times, mean)
+
+    if are_alike(slice(None)):
+        yield mean_of(species or "", slice(None))
+    elif result.dimension == 3 and are_alike(slice(2)):
+        yield mean_of(f"{prefix}across z", slice(2))
+        yield from _by_axis(result, prefix, history, [2])
+    else:
+        yield from _by_axis(result, prefix, history, list(range(result.dimension)))
+
+
+def _currents(result: Result) -> Iterator[Curve]:
+    history = result.history("current")
+    sizes = np.abs(history.values).max(axis=(0, 1))
+    return _by_axis(
+        result, "", history, np.flatnonzero(sizes >= _LEAST_CURRENT * sizes.max()).tolist()
+    )
+
+
+def _reactivities(result: Result) -> Iterator[Curve]:
+    """Of the pairs that can change."""
+    fixed = {member.name for member in result.case.members if member.model == FIXED}
+    for first, second in reacting_pairs(result):
+        if not {first, second} <= fixed:
+            columns = [result.reactivity(first, second, t).values for t in result.times]
+            history = Statistic(result.expansion, np.column_stack(columns))
+            yield Curve(f"{first} with {second}", result.times, history)
+
+
+def curves_of(result: Result, quantity: str, species: str | None = None) -> list[Curve]:
+    """Of a named statistic, or of "reactivity": for one species, or else for each."""
+    if quantity == "reactivity":
+        return list(_reactivities(result))
+    if quantity == "current" and species is None:
+        return list(_currents(result))
+    curves: list[Curve] = []
+    for each in [species] if species else result.each_species:
+        if quantity == "temperature":
+            curves += _temperatures(result, each)
+            continue
+        history = result.history(quantity, each)
+        times = result.times_of(quantity)
+        if history.values.ndim == 2:
+            curves.append(Curve(each or "", times, history))
+        else:
+            prefix = f"{each}, " if each else ""
+            for axis in range(history.values.shape[2]):
+                curves.append(Curve(f"{prefix}along {AXES[axis]}", times, history[:, axis]))
+    return curves
+
+
+def answers(result: Result) -> list[Answer]:
+    """Those that apply to this run, the main one first."""
+    case = result.case
+    moving = [member.name or None for member in case.members if member.model != FIXED]
+    temperatures = [curve for each in moving for curve in _temperatures(result, each)]
+    quantities = []
+    if case.plasma and len(result.species) > 1:
+        quantities.append("heating")
+    if case.plasma and not case.is_at_rest:
+        quantities.append("current")
+    quantities.append("reactivity" if case.plasma else "fourth_moment")
+    found = [Answer("temperature", temperatures)]
+    found += [Answer(quantity, curves_of(result, quantity)) for quantity in quantities]
+    if case.has_field:
+        found.sort(key=lambda answer: answer.quantity != "current")
+    return [answer for answer in found if answer.curves]
