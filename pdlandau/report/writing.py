@@ -10,18 +10,33 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
+from pdlandau.analysis.answers import AXES, Answer, Curve, answers
 from pdlandau.analysis.density import GridDensity
-from pdlandau.analysis.quantities import QUANTITIES
-from pdlandau.analysis.quantity import FromHistory
 from pdlandau.analysis.result import Result
 from pdlandau.analysis.summary import summary_rows
 from pdlandau.analysis.units import label, unit
 from pdlandau.report import figures
+from pdlandau.report.curves import answer_figure, spectrum_figure
 from pdlandau.report.drawing import save
 from pdlandau.report.tables import write_csv
 from pdlandau.storage.folder import REPORT_FOLDER, REPORT_LISTING, REPORT_PAGE, Folder
 
 Row = Sequence[object]
+
+_HEADINGS = {
+    "temperature": ("Temperature", "Along each axis, where they differ."),
+    "fourth_moment": ("Fourth moment", "M4 = ⟨|v|⁴⟩."),
+    "heating": ("Heating", "The energy that each species has received by collisions."),
+    "current": ("Current", "The current density of all species."),
+    "reactivity": (
+        "Fusion reactivity",
+        "⟨σv⟩ at the snapshots. That of D with D has both branches.",
+    ),
+}
+_SHARES = (
+    " Beside it are the Sobol indices: each input's share of the variance, acting alone (solid) "
+    "and with its interactions (dashed)."
+)
 
 
 class _Section(NamedTuple):
@@ -37,29 +52,34 @@ class _StatisticRows(NamedTuple):
     sobol: list[Row]  # One for each input.
 
 
-def _statistic_rows(result: Result) -> Iterator[_StatisticRows]:
-    """The rows of each species, quantity and record."""
+def _histories(result: Result, found: list[Answer]) -> Iterator[tuple[str, Curve]]:
+    """Every quantity, with a curve that is named after its species."""
     whole_plasma = [None] if len(result.species) > 1 else []
     for species in [*result.each_species, *whole_plasma]:
-        for name, kind in QUANTITIES.items():
-            times = result.history_times if isinstance(kind, FromHistory) else result.times
-            history = result.history(name, species)
-            first = history.sobol
-            total = history.total_sobol
-            for place in np.ndindex(history.mean.shape):
-                record, *components = place
-                suffix = "".join(f"_{figures.AXES[axis]}" for axis in components)
-                key = (species or "all", name + suffix, times[record])
-                moments = (
-                    *key,
-                    history.mean[place],
-                    history.variance[place],
-                    unit(result.case, name),
-                )
-                sobol: list[Row] = [
-                    (*key, each, first[each][place], total[each][place]) for each in result.inputs
-                ]
-                yield _StatisticRows(moments, sobol)
+        for name in result.quantities:
+            yield (
+                name,
+                Curve(species or "all", result.times_of(name), result.history(name, species)),
+            )
+    for answer in found:
+        if answer.quantity == "reactivity":
+            yield from ((answer.quantity, curve) for curve in answer.curves)
+
+
+def _statistic_rows(result: Result, found: list[Answer]) -> Iterator[_StatisticRows]:
+    """The rows of each species, quantity and record."""
+    for name, (species, times, history) in _histories(result, found):
+        first = history.sobol
+        total = history.total_sobol
+        for place in np.ndindex(history.mean.shape):
+            record, *components = place
+            suffix = "".join(f"_{AXES[axis]}" for axis in components)
+            key = (species, name + suffix, times[record])
+            moments = (*key, history.mean[place], history.variance[place], unit(result.case, name))
+            sobol: list[Row] = [
+                (*key, each, first[each][place], total[each][place]) for each in result.inputs
+            ]
+            yield _StatisticRows(moments, sobol)
 
 
 def _shown_times(result: Result) -> list[float]:
@@ -69,10 +89,17 @@ def _shown_times(result: Result) -> list[float]:
     return list(dict.fromkeys(times))
 
 
+def _shaped_species(result: Result) -> list[str | None]:
+    """Those whose f says more than their temperature does; or all, if there is none."""
+    members = result.case.particle_members or result.case.members
+    return [member.name or None for member in members]
+
+
 class _Report:
     def __init__(self, result: Result, folder: Path) -> None:
         self._result = result
         self._folder = folder
+        self._answers = answers(result)
         self.sections: list[_Section] = []
 
     def _listed(self, name: str) -> Path:
@@ -94,7 +121,7 @@ class _Report:
         maps = []
         curves = []
         rows: list[Row] = []
-        for species in result.each_species:
+        for species in _shaped_species(result):
             planes = {t: result.marginal(t, (0, 1), species=species) for t in times}
             maps.append(figures.density(result, planes, species))
             lines: dict[tuple[float, int], GridDensity] = {
@@ -105,7 +132,7 @@ class _Report:
             curves.append(figures.marginals(result, lines, species))
             for (t, axis), line in lines.items():
                 rows += [
-                    (species or "all", t, figures.AXES[axis], *row)
+                    (species or "all", t, AXES[axis], *row)
                     for row in zip(line.axes[0], line.mean, line.variance, strict=True)
                 ]
         plane = ", and integrated over v_z" if result.dimension == 3 else ""
@@ -129,20 +156,28 @@ class _Report:
         )
         write_csv(self._listed("marginals.csv"), header, rows)
 
+    def _spectra(self) -> None:
+        result = self._result
+        drawn = []
+        rows: list[Row] = []
+        for species in _shaped_species(result):
+            spectra = {t: result.spectrum(t, species) for t in _shown_times(result)}
+            drawn.append(spectrum_figure(result, species, spectra))
+            for t, spectrum in spectra.items():
+                columns = zip(spectrum.energies, spectrum.mean, spectrum.variance, strict=True)
+                rows += [(species, t, *row) for row in columns]
+        self._section("spectrum", "Energy spectrum", "Particles per volume and energy.", drawn)
+        header = ("species", "t (s)", "energy (eV)", "mean (m⁻³ eV⁻¹)", "variance")
+        write_csv(self._listed("spectrum.csv"), header, rows)
+
     def draw(self) -> None:
         result = self._result
-        self._section(
-            "moments",
-            "Moments",
-            "The temperature, and the fourth moment M4 = ⟨|v|⁴⟩.",
-            [figures.moments(result)],
-        )
-        if result.inputs:
-            caption = (
-                "Each input's share of the variance: acting alone (solid), and with its "
-                "interactions (dashed)."
-            )
-            self._section("sobol", "Sobol indices", caption, [figures.sobol(result)])
+        for answer in self._answers:
+            title, caption = _HEADINGS[answer.quantity]
+            figure = answer_figure(result, answer)
+            self._section(answer.quantity, title, caption + _SHARES * bool(result.inputs), [figure])
+        if result.case.plasma and result.case.particle_members:
+            self._spectra()
         self._distributions()
         caption = "Momentum and energy should not drift, and the entropy should only fall."
         self._section(
@@ -176,7 +211,7 @@ class _Report:
     def tabulate(self) -> None:
         result = self._result
         time = label(result.case, "time")
-        statistics = list(_statistic_rows(result))
+        statistics = list(_statistic_rows(result, self._answers))
         write_csv(
             self._listed("statistics.csv"),
             ("species", "quantity", time, "mean", "variance", "unit"),
