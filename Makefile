@@ -4,7 +4,7 @@ RANKS ?= 2
 MPIRUN := $(BIN)/mpirun -n $(RANKS)
 PARALLEL := .venv-parallel-hdf5
 
-.PHONY: install run test lint paper bench test-parallel-hdf5 test-slurm
+.PHONY: install run test test-slow lint paper bench test-parallel-hdf5 test-slurm
 
 install: .venv/installed
 
@@ -18,6 +18,9 @@ run: install
 
 test: install
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+test-slow: install
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
 
 lint: install
 	$(BIN)/ruff check .

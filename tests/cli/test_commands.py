@@ -98,6 +98,7 @@ def test_info_names_the_environment():
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.slow
 def test_an_installed_copy_runs_outside_the_checkout(route, tmp_path):
     source, pip = tmp_path / "source", [sys.executable, "-m", "pip", "--quiet"]
     shutil.copytree(

@@ -23,6 +23,7 @@ def probe(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_cold_start_on_four_ranks_works_and_a_damaged_cache_is_rebuilt(probe, tmp_path):
     assert [line.split()[0] for line in probe(ranks=4)] == ["1.000000"] * 4
     assert probe(ranks=4) == ["1.000000 0"] * 4
@@ -32,6 +33,7 @@ def test_a_cold_start_on_four_ranks_works_and_a_damaged_cache_is_rebuilt(probe, 
     assert probe() == ["1.000000 0"]
 
 
+@pytest.mark.slow
 def test_a_change_to_an_inlined_kernel_takes_effect(probe, tmp_path):
     shutil.copytree(
         ROOT / "pdlandau", tmp_path / "pdlandau", ignore=shutil.ignore_patterns("__pycache__")

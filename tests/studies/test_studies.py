@@ -67,6 +67,7 @@ def test_speed_up_and_efficiency(tmp_path):
     assert Network(1e-6, 1e9).seconds(1024, 1000) == pytest.approx(20e-6 + 8e-6)
 
 
+@pytest.mark.slow
 def test_a_weak_study_is_run_and_collected(tmp_path):
     case = write_case(tmp_path, small_case(scheme__summation="direct"))
     cli("scaling", "weak", case, "--ranks", 1, 2, "--repeats", 1, "-o", tmp_path)
@@ -96,6 +97,7 @@ def test_a_projection_says_what_it_is(tmp_path):
     assert column(tmp_path / "projection_node_groups.csv", "node groups") == ["1", "3", "1"]
 
 
+@pytest.mark.slow
 def test_the_benchmark_agrees_with_its_baseline():
     rows = [
         line.split() for line in cli("bench", "--quick").stdout.splitlines() if line.startswith("γ")
