@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pdlandau.chaos.statistic import Statistic
     from pdlandau.collision.serial import velocity_field
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BreakdownError",
     "InputError",

@@ -62,7 +62,7 @@ print(
     *(np.ptp(each.history("fourth_moment").mean) for each in runs),
 )
 
-for count in (17_000, 100_000):
+for count in (2000, 8000):
     slope = initial_slope(1, {"a": one(1, count, 3, kind="gaussian", temperature=[4, 4, 1])})
     shares = [slope / -0.11802822]
     for ratio in (2, 1836):
@@ -74,7 +74,7 @@ for count in (17_000, 100_000):
         shares.append(initial_slope([[0, 1], [1, 0]], pair) / rate)
     print(f"share of the formulary's rates, N = {count:,}:", *(f"{share:.1%}" for share in shares))
 
-for count in (4000, 16_000, 64_000):
+for count in (2000, 8000, 32_000):
     species = {"a": one(1, count, 3, kind="bkw", temperature=1)}
     result = run({"gamma": 0, "strength": "1/24"}, species, {"end": 2})
     print(f"3V BKW, N = {count:,}: {find_bkw(result).density_error(2):.2e}")
