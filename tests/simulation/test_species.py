@@ -6,8 +6,12 @@ from support import UNIFORM, euler, fixed_case, literal_pairs, literal_score, tw
 from pdlandau import PdlandauWarning
 from pdlandau.analysis.exact import find_bkw
 from pdlandau.case.reading import read_case
+from pdlandau.plasma.thermals import exchange_rates
 from pdlandau.preparation import prepare
-from pdlandau.simulation.forecast import collision_times
+
+
+def collision_times(problem):
+    return 1 / exchange_rates(problem.initial, problem.initial_strengths)
 
 
 def initial_slope(run, case, species, time=1e-6):
