@@ -26,10 +26,10 @@ def _balanced_gains(space: StateSpace, entries: Floats, thermal: Floats) -> Floa
         return (space.mass_shares * values).sum(axis=1, keepdims=True)
 
     excess = total(energies - entries[BUDGET, ..., -1])
-    turnover = total(np.abs(energies))
-    is_round_off = (np.abs(excess) <= _ROUND_OFF * total(thermal)) & (turnover > 0)
-    shares = np.divide(excess, turnover, out=np.zeros_like(excess), where=is_round_off)
-    energies -= shares.clip(-1, 1) * np.abs(energies)
+    movable = thermal * (energies != 0)  # Not a bath's.
+    room = total(movable)
+    is_round_off = np.abs(excess) < _ROUND_OFF * room
+    energies -= movable * np.divide(excess, room, out=np.zeros_like(excess), where=is_round_off)
     return gains
 
 
