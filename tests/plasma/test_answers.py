@@ -118,3 +118,17 @@ def test_a_shell_of_one_energy_runs(run):
     rate *= 1 - 0.6 * 3.5e6 / 1e4 / 7294.3 - 1.5 * 1e4 / 3.5e6
     lost = 1 - result.statistic("energy", 0.01, "a").mean / 3.5e6
     assert lost == pytest.approx(1 - np.exp(-0.01 * rate), rel=0.005)
+
+
+def test_a_shell_stays_isotropic(run):
+    alphas = species("alpha", 1e4, 1e17, count=500, kind="shell", energy=3.5e6)
+    result = run(
+        posed(
+            0.3,
+            a=alphas,
+            e=species("e-", 1.4e4, 1e20, "fixed"),
+            D=species("D+", 1e4, 1e20, "fixed"),
+        )
+    )
+    temperatures = result.statistic("temperature", 0.3, "a").mean
+    assert np.ptp(temperatures) < 0.01 * temperatures.mean()

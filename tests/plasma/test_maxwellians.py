@@ -111,7 +111,7 @@ def test_a_plasma_at_rest_agrees_with_one_that_barely_moves(run):
 
 
 @pytest.mark.parametrize(
-    ("count", "allowed"), [(500, 0.01), pytest.param(2000, 0.003, marks=pytest.mark.slow)]
+    ("count", "allowed"), [(300, 0.003), pytest.param(2000, 0.003, marks=pytest.mark.slow)]
 )
 def test_alphas_slow_down_and_heat_the_ions(run, count, allowed):
     result = run(reference_case("alpha_slowing_down", count))

@@ -15,11 +15,14 @@ from pdlandau.errors import InputError
 from pdlandau.initial.components import place_alone
 from pdlandau.initial.datum import Datum, Group, Population, Request
 from pdlandau.initial.following import FEWEST_PARTICLES
+from pdlandau.initial.placement.lattice import lattice_kappa, lattice_spacing
+from pdlandau.initial.placement.samples import quietly
 from pdlandau.initial.placement.shapes import GAUSSIAN, Placed, Shape
 from pdlandau.keys.values import Value
 
 _REACH = 7.5  # In thermal speeds, on both sides of the shell. The rest weighs under 1e-12.
 _CELLS = 4000
+_WIDENING = 0.7  # In the variance. It gives the final Maxwellian its tails, at nearly even weights.
 # Whitening alone would thicken a thin shell. Each round turns the rays to need less of it.
 _BALANCING_ROUNDS = 6
 
@@ -35,7 +38,7 @@ class _OnShell:
     @classmethod
     def from_gaussian(cls, placed: Placed, radii: Floats, widths: Floats) -> Self:
         lengths = np.linalg.norm(placed.points, axis=0)
-        # Opposite particles share a speed, so that an even lattice stays even.
+        # Opposite particles share a speed, so that the shell stays even.
         first, second = placed.points[:2]
         keys = np.round([lengths, first**2, first * second], 9).T
         ranks = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
@@ -64,6 +67,18 @@ class _OnShell:
         return np.array([self._at_site(*shape)[:, particles] for shape in shapes])
 
 
+def _in_opposite_pairs(gaussian: Shape, count: int) -> Placed:
+    """A quiet sample of a wider Gaussian, weighted back. An odd count ends in a light particle.
+
+    A lattice will not do: its few heavy central points would give the shell a preferred axis.
+    """
+    half = quietly(gaussian, (count + 1) // 2).points
+    points = np.hstack([half, -half])[:, :count]
+    weights = np.exp(-_WIDENING * (points**2).sum(axis=0) / 2)
+    kappa = lattice_kappa(lattice_spacing(GAUSSIAN, count, gaussian.dimension))
+    return Placed(points, weights / weights.sum(), kappa)
+
+
 class Shell(Datum):
     energy: Value
     temperature: Value
@@ -88,7 +103,10 @@ class Shell(Datum):
 
         axes = np.ones(request.dimension)
         gaussian = Shape(GAUSSIAN, 1.0, 0 * axes, axes, request.first_cloud)
-        (placed,) = place_alone([gaussian], [request.count], request)
+        if request.placement == "grid":
+            placed = _in_opposite_pairs(gaussian, request.count)
+        else:
+            (placed,) = place_alone([gaussian], [request.count], request)
         velocities = _OnShell.from_gaussian(
             placed, np.sqrt(2 * energies / request.masses), np.sqrt(temperatures / request.masses)
         )

@@ -69,15 +69,19 @@ def _tilted(weights: Floats, squares: Floats, moments: Floats) -> Floats:
     return weights / weights.sum()
 
 
-def _kappa(spacing: float) -> float:
+def lattice_spacing(profile: Profile, count: int, dimension: int) -> float:
+    radius = ball_radius(count, dimension) * profile.reach(dimension)
+    return float((ball_volume(radius, dimension) / count) ** (1 / dimension))
+
+
+def lattice_kappa(spacing: float) -> float:
     decades = max(math.log10(_FINE_SQUARE / spacing**2), 0.0)
     return (_LEAST_OVERLAP + _OVERLAP_PER_DECADE * decades) * spacing**2
 
 
 def on_lattice(profile: Profile, count: int, dimension: int, number: int) -> Placed:
     """Exactly ``count`` particles with the profile's mean, covariance and fourth moment."""
-    radius = ball_radius(count, dimension) * profile.reach(dimension)
-    spacing = (ball_volume(radius, dimension) / count) ** (1 / dimension)
+    spacing = lattice_spacing(profile, count, dimension)
     # Even the first is turned: squeezed along an axis, aligned rows would fall on each other.
     points = rotation(number + 1, dimension) @ (spacing * _innermost(dimension, count))
     squares = (points**2).sum(axis=0)
@@ -86,4 +90,4 @@ def on_lattice(profile: Profile, count: int, dimension: int, number: int) -> Pla
     if count >= _FEWEST_TO_FIT:
         moments = np.array([1, dimension, profile.fourth_moment(dimension)])
         weights = _tilted(weights, squares, moments)
-    return Placed(whiten(points, weights).points, weights, _kappa(spacing))
+    return Placed(whiten(points, weights).points, weights, lattice_kappa(spacing))
