@@ -11,6 +11,13 @@ _ORTHONORMAL_WITHIN = 1e-8  # A rule that has lost half of its digits is of no u
 _BISECTION_TOLERANCE = 1e-300  # No absolute limit, so that each node gets all its digits.
 
 
+def gauss_nodes(a: Floats, b: Floats) -> Floats:
+    """The eigenvalues of a recurrence's matrix. Bisection keeps small ones accurate beside huge."""
+    return eigh_tridiagonal(
+        a, b[:-1], eigvals_only=True, lapack_driver="stebz", tol=_BISECTION_TOLERANCE
+    )
+
+
 class Basis:
     """Polynomials Ψ_0..Ψ_order with positive leading coefficients, and a rule of ``size`` nodes."""
 
@@ -19,24 +26,16 @@ class Basis:
         self.order = order
         self.size = size
         self._a, self._b = distribution.recurrence(size)
-        # The nodes are the eigenvalues of the recurrence's matrix. Bisection keeps the small ones
-        # accurate beside the huge ones of a lognormal rule.
-        standard = eigh_tridiagonal(
-            self._a,
-            self._b[:-1],
-            eigvals_only=True,
-            lapack_driver="stebz",
-            tol=_BISECTION_TOLERANCE,
-        )
+        standard = gauss_nodes(self._a, self._b)
         table, _ = self._recur(standard, size - 1)
-        self.nodes: Floats = distribution.shift + distribution.scale * standard
+        self.nodes: Floats = distribution.from_standard(standard)
         christoffel = 1 / (table * table).sum(axis=1)
         self.weights: Floats = christoffel / christoffel.sum()
         self.at_nodes: Floats = table[:, : order + 1]
         self.projector: Floats = self.at_nodes.T * self.weights
 
     def _recur(self, x: Floats, degree: int) -> tuple[Floats, Floats]:
-        """The (K, degree + 1) values, and the derivatives in z, at K standardized points."""
+        """The (K, degree + 1) values, and the derivatives in x, at K standardized points."""
         values = np.zeros((degree + 2, len(x)))  # Row −1 is Ψ_{−1} = 0.
         slopes = np.zeros_like(values)
         values[0] = 1.0
@@ -45,10 +44,10 @@ class Basis:
             below = self._b[n - 1]
             values[n + 1] = (gap * values[n] - below * values[n - 1]) / self._b[n]
             slopes[n + 1] = (values[n] + gap * slopes[n] - below * slopes[n - 1]) / self._b[n]
-        return values[:-1].T.copy(), slopes[:-1].T / self.distribution.scale
+        return values[:-1].T.copy(), slopes[:-1].T
 
     def _standardized(self, z: ArrayLike) -> Floats:
-        return (np.asarray(z, dtype=float) - self.distribution.shift) / self.distribution.scale
+        return self.distribution.to_standard(np.asarray(z, dtype=float))
 
     def is_orthonormal(self) -> bool:
         """Whether double precision was enough for this rule."""
@@ -63,4 +62,5 @@ class Basis:
     def derivative_matrix(self) -> Floats:
         """Takes the coefficients of a polynomial to those of its derivative in z."""
         _, slopes = self._recur(self._standardized(self.nodes), self.order)
-        return self.projector @ slopes
+        stretch = self.nodes[:, None] if self.distribution.is_logarithmic else 1.0
+        return self.projector @ (slopes / (self.distribution.scale * stretch))

@@ -2,28 +2,36 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Any, Self
+from pathlib import Path
+from typing import Annotated, Any
 
-from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 from pdlandau.chaos.distributions import Distribution
 from pdlandau.keys.table import KeyFault, Table
 from pdlandau.keys.values import whole
+
+MOST_NODES = 200
+_DEFAULT_ORDER = 3
 
 
 class Law(Table):
     """A table [uncertain.NAME]. A subclass adds its keys, and is listed in ``laws.LAWS``."""
 
     distribution: str
-    order: Annotated[int, whole(0, 60)] = 3
-    nodes: Annotated[int, whole(1, 200)] = 0  # Until it is filled in as order + 1.
+    order: Annotated[int, whole(0, 60)] | None = None
+    nodes: Annotated[int, whole(1, MOST_NODES)] | None = None
 
     @abstractmethod
     def make_distribution(self) -> Distribution:
         """It is sent to other ranks, so it must be picklable: use ``partial``, not ``lambda``."""
 
-    @model_validator(mode="after")
-    def _enough_nodes(self) -> Self:
+    def load(self, folder: Path) -> None:
+        """Read any file that it names, from ``folder`` on, and check it. Raises KeyFault."""
+
+    def size_for_tensor_rule(self) -> None:
+        """Fill in the order and the nodes."""
+        self.order = _DEFAULT_ORDER if self.order is None else self.order
         self.nodes = self.nodes or self.order + 1
         if self.nodes <= self.order:
             raise KeyFault(
@@ -31,7 +39,6 @@ class Law(Table):
                 f"{self.nodes} nodes cannot carry order {self.order}. Give at least "
                 f"{self.order + 1}.",
             )
-        return self
 
     @model_serializer(mode="wrap")
     def _own_keys_first(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:

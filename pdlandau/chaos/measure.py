@@ -21,8 +21,8 @@ def lanczos(points: Floats, root_weights: Floats, count: int) -> Recurrence:
     It takes the roots because they reach twice as far into a tail before they underflow. They
     need not be normalized.
     """
-    if count >= np.count_nonzero(root_weights):
-        raise ValueError(f"a rule of {count} nodes needs a measure of more points than that.")
+    if count > np.count_nonzero(root_weights):
+        raise ValueError(f"a rule of {count} nodes needs a measure of as many points.")
     a = np.empty(count)
     b = np.empty(count)
     vectors = [root_weights / np.linalg.norm(root_weights)]  # Each is Ψ_n(points) √weights.
@@ -33,7 +33,8 @@ def lanczos(points: Floats, root_weights: Floats, count: int) -> Recurrence:
         for _ in range(_ORTHOGONALIZATIONS):
             following -= (earlier @ following) @ earlier
         b[n] = np.linalg.norm(following)
-        vectors.append(following / b[n])
+        if n + 1 < count:
+            vectors.append(following / b[n])
     return a, b
 
 

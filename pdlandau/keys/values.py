@@ -155,3 +155,6 @@ FieldTolerance = Annotated[
 StepTolerance = Annotated[
     Number, _requiring(lambda value: 1e-12 <= value <= 0.1, "a number from 1e-12 to 0.1")
 ]
+RuleTolerance = Annotated[
+    Number, _requiring(lambda value: 1e-6 <= value <= 1, "a number from 1e-6 to 1")
+]

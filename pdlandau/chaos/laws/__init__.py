@@ -4,7 +4,10 @@ from pdlandau.chaos.law import Law
 from pdlandau.chaos.laws.beta import Beta
 from pdlandau.chaos.laws.gamma import Gamma
 from pdlandau.chaos.laws.lognormal import Lognormal
+from pdlandau.chaos.laws.loguniform import Loguniform
 from pdlandau.chaos.laws.normal import Normal
+from pdlandau.chaos.laws.samples import Samples
+from pdlandau.chaos.laws.triangular import Triangular
 from pdlandau.chaos.laws.truncated_normal import TruncatedNormal
 from pdlandau.chaos.laws.uniform import Uniform
 
@@ -15,4 +18,7 @@ LAWS: dict[str, type[Law]] = {
     "truncated_normal": TruncatedNormal,
     "gamma": Gamma,
     "lognormal": Lognormal,
+    "loguniform": Loguniform,
+    "triangular": Triangular,
+    "samples": Samples,
 }

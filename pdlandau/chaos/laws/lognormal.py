@@ -1,7 +1,13 @@
-"""The law of exp(Normal(mu, sigma)): Stieltjes–Wigert polynomials."""
+"""The law of exp(Normal(mu, sigma)): Hermite polynomials of log z.
 
+Polynomials of z itself, Stieltjes and Wigert's, are not complete, and can converge to a wrong
+answer. They remain for the runs that were stored in them.
+"""
+
+import dataclasses
 import math
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 from scipy import special
@@ -9,14 +15,22 @@ from scipy import special
 from pdlandau.arrays import Floats
 from pdlandau.chaos.distributions import Distribution, Recurrence
 from pdlandau.chaos.law import Law
-from pdlandau.keys.values import Number, Positive
+from pdlandau.chaos.laws.normal import normal_distribution
+from pdlandau.keys.values import Number, Positive, one_of
 
 
 class Lognormal(Law):
     mu: Number
     sigma: Positive
+    variable: Annotated[str, one_of("log", "plain")] = "log"
 
     def make_distribution(self) -> Distribution:
+        if self.variable == "log":
+            return dataclasses.replace(
+                normal_distribution(self.mu, self.sigma),
+                lower=0.0,
+                mean_if_logarithmic=math.exp(self.mu + self.sigma**2 / 2),
+            )
         return Distribution(
             shift=0.0,
             scale=math.exp(self.mu),

@@ -15,14 +15,18 @@ class Normal(Law):
     std: Positive
 
     def make_distribution(self) -> Distribution:
-        return Distribution(
-            shift=self.mean,
-            scale=self.std,
-            lower=-math.inf,
-            upper=math.inf,
-            recurrence=_hermite,
-            standard_quantile=special.ndtri,
-        )
+        return normal_distribution(self.mean, self.std)
+
+
+def normal_distribution(mean: float, std: float) -> Distribution:
+    return Distribution(
+        shift=mean,
+        scale=std,
+        lower=-math.inf,
+        upper=math.inf,
+        recurrence=_hermite,
+        standard_quantile=special.ndtri,
+    )
 
 
 def _hermite(count: int) -> Recurrence:

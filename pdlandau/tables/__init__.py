@@ -1,0 +1,1 @@
+"""Numbers in text files, as spreadsheets, people and programs write them."""

@@ -1,0 +1,91 @@
+"""The lines of a table, their cells, and the numbers in those."""
+
+import csv
+import re
+from typing import NamedTuple
+
+SEPARATORS = ";\t|,"
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # But not a spreadsheet's error, such as #REF!.
+_FILLER = " \"'" + SEPARATORS
+# Fortran drops the E from an exponent of three digits: 1.5-101.
+_BARE_EXPONENT = re.compile(r"([-+]?\d*\.\d*)([-+]\d{3})")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<mark>[,. '’])\d{3}(?:(?P=mark)\d{3})*(?P<rest>[.,]\d+)?"
+)
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+
+    @property
+    def is_comment(self) -> bool:
+        return bool(_COMMENT.match(self.text))
+
+
+def lines_of(text: str) -> list[Line]:
+    """Those that hold anything."""
+    if "\t" in text:  # Beside another separator, or at a line's end, a tab is only padding.
+        text = re.sub(r"(?m)(?<=[,;])\t+|\t+(?=[,;]|$)", " ", text)
+    numbered = enumerate(text.split("\n"), 1)
+    return [Line(number, line) for number, line in numbered if line.strip(_FILLER)]
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    if '"' in line:
+        cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(None if separator == " " else separator)
+    cells = [cell.strip().strip("'") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def separator_of(line: str) -> str:
+    bare = re.sub(r'"[^"]*"', "0", line).strip(" ")
+    found = next((each for each in SEPARATORS if each in bare), " ")
+    # In "1,5 2,5" the commas are decimal.
+    return " " if found == "," and re.search(r"[^\s,] +[^\s,]", bare) else found
+
+
+def _without_grouping(cell: str) -> str:
+    """Drop the marks between thousands, where they cannot be decimal ones."""
+    grouped = _GROUPED.fullmatch(cell)
+    if not grouped:
+        return cell
+    mark = grouped["mark"]
+    if grouped["rest"] and grouped["rest"][0] == mark:
+        return cell
+    is_plain = grouped["rest"] or cell.count(mark) > 1 or mark not in ",."
+    return cell.replace(mark, "") if is_plain else cell
+
+
+def number_in(cell: str) -> float:
+    """Raises ValueError. A lone comma is decimal."""
+    if "_" in cell:  # Python alone reads 1_0 as ten.
+        raise ValueError(cell)
+    try:
+        return float(cell)
+    except ValueError:
+        plain = _without_grouping(cell.replace("\N{MINUS SIGN}", "-")).replace(",", ".")
+    if bare := _BARE_EXPONENT.fullmatch(plain):
+        return float("e".join(bare.groups()))
+    return float(re.sub("[dDqQ]", "e", plain))
+
+
+def is_number(cell: str) -> bool:
+    try:
+        number_in(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def doubtful_comma(cells: list[str]) -> str | None:
+    """A cell such as 1,965, unless another shows the commas to be decimal ones."""
+    with_commas = [cell for cell in cells if cell.count(",") == 1 and "." not in cell]
+    if with_commas and all(_MAYBE_THOUSANDS.fullmatch(cell) for cell in with_commas):
+        return with_commas[0]
+    return None

@@ -1,0 +1,54 @@
+"""A file with one number on each line."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from pdlandau.arrays import Floats
+from pdlandau.errors import InputError
+from pdlandau.keys.text import read_text
+from pdlandau.keys.values import shown
+from pdlandau.tables.cells import SEPARATORS, doubtful_comma, is_number, lines_of, number_in
+
+_MOST_BYTES = 2**22
+
+
+def _cell(line: str) -> str:
+    return line.partition(" #")[0].strip(" " + SEPARATORS).strip("\"' ")
+
+
+def _is_heading(cell: str) -> bool:
+    """A number with a slip in it is none."""
+    return not is_number(cell) and cell.lstrip("+-.\N{MINUS SIGN}")[:1] not in "#0123456789"
+
+
+def read_column(path: Path, most: int) -> Floats:
+    """Comments may stand anywhere, and a title or a header above the numbers."""
+    lines = [line for line in lines_of(read_text(path, _MOST_BYTES)) if not line.is_comment]
+    first = next((k for k, line in enumerate(lines) if not _is_heading(_cell(line.text))), None)
+    if first is None:
+        raise InputError(f"{path}: it holds no numbers. Give one on each line.")
+    rows = lines[first:]
+    if len(rows) > most:
+        raise InputError(f"{path}: it has more than {most:,} lines. Give a random choice of them.")
+    cells = [_cell(line.text) for line in rows]
+    for line, cell in zip(rows, cells, strict=True):
+        if not (is_number(cell) and math.isfinite(number_in(cell))):
+            raise InputError(
+                f"{path}, line {line.number}: {shown(line.text)} is not one finite number. Give "
+                "one on each line."
+            )
+    if doubtful := doubtful_comma(cells):
+        raise InputError(
+            f"{path}: the comma in {doubtful} may be decimal, or may part thousands. Write the "
+            "numbers with a decimal point, and without marks between thousands."
+        )
+    if first and "," in _cell(lines[first - 1].text) and all("," in cell for cell in cells):
+        raise InputError(f"{path}: its header names several columns. Give a file of one.")
+    if not first and cells[0] == "0" and len(cells) > 1 and not any(map(str.isdigit, cells[1:])):
+        raise InputError(
+            f"{path}: its first line, 0, looks like the header that pandas writes. Remove it, or "
+            "write 0.0 if it is a value."
+        )
+    return np.array([number_in(cell) for cell in cells])
