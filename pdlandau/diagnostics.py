@@ -90,7 +90,8 @@ def truncation(amplitudes: Floats, expansion: Expansion) -> dict[str, Floats]:
     """
     indicators = {}
     for k, (name, basis) in enumerate(zip(expansion.names, expansion.bases, strict=True)):
-        sizes, last = amplitudes[..., k, :], basis.order
+        sizes = amplitudes[..., k, :]
+        last = basis.order
         indicators[name] = sizes[..., last]
         if last >= 3:
             decay = np.sqrt(
@@ -101,19 +102,12 @@ def truncation(amplitudes: Floats, expansion: Expansion) -> dict[str, Floats]:
 
 
 def truncation_warning(amplitudes: Floats, expansion: Expansion) -> str | None:
-    worst = {
-        name: float(values.max()) for name, values in truncation(amplitudes, expansion).items()
-    }
-    name = max(worst, key=worst.__getitem__, default=None)
-    if name is None or worst[name] <= TRUNCATION_LIMIT:
+    sizes = {name: float(each.max()) for name, each in truncation(amplitudes, expansion).items()}
+    resolved = (name for name, basis in zip(sizes, expansion.bases, strict=True) if basis.order)
+    name = max(resolved, key=sizes.__getitem__, default=None)
+    if name is None or sizes[name] <= TRUNCATION_LIMIT:
         return None
-    order = expansion.bases[expansion.names.index(name)].order
-    if order == 0:
-        return (
-            f"the input {name} has order 0, so it is held at its mean. Raise "
-            f"uncertain.{name}.order to see its effect."
-        )
     return (
-        f"the order of the input {name} looks too low: its last mode reaches {worst[name]:.1e} "
-        f"thermal speeds. Raise uncertain.{name}.order from {order} to {order + 2}, and compare."
+        f"the particles' last mode reaches {sizes[name]:.1e} thermal speeds: "
+        f"{expansion.remedy(name)}"
     )

@@ -29,3 +29,7 @@ class StoppedEarly(PdlandauError):  # noqa: N818 (it is no error)
 
 class PdlandauWarning(UserWarning):
     """A result that may be less accurate than it looks."""
+
+
+class ExpansionWarning(PdlandauWarning):
+    """A statistic that the polynomials in the inputs do not resolve."""

@@ -7,12 +7,12 @@ import numpy as np
 
 from pdlandau.case.parameters import (
     Parameters,
-    build_expansion,
     evaluate_parameters,
     masses,
     refuse_si_units,
     sites_of,
 )
+from pdlandau.case.rules import build_expansion
 from pdlandau.case.schema import Case
 from pdlandau.case.species import Member
 from pdlandau.chaos.expansion import Expansion
@@ -189,13 +189,20 @@ def _with_fixed_blobs(given: Case, expansion: Expansion, key: str, reason: str) 
     return problem
 
 
-def prepare(given: Case, check_size: Callable[[Case], None] = lambda _: None) -> Problem:
-    """Resolve a case. ``check_size`` sees its counts before any particle is placed."""
+def prepare(
+    given: Case,
+    check_size: Callable[[Case, Expansion], None] = lambda *_: None,
+    expansion: Expansion | None = None,
+) -> Problem:
+    """Resolve a case. ``check_size`` sees its counts before any particle is placed.
+
+    A sparse case needs its ``expansion``, or else has one node.
+    """
     case = given.model_copy(deep=True)
     case.scheme.blobs = "following" if case.has_following_blobs else "fixed"
     _settle_sizes(case)
-    check_size(case)
-    expansion = build_expansion(case)
+    expansion = expansion or build_expansion(case)
+    check_size(case, expansion)
     for member in case.particle_members if case.has_following_blobs else []:
         if member.count < FEWEST_PARTICLES * member.initial.cloud_count:
             reason = f"blobs cannot follow a cloud of under {FEWEST_PARTICLES} particles"

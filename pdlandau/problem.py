@@ -10,6 +10,7 @@ from pdlandau.arrays import Floats, slices_of
 from pdlandau.case.parameters import Parameters
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
+from pdlandau.chaos.tensor import TensorExpansion
 from pdlandau.clouds import Clouds
 from pdlandau.collision.scheme import Scheme
 from pdlandau.initial.datum import Group
@@ -106,7 +107,7 @@ class Problem:
         only = slice(node, node + 1)
         return dataclasses.replace(
             self,
-            expansion=Expansion({}),
+            expansion=TensorExpansion({}),
             parameters=self.parameters.at(only),
             clouds=dataclasses.replace(self.clouds, fractions=self.clouds.fractions[only]),
             initial=Thermals(*(values[only] for values in self.initial)),

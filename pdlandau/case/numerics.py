@@ -10,6 +10,7 @@ from pdlandau.keys.values import (
     FieldTolerance,
     NotNegative,
     Positive,
+    RuleTolerance,
     StepTolerance,
     Switch,
     Value,
@@ -18,6 +19,13 @@ from pdlandau.keys.values import (
 )
 
 MOST_STEPS = 100_000_000
+MOST_SPARSE_NODES = 10_000  # Its transforms are dense matrices of this size.
+
+
+class Chaos(Table):
+    rule: Annotated[str, one_of("tensor", "sparse")] = "tensor"
+    tolerance: RuleTolerance = 0.01
+    max_nodes: Annotated[int, whole(1, MOST_SPARSE_NODES)] = 2000
 
 
 class Scheme(Table):

@@ -9,7 +9,6 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.case.schema import Case
 from pdlandau.case.species import Member
-from pdlandau.chaos.basis import Basis
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import InputError
 from pdlandau.keys.sites import Sites
@@ -19,24 +18,6 @@ from pdlandau.plasma.coulomb_log import require_symmetric
 # Far below any particle's number, and far above that number in SI units.
 _LEAST_MASS = 1e-10
 _LEAST_CHARGE = 1e-9
-
-
-def build_expansion(case: Case) -> Expansion:
-    bases = {}
-    for name, law in case.uncertain.items():
-        try:
-            with np.errstate(over="raise", invalid="raise", divide="raise"):
-                basis = Basis(law.make_distribution(), law.order, law.nodes)
-            usable = basis.is_orthonormal()
-        except (ArithmeticError, ValueError):
-            usable = False
-        if not usable:
-            raise InputError(
-                f"uncertain.{name}: its rule of {law.nodes} nodes is beyond double precision. "
-                "Lower the order, or make the distribution less extreme."
-            )
-        bases[name] = basis
-    return Expansion(bases)
 
 
 def _describe(expansion: Expansion, site: int) -> str:

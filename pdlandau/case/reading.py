@@ -12,6 +12,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from pdlandau.case.schema import Case
+from pdlandau.chaos.laws.lognormal import Lognormal
 from pdlandau.errors import InputError
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.table import KeyFault
@@ -134,6 +135,11 @@ def read_case(source: CaseSource, settings: Sequence[str] = ()) -> Case:
     case = validate(table)
     for member in case.members:
         member.initial.anchor_paths(folder)
+    for name, law in case.uncertain.items():
+        try:
+            law.load(folder)
+        except KeyFault as fault:
+            raise InputError(f"uncertain.{name}.{fault.key}: {fault}") from None
     return case
 
 
@@ -146,7 +152,12 @@ def to_toml(case: Case) -> str:
 
 
 def from_toml(text: str) -> Case:
-    return validate(_parse_toml(text, "the stored case"))
+    """A stored run's case."""
+    case = validate(_parse_toml(text, "the stored case"))
+    for law in case.uncertain.values():
+        if isinstance(law, Lognormal) and "variable" not in law.model_fields_set:
+            law.variable = "plain"  # Release 0.1.0 had no other, and so no such key.
+    return case
 
 
 def _meaning(text: str) -> float | str:

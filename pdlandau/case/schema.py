@@ -6,14 +6,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
-from pdlandau.case.numerics import Output, Scheme, Time
+from pdlandau.case.numerics import Chaos, Output, Scheme, Time
 from pdlandau.case.species import Initial, Member, Species
 from pdlandau.chaos.law import Law
 from pdlandau.chaos.laws import LAWS
 from pdlandau.collision.scheme import FIXED, PARTICLES
 from pdlandau.initial.datum import Particles
 from pdlandau.keys.expression import Expression, is_zero
-from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
+from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table, within
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.keys.values import (
     Matrix,
@@ -71,6 +71,7 @@ Terms = Annotated[dict[str, TermKeys], PlainValidator(_read_terms), PlainSeriali
 class Case(Table):
     title: str | None = None
     uncertain: dict[str, Input] = {}
+    chaos: Chaos = Field(default_factory=Chaos)
     collision: Collision | None = None
     plasma: Plasma | None = None
     initial: Initial | None = None
@@ -87,12 +88,7 @@ class Case(Table):
         self._check_species()
         if "pi" in self.uncertain:
             raise KeyFault("uncertain.pi", "that name is the constant's. Choose another.")
-        if (nodes := self.node_count) > MOST_NODES:
-            raise KeyFault(
-                "uncertain",
-                f"the rule has {nodes:,} nodes, over the limit of {MOST_NODES:,}. Lower the "
-                "orders.",
-            )
+        self._check_rule()
         if len(self.output.times) > MOST_SNAPSHOTS:
             raise KeyFault("output.times", f"there are more than {MOST_SNAPSHOTS:,}. Give fewer.")
         if (last := max(self.output.times, default=0.0)) > self.time.end * (1 + 1e-12):
@@ -101,6 +97,28 @@ class Case(Table):
                 f"{last:g} is after time.end = {self.time.end:g}. Remove it, or run longer.",
             )
         return self
+
+    def _check_rule(self) -> None:
+        for name, law in self.uncertain.items():
+            if self.is_sparse and law.nodes is not None:
+                raise KeyFault(
+                    f"uncertain.{name}.nodes",
+                    "the sparse rule has one node for each mode. Remove this key.",
+                )
+            if not self.is_sparse:
+                with within(f"uncertain.{name}"):
+                    law.size_for_tensor_rule()
+        if self.is_sparse and self.chaos.max_nodes <= len(self.uncertain):
+            raise KeyFault(
+                "chaos.max_nodes",
+                f"{len(self.uncertain)} inputs need at least one node more than that. Raise it.",
+            )
+        if self.most_nodes > MOST_NODES:
+            raise KeyFault(
+                "uncertain",
+                f"the tensor rule has {self.most_nodes:,} nodes, over the limit of {MOST_NODES:,}. "
+                'Add [chaos] with rule = "sparse", which needs far fewer, or lower the orders.',
+            )
 
     def _check_form(self) -> None:
         if self.collision and self.plasma:
@@ -218,8 +236,15 @@ class Case(Table):
         return 2 if not self.plasma and any(len(mean) == 2 for mean in means) else 3
 
     @property
-    def node_count(self) -> int:
-        return math.prod(each.nodes for each in self.uncertain.values())
+    def is_sparse(self) -> bool:
+        return self.chaos.rule == "sparse" and bool(self.uncertain)
+
+    @property
+    def most_nodes(self) -> int:
+        """A tensor rule has exactly this many."""
+        if self.is_sparse:
+            return self.chaos.max_nodes
+        return math.prod(law.nodes or 1 for law in self.uncertain.values())
 
     @property
     def snapshot_times(self) -> list[float]:

@@ -1,6 +1,7 @@
 """Mean, variance, quantiles and Sobol indices of a quantity that is known at the nodes."""
 
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdlandau.arrays import Floats
 from pdlandau.chaos.expansion import Expansion
-from pdlandau.errors import InputError
+from pdlandau.errors import ExpansionWarning, InputError
 
 _QUANTILE_SAMPLES = 2**16  # A power of 2, at which Sobol points are evenly spread.
 _ROUND_OFF = 1e-13  # Of a long sum, relative to its terms.
 _NUDGE = 1e-11  # Well above round-off.
+_TAIL_ERROR = 10  # In the tails the error is up to this many times its root mean square.
+LEAST_OF_LARGEST = 1e-2  # A spread counts as at least this share of its quantity's largest.
+LARGE_ERROR = 0.1  # Of the standard deviation.
+SOLVER_NOISE = 1e-4  # Of the size. The sums and the steps are no more accurate by default.
 # A quantile works on tables of at most this many columns for each sample, to bound its memory.
 _MODES_AT_ONCE = 64
 _ENTRIES_AT_ONCE = 256
@@ -29,20 +34,21 @@ class Statistic(NDArrayOperatorsMixin):
     def __init__(self, expansion: Expansion, values: Floats, scale: float | Floats = 0.0) -> None:
         self.values = values
         self._expansion = expansion.interpolating
-        root_mean_square = np.sqrt(self._expectation(values**2))
+        self._judge = expansion
+        root_mean_square = np.sqrt(np.tensordot(expansion.norm_weights, values**2, 1))
         self._scale = np.maximum(scale, root_mean_square)
-        self._noise = _ROUND_OFF * self._scale
-
-    def _expectation(self, values: Floats) -> Any:
-        return np.tensordot(self._expansion.weights, values, 1)[()]  # [()] unwraps a scalar.
+        self._noise = _ROUND_OFF * np.abs(expansion.weights).sum() * self._scale
 
     @functools.cached_property
     def mean(self) -> Any:
-        return self._expectation(self.values)
+        # From the heaviest node's value, so that a certain quantity comes back to the bit.
+        weights = self._expansion.weights
+        origin = self.values[weights.argmax()]
+        return (origin + np.tensordot(weights, self.values - origin, 1))[()]  # [()] unwraps it.
 
     @functools.cached_property
     def variance(self) -> Any:
-        return self._expectation((self.values - self.mean) ** 2)
+        return (self._deviation_modes[1:] ** 2).sum(axis=0)[()]
 
     @property
     def std(self) -> Any:
@@ -51,6 +57,40 @@ class Statistic(NDArrayOperatorsMixin):
     @functools.cached_property
     def _deviation_modes(self) -> Floats:
         return self._expansion.to_modes(self.values - self.mean)
+
+    @functools.cached_property
+    def _squared_errors(self) -> Floats:
+        """By input."""
+        modes = self._deviation_modes * (np.abs(self._deviation_modes) > self._noise)
+        modes[0] = self.mean
+        return self._judge.squared_errors(modes) * (self.variance > self._noise**2)
+
+    @property
+    def error(self) -> Any:
+        """The estimated L² error of the polynomial, in the statistic's own units."""
+        return np.sqrt(self._squared_errors.sum(axis=0))[()]
+
+    def worst_input(self, among: NDArray[np.bool_]) -> str:
+        """The input that leaves most of the error in these entries."""
+        squares = np.where(among, self._squared_errors, 0.0)
+        by_input = squares.reshape(len(squares), -1).sum(axis=1)
+        return self._expansion.names[int(by_input.argmax())]
+
+    def doubts(self) -> NDArray[np.bool_]:
+        """Where the error is large beside the spread, and beyond what the solver's own may be."""
+        error = self.error
+        return np.asarray((error > LARGE_ERROR * self.std) & (error > SOLVER_NOISE * self._scale))
+
+    def warn_if_doubtful(self, name: str) -> None:
+        if (doubts := self.doubts()).any():
+            share = (np.asarray(self.error)[doubts] / np.asarray(self.std)[doubts]).max()
+            self._warn(
+                f"the error of {name} is about {share:.0%} of its standard deviation", doubts
+            )
+
+    def _warn(self, fault: str, among: NDArray[np.bool_]) -> None:
+        remedy = self._judge.remedy(self.worst_input(among))
+        warnings.warn(f"{fault}: {remedy}", ExpansionWarning, stacklevel=4)
 
     def _shares(self, counted: NDArray[np.bool_]) -> dict[str, Any]:
         """For each input, the share of the variance in the modes that (modes, inputs) marks."""
@@ -78,13 +118,27 @@ class Statistic(NDArrayOperatorsMixin):
         levels = np.asarray(probability, dtype=float)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError(f"quantile: {levels} is no probability. Give a number from 0 to 1.")
+        found = self.rough_quantile(levels, _QUANTILE_SAMPLES)
+        sign = (self.values > self._noise).all(axis=0) * 1.0 - (self.values < -self._noise).all(
+            axis=0
+        )
+        # The polynomial may cross zero for good reason, but not by as little as its own error.
+        is_wrong = (found * sign < 0) & (np.abs(found) < _TAIL_ERROR * self.error)
+        if is_wrong.any():
+            among = is_wrong.reshape(-1, *np.shape(self.mean)).any(axis=0)
+            self._warn("a quantile has another sign than the value at every node", among)
+        return found
+
+    def rough_quantile(self, levels: Floats, samples: int) -> Any:
+        """From this many samples, a power of 2."""
         modes = self._deviation_modes.reshape(self._expansion.mode_count, -1)
         mode_count, entry_count = modes.shape
-        pieces = np.array_split(_input_samples(self._expansion), 1 + mode_count // _MODES_AT_ONCE)
+        inputs = _input_samples(self._expansion, samples)
+        pieces = np.array_split(inputs, 1 + mode_count // _MODES_AT_ONCE)
         found = []
         for entries in np.array_split(modes, 1 + entry_count // _ENTRIES_AT_ONCE, axis=1):
-            samples = np.hstack([entries.T @ self._expansion.polynomials(z).T for z in pieces])
-            found.append(np.quantile(samples, levels, axis=1))
+            values = np.hstack([entries.T @ self._expansion.polynomials(z).T for z in pieces])
+            found.append(np.quantile(values, levels, axis=1))
         deviations = np.concatenate(found, axis=-1).reshape(levels.shape + np.shape(self.mean))
         return (self.mean + deviations)[()]
 
@@ -103,7 +157,7 @@ class Statistic(NDArrayOperatorsMixin):
     def __getitem__(self, index: Any) -> "Statistic":
         entries = index if isinstance(index, tuple) else (index,)
         scale = np.broadcast_to(self._scale, self.values.shape[1:])[index]
-        return Statistic(self._expansion, self.values[:, *entries], scale)
+        return Statistic(self._judge, self.values[:, *entries], scale)
 
     def __len__(self) -> int:
         return len(self.values[0])
@@ -127,10 +181,10 @@ class Statistic(NDArrayOperatorsMixin):
             for each in inputs
         ]
         values = np.moveaxis(np.asarray(ufunc(*operands), dtype=float), -1, 0)
-        return Statistic(self._expansion, values, _round_off_scale(ufunc, inputs, operands))
+        return Statistic(self._judge, values, _round_off_scale(ufunc, inputs, operands))
 
     def __repr__(self) -> str:
-        return f"Statistic(mean={self.mean}, std={self.std})"
+        return f"Statistic(mean={self.mean}, std={self.std}, error={self.error})"
 
 
 def _round_off_scale(ufunc: np.ufunc, inputs: tuple[Any, ...], operands: list[Floats]) -> Floats:
@@ -147,13 +201,13 @@ def _round_off_scale(ufunc: np.ufunc, inputs: tuple[Any, ...], operands: list[Fl
 
 
 @functools.lru_cache(maxsize=4)
-def _input_samples(expansion: Expansion) -> Floats:
+def _input_samples(expansion: Expansion, count: int) -> Floats:
     from scipy.stats import qmc  # Slow to import, and no run needs it.
 
     if not expansion.bases:
         return np.empty((1, 0))
-    cube = qmc.Sobol(len(expansion.bases), scramble=False).random(_QUANTILE_SAMPLES)
-    cube += 0.5 / _QUANTILE_SAMPLES  # To the cells' centres, as the quantile at 0 may be infinite.
+    cube = qmc.Sobol(len(expansion.bases), scramble=False).random(count)
+    cube += 0.5 / count  # To the cells' centres, as the quantile at 0 may be infinite.
     return np.column_stack(
         [basis.distribution.quantile(u) for basis, u in zip(expansion.bases, cube.T, strict=True)]
     )

@@ -4,10 +4,10 @@ import pytest
 from scipy import stats
 
 from pdlandau.chaos.basis import Basis
-from pdlandau.chaos.expansion import Expansion
 from pdlandau.chaos.law import Law
 from pdlandau.chaos.laws import LAWS
 from pdlandau.chaos.statistic import Statistic
+from pdlandau.chaos.tensor import TensorExpansion
 
 # A family, its parameters, and the same distribution in chaospy and in SciPy.
 CASES = [
@@ -23,11 +23,13 @@ CASES = [
     ("gamma", (2.5, 0.3), chaospy.Gamma(2.5, 0.3), stats.gamma(2.5, scale=0.3)),
     (
         "lognormal",
-        (0.2, 0.25),
+        (0.2, 0.25, "plain"),
         chaospy.LogNormal(0.2, 0.25),
         stats.lognorm(0.25, scale=np.exp(0.2)),
     ),
 ]
+# chaospy has its rule to only six digits.
+TRIANGLE = ("triangular", (1, 1.5, 3), None, stats.triang(0.25, 1, 2))
 EXTREME = [
     ("normal", (10, 0.1)),
     ("beta", (0.5, 0.5)),
@@ -36,6 +38,10 @@ EXTREME = [
     ("gamma", (0.1, 1)),
     ("lognormal", (0, 0.01)),
     ("lognormal", (40, 0.5)),
+    ("lognormal", (0, 3)),
+    ("lognormal", (40, 0.5, "plain")),
+    ("loguniform", (1e-9, 1e9)),
+    ("triangular", (0, 0, 1)),
     ("truncated_normal", (0, 1, 8, np.inf)),
     ("truncated_normal", (0, 1e6, 1, 2)),
 ]
@@ -48,7 +54,7 @@ def distribution_of(family, *parameters):
 
 
 def uniform_expansion(**sizes):
-    return Expansion(
+    return TensorExpansion(
         {
             name: Basis(distribution_of("uniform", -np.pi, np.pi), *size)
             for name, size in sizes.items()
@@ -66,7 +72,7 @@ def test_polynomials_and_rules_match_chaospy(family, parameters, peer, _):
     np.testing.assert_allclose(basis.at_nodes, polynomials(basis.nodes).T, rtol=1e-6, atol=1e-6)
 
 
-@pytest.mark.parametrize(("family", "parameters", "_", "exact"), CASES)
+@pytest.mark.parametrize(("family", "parameters", "_", "exact"), [*CASES, TRIANGLE])
 def test_rules_and_quantiles_match_scipy(family, parameters, _, exact):
     distribution = distribution_of(family, *parameters)
     basis = Basis(distribution, 30, 31)
@@ -125,7 +131,7 @@ def test_sobol_indices_of_the_ishigami_function():
 
 
 def test_sobol_indices_match_chaospy():
-    expansion = Expansion(
+    expansion = TensorExpansion(
         {
             "a": Basis(distribution_of("beta", 2, 5), 2, 3),
             "b": Basis(distribution_of("normal", 1, 0.5), 2, 3),
@@ -144,7 +150,7 @@ def test_sobol_indices_match_chaospy():
 
 
 def test_quantiles_of_a_sum_of_normals():
-    expansion = Expansion(
+    expansion = TensorExpansion(
         {name: Basis(distribution_of("normal", 1, std), 1, 2) for name, std in (("a", 3), ("b", 4))}
     )
     statistic = Statistic(expansion, expansion.nodes.sum(axis=1)[:, None] * [1, -1])

@@ -1,0 +1,105 @@
+"""The sparse rule: any downward-closed set of modes, with one node for each.
+
+The node of the mode m has, for each input k, the m_k-th point of that input's Leja sequence.
+Interpolation there is unique, and its coefficients are a fixed matrix times the nodes' values.
+"""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdlandau.arrays import Floats, Integers
+from pdlandau.chaos.basis import Basis
+from pdlandau.chaos.decay import next_amplitude
+from pdlandau.chaos.distributions import Distribution
+from pdlandau.chaos.expansion import Batch, Expansion
+
+
+# What lies beyond the open modes, over their own size. On smooth functions of 8 to 20 inputs it was
+# measured as 0.2 to 1.2.
+_BEYOND_OPEN = 0.5
+
+
+class SparseRule(NamedTuple):
+    multi_index: Integers  # (modes, inputs)
+    nodes: Floats  # (modes, inputs)
+    is_open: NDArray[np.bool_]  # By mode: whether its neighbours were left unexplored.
+
+    @classmethod
+    def from_stored(cls, arrays: Mapping[str, Any]) -> "SparseRule":
+        is_open = np.asarray(arrays["quadrature/open"][()], dtype=bool)
+        return cls(arrays["multi_index"][()], arrays["quadrature/nodes"][()], is_open)
+
+
+class SparseExpansion(Expansion):
+    def __init__(
+        self, laws: dict[str, Distribution], bounds: list[int | None], rule: SparseRule
+    ) -> None:
+        """``bounds`` are the orders that the case allows."""
+        orders = rule.multi_index.max(axis=0).tolist()
+        by_input = zip(laws.items(), orders, strict=True)
+        bases = {name: Basis(law, order, order + 1) for (name, law), order in by_input}
+        super().__init__(bases, rule.nodes, rule.multi_index)
+        self.is_open = rule.is_open
+        self._bounds = bounds
+        self._at_nodes = self.polynomials(self.nodes)
+        self._projector = np.linalg.inv(self._at_nodes)
+        self.weights = self._projector[0]
+
+    def stored_arrays(self) -> dict[str, np.ndarray]:
+        return super().stored_arrays() | {"quadrature/open": self.is_open.astype(np.int64)}
+
+    def remedy(self, name: str) -> str:
+        k = self.names.index(name)
+        if self.bases[k].order == self._bounds[k]:
+            return super().remedy(name)
+        return f"the input {name} is not resolved. Lower chaos.tolerance, or raise chaos.max_nodes."
+
+    def to_nodes(self, coefficients: Floats, batch: Batch | None = None) -> Floats:
+        return np.tensordot(self._at_nodes[batch.nodes if batch else ...], coefficients, 1)
+
+    def to_modes(self, values: Floats, batch: Batch | None = None) -> Floats:
+        return np.tensordot(self._projector[:, batch.nodes if batch else slice(None)], values, 1)
+
+    @functools.cached_property
+    def _lower_modes(self) -> list[Integers]:
+        """By input: for each mode, the one of a degree less in that input; itself at degree 0."""
+        places = {tuple(index): k for k, index in enumerate(self.multi_index.tolist())}
+        lowered = (
+            np.maximum(self.multi_index - step, 0) for step in np.eye(len(self.bases), dtype=int)
+        )
+        return [np.array([places[tuple(index)] for index in each.tolist()]) for each in lowered]
+
+    def derivative(self, coefficients: Floats, axis: int) -> Floats:
+        matrix = self.bases[axis].derivative_matrix()
+        degrees = self.multi_index[:, axis]
+        slopes = np.zeros_like(coefficients)
+        sources = np.flatnonzero(degrees)
+        targets = sources
+        while len(sources):
+            factors = matrix[degrees[targets], degrees[sources]]
+            slopes[targets] += np.einsum("m,m...->m...", factors, coefficients[sources])
+            has_lower = degrees[targets] > 0
+            sources = sources[has_lower]
+            targets = self._lower_modes[axis][targets[has_lower]]
+        return slopes
+
+    def squared_errors_at_bounds(self, modes: Floats) -> Floats:
+        """By input: what its order keeps out, to judge by how its degrees decay."""
+        errors = np.zeros((len(self.bases), *modes.shape[1:]))
+        for k, (basis, bound) in enumerate(zip(self.bases, self._bounds, strict=True)):
+            if basis.order == bound != basis.distribution.highest_degree:
+                degrees = self.multi_index[:, k]
+                squares = [(modes[degrees == n] ** 2).sum(axis=0) for n in range(basis.order + 1)]
+                errors[k] = next_amplitude(np.sqrt(squares)) ** 2
+        return errors
+
+    def squared_errors(self, modes: Floats) -> Floats:
+        """The open modes stand for all that lies beyond them. Each is shared out by its degrees."""
+        degrees = self.multi_index[self.is_open]
+        shares = degrees / np.maximum(degrees.sum(axis=1, keepdims=True), 1)
+        unexplored = np.tensordot(shares.T, modes[self.is_open] ** 2, 1)
+        return _BEYOND_OPEN**2 * unexplored + self.squared_errors_at_bounds(modes)
