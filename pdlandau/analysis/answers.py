@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdlandau.analysis.reactivity import reacting_pairs
+from pdlandau.analysis.reactivity import reacting_pairs, reactivity
 from pdlandau.analysis.result import Result
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
@@ -67,7 +67,7 @@ def _reactivities(result: Result) -> Iterator[Curve]:
     fixed = {member.name for member in result.case.members if member.model == FIXED}
     for first, second in reacting_pairs(result):
         if not {first, second} <= fixed:
-            columns = [result.reactivity(first, second, t).values for t in result.times]
+            columns = [reactivity(result, first, second, t, None).values for t in result.times]
             history = Statistic(result.expansion, np.column_stack(columns))
             yield Curve(f"{first} with {second}", result.times, history)
 

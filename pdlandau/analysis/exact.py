@@ -67,7 +67,7 @@ class Bkw:
         result = self._result
         axes = axes or result.default_axes(species, _GRID_SIDE[result.dimension])
         found = result.density_on_grid(t, axes, species, debias=debias).statistic.values
-        return relative_l2(found, self.density(t, axes, species), result.expansion.weights)
+        return relative_l2(found, self.density(t, axes, species), result.expansion.norm_weights)
 
 
 def _norms_by_node(values: Floats) -> Floats:

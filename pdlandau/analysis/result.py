@@ -52,6 +52,13 @@ class Result(StoredRun):
 
         The function gets (N, d) velocities. A value for each particle is averaged over them.
         """
+        statistic = self._statistic(name, t, species)
+        statistic.warn_if_doubtful("this function" if callable(name) else f"the {name}")
+        return statistic
+
+    def _statistic(
+        self, name: str | Callable[..., ArrayLike], t: float, species: str | None
+    ) -> Statistic:
         if callable(name):
             return self._of_particles(lambda velocities, _: name(velocities), t, species)
         quantity = self._quantity(name)
@@ -86,7 +93,7 @@ class Result(StoredRun):
         """
         quantity = self._quantity(name)
         if not isinstance(quantity, FromHistory):
-            columns = [self.statistic(name, t, species).values for t in self.times]
+            columns = [self._statistic(name, t, species).values for t in self.times]
             return Statistic(self.expansion, np.stack(columns, axis=1))
         records = self._records(species)
         values = quantity.values(records).swapaxes(0, 1)
@@ -106,7 +113,7 @@ class Result(StoredRun):
 
     def default_axes(self, species: str | None = None, side: int = 121) -> list[Floats]:
         """A grid that holds the bulk of f at all times."""
-        centre, half_width = density.bulk(self._records(species), self.expansion.weights)
+        centre, half_width = density.bulk(self._records(species), self.expansion.norm_weights)
         return [np.linspace(middle - half_width, middle + half_width, side) for middle in centre]
 
     def marginal(
@@ -149,7 +156,9 @@ class Result(StoredRun):
 
     def reactivity(self, first: str, second: str, t: float, branch: str | None = None) -> Statistic:
         """⟨σv⟩ of two species at a snapshot, in m³/s: of the branch "n" or "p", or of both."""
-        return reactivity(self, first, second, t, branch)
+        statistic = reactivity(self, first, second, t, branch)
+        statistic.warn_if_doubtful("the reactivity")
+        return statistic
 
     @property
     def particle_error(self) -> float | None:
@@ -176,5 +185,5 @@ class Result(StoredRun):
             squares, (len(squares), self.expansion.node_count, *squares.shape[2:])
         )
         averaged = self._records(species).averaged(by_node)
-        norms = np.sqrt(np.einsum("l,rlk->kr", self.expansion.weights, averaged))
+        norms = np.sqrt(np.einsum("l,rlk->kr", self.expansion.norm_weights, averaged))
         return dict(zip(self.inputs, norms, strict=True))

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from pdlandau.analysis.sample import Sample
 from pdlandau.arrays import Floats, slices_of
-from pdlandau.case.parameters import Parameters, build_expansion, evaluate_parameters, sites_of
+from pdlandau.case.parameters import Parameters, evaluate_parameters, sites_of
 from pdlandau.case.reading import from_toml
+from pdlandau.case.rules import build_expansion
 from pdlandau.clouds import Clouds
 from pdlandau.collision.scheme import Cloud
-from pdlandau.errors import InputError, PdlandauWarning
+from pdlandau.diagnostics import truncation_warning
+from pdlandau.errors import ExpansionWarning, InputError, PdlandauWarning
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.storage.folder import Folder
@@ -51,8 +53,9 @@ class StoredRun:
         self.progress = self._newest.progress
         self.case_text = self._newest.case_text
         self.case = from_toml(self.case_text)
-        self.expansion = build_expansion(self.case)
+        self.expansion = build_expansion(self.case, self._newest.sparse_rule())
         self.parameters = evaluate_parameters(self.case, sites_of(self.expansion))
+        self.node_count = self.expansion.node_count
         self.dimension = self.case.dimension
         self.inputs = self.expansion.names
         self.species = list(self.case.species or [])
@@ -171,10 +174,18 @@ class StoredRun:
         snapshot = self._snapshot(t)
         return snapshot.read(COEFFICIENTS, np.s_[:, points]), snapshot.read("weights", points)
 
+    def _polynomials_at(self, t: float, point: Floats) -> Floats:
+        """For the particles between the nodes, which are less smooth than their statistics."""
+        record = find_time(self.history_times, t, "record")
+        if doubt := truncation_warning(self.records["mode_amplitude"][record], self.expansion):
+            warnings.warn(doubt, ExpansionWarning, stacklevel=3)
+        return self.expansion.polynomials(point)[0]
+
     def velocities(self, t: float, inputs: Inputs = None, species: str | None = None) -> Floats:
         """(N, d) at a snapshot's time, for the given values of the inputs."""
-        polynomials = self.expansion.polynomials(self._point(inputs))[0]
-        return np.tensordot(polynomials, self.coefficients(t, species), 1)
+        point = self._point(inputs)
+        coefficients = self.coefficients(t, species)
+        return np.tensordot(self._polynomials_at(t, point), coefficients, 1)
 
     def _at_nodes(self, read: Callable[[str], Floats]) -> Iterator[Floats]:
         if self.expansion.is_collocation and self.expansion.node_count > 1:
@@ -209,7 +220,7 @@ class StoredRun:
         point = self._point(inputs)
         site = Sites(self.inputs, point, lambda _: str(inputs))
         coefficients = self._snapshot(t).read(COEFFICIENTS)
-        velocities = np.tensordot(self.expansion.polynomials(point)[0], coefficients, 1)
+        velocities = np.tensordot(self._polynomials_at(t, point), coefficients, 1)
         parameters = evaluate_parameters(self.case, site)
         return self._sample(velocities, self._fractions_at(point), parameters)
 

@@ -5,7 +5,7 @@ import numpy as np
 from pdlandau.analysis.exact import find_bkw
 from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import label, unit
-from pdlandau.chaos.statistic import Statistic
+from pdlandau.chaos.statistic import LEAST_OF_LARGEST, SOLVER_NOISE, Statistic
 from pdlandau.collision.scheme import FIXED
 
 _MOST_ERROR_NODES = 64  # Rebuilding f at more nodes than this would keep the user waiting.
@@ -29,6 +29,21 @@ def _particle_error(result: Result) -> str:
     unresolved = result.records["unresolved"].max()
     monitor = f"; the blobs leave {100 * unresolved:.2g} % of the score unresolved"
     return "not estimated" + monitor * result.case.has_following_blobs
+
+
+def _expansion_error(result: Result) -> str:
+    """The worst of the temperatures', at the snapshots."""
+    records = np.searchsorted(result.history_times, result.times)
+    shares = []
+    for species in result.each_species:
+        temperatures = result.history("temperature", species)[records]
+        # A nearly certain one has no spread to divide by.
+        floor = max(
+            LEAST_OF_LARGEST * temperatures.std.max(), SOLVER_NOISE * temperatures.mean.max()
+        )
+        shares.append((temperatures.error / np.maximum(temperatures.std, floor or 1.0)).max())
+    rule = f"the {result.case.chaos.rule} rule of {result.node_count:,} nodes"
+    return f"up to {100 * max(shares):.2g} % of a temperature's standard deviation, by {rule}"
 
 
 def _bkw_rows(result: Result, t: float, species: str | None) -> Rows:
@@ -75,12 +90,15 @@ def _run_rows(result: Result, t: float) -> Rows:
     drift = f"momentum {result.drift.momentum.max():.1e}, energy {result.drift.energy.max():.1e}"
     if result.inputs:
         drift += " (at the worst node)" if result.expansion.is_collocation else " (in expectation)"
-    return [
+    rows = [
         ("t", f"{t:g} {unit(case, 'time')}".strip() + f" ({state})"),
         ("work", work),
         ("conservation drift", drift),
         ("particle error", _particle_error(result)),
     ]
+    if result.inputs:
+        rows.append(("expansion error", _expansion_error(result)))
+    return rows
 
 
 def summary_rows(result: Result) -> Rows:
@@ -94,7 +112,7 @@ def summary_rows(result: Result) -> Rows:
     if result.case.has_field:
         current = _spread(result.statistic("current", t), bool(result.inputs))
         rows.append((label(result.case, "current", "current by axis"), current))
-    if result.inputs:
+    if result.inputs and not result.case.is_sparse:
         sizes = (f"{name} {each.max():.1e}" for name, each in result.truncation.items())
         rows.append(("last mode", ", ".join(sizes)))
     return rows

@@ -24,8 +24,12 @@ def unit(case: Case, quantity: str) -> str:
     return QUANTITIES[quantity].unit if quantity in QUANTITIES else _PLASMA_UNITS.get(quantity, "")
 
 
+def name_of(quantity: str) -> str:
+    return _NAMES.get(quantity, quantity)
+
+
 def label(case: Case, quantity: str, name: str | None = None) -> str:
-    name = name or _NAMES.get(quantity, quantity)
+    name = name or name_of(quantity)
     return f"{name} ({unit(case, quantity)})" if unit(case, quantity) else name
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.case.reading import read_case, to_toml
+from pdlandau.case.rules import build_expansion, build_selector
 from pdlandau.cli.main import is_first_process
 from pdlandau.plasma.thermals import exchange_rates
 from pdlandau.preparation import prepare
@@ -17,6 +18,9 @@ from pdlandau.simulation.driver import counted, describe_size
 from pdlandau.simulation.forecast import Forecast, forecast
 from pdlandau.simulation.resources import bytes_per_rank, gigabytes, history_bytes, require_memory
 from pdlandau.stepping.stability import EULER_INTERVAL, euler_warning
+
+_MANY_INPUTS = 3
+_MANY_NODES = 50  # Beyond both, the sparse rule usually needs fewer nodes.
 
 Rows = list[tuple[str, str]]
 
@@ -42,8 +46,8 @@ def _plasma_rows(problem: Problem) -> Rows:
 
 
 def _cost_rows(problem: Problem, ahead: Forecast, ranks: int) -> Rows:
-    each = bytes_per_rank(problem.case, ranks)
-    total = each * ranks + history_bytes(problem.case)
+    each = bytes_per_rank(problem.case, problem.expansion, ranks)
+    total = each * ranks + history_bytes(problem.case, problem.expansion)
     duration = f"about {clock(ahead.seconds / ranks)} on {counted(ranks, 'rank')}"
     rows = [
         ("size", describe_size(problem)),
@@ -56,18 +60,31 @@ def _cost_rows(problem: Problem, ahead: Forecast, ranks: int) -> Rows:
     return rows
 
 
+def _rule_rows(problem: Problem) -> Rows:
+    case = problem.case
+    if case.is_sparse:
+        text = "those are its first nodes; expect 20 to 40 for each input that matters"
+        return [("sparse rule", f"{text}, and at most {case.chaos.max_nodes:,}")]
+    if len(case.uncertain) >= _MANY_INPUTS and problem.expansion.node_count > _MANY_NODES:
+        return [("fewer nodes", 'add [chaos] with rule = "sparse"')]
+    return []
+
+
 def command(options: argparse.Namespace) -> None:
     ranks = options.ranks
     on_one_host = math.ceil(ranks / options.hosts)
     problem = prepare(
         read_case(options.case, options.settings),
-        lambda case: require_memory(case, ranks, on_one_host, 1),
+        lambda case, rule: require_memory(case, rule, ranks, on_one_host, 1),
     )
     if not is_first_process():
         return
     case = problem.case
+    if case.is_sparse:  # The first round's nodes show each input's range.
+        selector = build_selector(case)
+        problem = prepare(case, expansion=build_expansion(case, selector.rule(selector.start())))
     ahead = forecast(problem)
-    rows = _cost_rows(problem, ahead, ranks)
+    rows = _cost_rows(problem, ahead, ranks) + _rule_rows(problem)
     if case.plasma:
         rows += _plasma_rows(problem)
     # As comments, so that the whole output is itself a case file.

@@ -4,10 +4,11 @@ import importlib
 import os
 import sys
 import time
+import warnings
 from collections.abc import Sequence
 
 from pdlandau.cli.arguments import build_parser
-from pdlandau.errors import PdlandauError, StoppedEarly
+from pdlandau.errors import ExpansionWarning, PdlandauError, StoppedEarly
 from pdlandau.simulation.console import printable
 from pdlandau.simulation.stopping import StopRequest
 
@@ -40,6 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    # The commands state these errors in their own tables.
+    warnings.simplefilter("ignore", ExpansionWarning)
     try:
         options = build_parser().parse_args(arguments)
         options.stop = StopRequest(getattr(options, "walltime", None), started)

@@ -33,7 +33,7 @@ def _measure(options: argparse.Namespace, folder: Path, console: Console) -> lis
         settings = list(options.settings)
         if options.kind == "weak":
             settings += scaling.weak_settings(case, ranks / counts[0])
-        groups = fit_groups(options.node_groups if ranks > 1 else 1, ranks, case.node_count)
+        groups = fit_groups(options.node_groups if ranks > 1 else 1, ranks, case.most_nodes)
         extra = [f"--node-groups={groups}", *(f"--set={setting}" for setting in settings)]
         output = folder / options.kind / f"ranks_{ranks}"
         return scaling.timing_of(launch_run(path, output, ranks, extra, options.launcher))
@@ -49,7 +49,8 @@ def _project(options: argparse.Namespace, folder: Path, console: Console) -> Non
     if not (options.latency >= 0 and options.bandwidth > 0):
         raise InputError("--latency and --bandwidth: one is out of range. Give positive numbers.")
     problem = prepare(
-        read_case(options.paths[0], options.settings), lambda case: require_memory(case, 1, 1, 1)
+        read_case(options.paths[0], options.settings),
+        lambda case, rule: require_memory(case, rule, 1, 1, 1),
     )
     projection = Projection(problem, Network(options.latency, options.bandwidth), options.repeats)
     counts = sorted({1, *_rank_counts(options, _MOST_PROJECTED_RANKS)})

@@ -13,6 +13,7 @@ class Stopwatch:
         self.seconds: defaultdict[str, float] = defaultdict(float)
         self._phases = ["other"]
         self._since = time.perf_counter()
+        self._kept = {"compile"}
         self._seal: str | None = None
 
     def charge(self) -> None:
@@ -25,9 +26,9 @@ class Stopwatch:
         self._since = now
 
     def book_as(self, name: str) -> None:
-        """Charge all time so far to one phase, except for compiling."""
+        """Charge all time so far to one phase, except for compiling and what was sealed."""
         self.charge()
-        earlier = [self.seconds.pop(phase) for phase in list(self.seconds) if phase != "compile"]
+        earlier = [self.seconds.pop(each) for each in list(self.seconds) if each not in self._kept]
         self.seconds[name] = sum(earlier)
 
     def enter(self, name: str) -> None:
@@ -51,6 +52,7 @@ class Stopwatch:
         """A phase that is charged with all those inside it, except for compiling."""
         self.charge()
         self._seal = name
+        self._kept.add(name)
         try:
             yield
         finally:

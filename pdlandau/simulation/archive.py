@@ -24,6 +24,7 @@ from pdlandau.storage.writer import write_state
 PHASES = (
     "compile",
     "set-up",
+    "choosing modes",
     "score",
     "pair sum",
     "sorting",
@@ -83,14 +84,9 @@ class Archive:
     def _arrays(self, state: Floats) -> dict[str, Any]:
         """All that rank 0 writes alone."""
         space = self._space
-        expansion = space.expansion
-        arrays = {
-            "weights": self._weights,
-            "multi_index": expansion.multi_index,
-            "quadrature/nodes": expansion.nodes,
-            "quadrature/weights": expansion.weights,
-            LEDGER: space.ledger(state),
-        }
+        arrays = space.expansion.stored_arrays()
+        arrays["weights"] = self._weights
+        arrays[LEDGER] = space.ledger(state)
         for each in dataclasses.fields(space.clouds):
             arrays[f"clouds/{each.name}"] = getattr(space.clouds, each.name)
         for name, values in self._history.arrays().items():

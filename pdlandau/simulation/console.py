@@ -40,11 +40,20 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 
 class Silent:
+    def __init__(self) -> None:
+        self._given: set[str] = set()
+
     def say(self, message: str) -> None:
         """Report a fact."""
 
     def warn(self, message: str) -> None:
-        """Report a doubt about the result."""
+        """Report a doubt about the result, once."""
+        if message not in self._given:
+            self._given.add(message)
+            self._show_warning(message)
+
+    def _show_warning(self, message: str) -> None:
+        pass
 
     def advance(self, now: float, end: float) -> None:
         """Report the simulated time."""
@@ -57,9 +66,10 @@ class PythonWarnings(Silent):
     """For use from Python: no output but warnings."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._raised: list[PdlandauWarning] = []
 
-    def warn(self, message: str) -> None:
+    def _show_warning(self, message: str) -> None:
         """A filter may turn a warning into an exception, which must not part one rank from all."""
         try:
             warnings.warn(message, PdlandauWarning, stacklevel=1)
@@ -83,6 +93,7 @@ class Console(Silent):
     """One line that updates on a terminal; in a log, a few plain lines at growing intervals."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._live = sys.stdout.isatty()
         self._line_open = False
         self._start: _Start | None = None
@@ -92,7 +103,7 @@ class Console(Silent):
         self.close()
         print(printable(message), flush=True)
 
-    def warn(self, message: str) -> None:
+    def _show_warning(self, message: str) -> None:
         self.close()
         print(f"warning: {printable(message)}", file=sys.stderr, flush=True)
 

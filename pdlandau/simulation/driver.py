@@ -12,17 +12,21 @@ from numba.core import event
 from threadpoolctl import threadpool_limits
 
 from pdlandau.case.reading import CaseSource, read_case
+from pdlandau.case.rules import build_expansion
 from pdlandau.case.schema import Case
+from pdlandau.chaos.expansion import Expansion
+from pdlandau.chaos.sparse import SparseRule
 from pdlandau.errors import InputError
 from pdlandau.parallel.launch import fit_groups, fit_threads, start_ranks
 from pdlandau.parallel.ranks import Outcome, Ranks
 from pdlandau.parallel.stopwatch import Stopwatch
 from pdlandau.preparation import prepare
 from pdlandau.problem import Problem
+from pdlandau.simulation.choosing import Choosing
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.loop import Simulation
 from pdlandau.simulation.resources import require_memory
-from pdlandau.simulation.restart import inherit_scheme, open_folder
+from pdlandau.simulation.restart import inherit_scheme, open_folder, open_search
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.storage.folder import Folder
 
@@ -78,13 +82,15 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{ending}"
 
 
-def _prepare(
-    source: CaseSource, settings: Sequence[str], folder: Folder, ranks: Ranks, options: RunOptions
-) -> Problem:
-    def check_size(case: Case) -> None:
-        groups = fit_groups(options.node_groups, ranks.size, case.node_count)
-        require_memory(case, ranks.size, ranks.on_this_host, groups)
+def _size_check(ranks: Ranks, options: RunOptions) -> Callable[[Case, Expansion], None]:
+    def check(case: Case, expansion: Expansion) -> None:
+        groups = fit_groups(options.node_groups, ranks.size, expansion.node_count)
+        require_memory(case, expansion, ranks.size, ranks.on_this_host, groups)
 
+    return check
+
+
+def _read(source: CaseSource, settings: Sequence[str], folder: Folder, options: RunOptions) -> Case:
     if options.resume and options.overwrite:
         raise InputError("resume and overwrite: they contradict each other. Give one.")
     if options.threads is not None and options.threads < 1:
@@ -92,7 +98,7 @@ def _prepare(
     case = read_case(source, settings)
     if options.resume:
         inherit_scheme(case, folder)
-    return prepare(case, check_size)
+    return case
 
 
 def _announce(problem: Problem, ranks: Ranks, asked_threads: int | None, console: Silent) -> None:
@@ -106,16 +112,51 @@ def _announce(problem: Problem, ranks: Ranks, asked_threads: int | None, console
         console.say("(--node-groups auto would probably be faster)")
 
 
-def _run_in_folder(problem: Problem, folder: Folder, ranks: Ranks, options: RunOptions) -> None:
+def _chosen_rule(
+    centre: Problem, folder: Folder, ranks: Ranks, stop: StopRequest, console: Silent
+) -> tuple[SparseRule, list[str]]:
+    """And the warning, if it does not meet its tolerance."""
+    stored = ranks.on_root(lambda: open_search(centre, folder, console))
+    ranks.arrange(ranks.size, 1)  # A pilot's nodes are too small to share.
+    rule, error = Choosing(centre, folder, ranks, stop, console).run(stored)
+    chaos = centre.case.chaos
+    if error <= chaos.tolerance:
+        return rule, []
+    return rule, [
+        f"chaos.max_nodes: within {chaos.max_nodes:,} nodes the sparse rule reached an error of "
+        f"{error:.2g} standard deviations, not chaos.tolerance = {chaos.tolerance:g}. Raise "
+        "either, or narrow the inputs."
+    ]
+
+
+def _run_in_folder(case: Case, folder: Folder, ranks: Ranks, options: RunOptions) -> None:
     console = options.console if ranks.rank == 0 else Silent()
+    check_size = _size_check(ranks, options)
+    problem = ranks.on_root(lambda: prepare(case, check_size))
     stored = ranks.on_root(
         lambda: open_folder(problem, folder, options.resume, options.overwrite, console)
     )
-    if stored and stored.progress.snapshot_times[-1] >= problem.case.time.end:
+    if stored and stored.progress.snapshot_times[-1] >= case.time.end:
         console.say(f"{folder.path} is already finished, at t = {stored.progress.time:g}")
         return
+    if case.is_sparse:
+        notes: list[str] = []
+        if stored:
+            rule = ranks.on_root(stored.sparse_rule)
+        else:
+            for note in problem.notes:  # Before any time is spent on the pilots.
+                console.warn(note)
+            rule, notes = _chosen_rule(problem, folder, ranks, options.stop, console)
+        problem = ranks.on_root(lambda: prepare(case, check_size, build_expansion(case, rule)))
+        problem.notes += notes
+
+    groups = fit_groups(options.node_groups, ranks.size, problem.expansion.node_count)
+    ranks.arrange(groups, fit_threads(options.threads, ranks))
     _announce(problem, ranks, options.threads, console)
-    Simulation(problem, ranks, folder, stored, options.stop, console).run()
+    simulation = Simulation(problem, ranks, folder, stored, options.stop, console)
+    if case.is_sparse:
+        ranks.on_root(lambda: folder.search.unlink(missing_ok=True))
+    simulation.run()
 
 
 def simulate(
@@ -129,12 +170,9 @@ def simulate(
     ranks = start_ranks(options.comm)
     folder = Folder(path)
     with ranks.together(), options.stop.listening(), computing(ranks.stopwatch):
-        problem = ranks.on_root(lambda: _prepare(source, settings, folder, ranks, options))
-        groups = fit_groups(options.node_groups, ranks.size, problem.expansion.node_count)
-        threads = fit_threads(options.threads, ranks)
-        ranks.arrange(groups, threads)
+        case = ranks.on_root(lambda: _read(source, settings, folder, options))
         try:
-            _run_in_folder(problem, folder, ranks, options)
+            _run_in_folder(case, folder, ranks, options)
             return ranks.on_root(read)
         finally:
             folder.release()

@@ -2,11 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 
-from pdlandau.arrays import Floats
+import numpy as np
+
+from pdlandau.arrays import Floats, Integers
 from pdlandau.case.schema import Case
-from pdlandau.diagnostics import ParticleError
+from pdlandau.chaos.statistic import LARGE_ERROR, SOLVER_NOISE, Statistic
+from pdlandau.diagnostics import ParticleError, truncation_warning
+from pdlandau.problem import Problem
+from pdlandau.simulation.main_statistics import main_statistics
 
 ENERGY_DRIFT_LIMIT = 0.01
+_ESTIMATE_SLACK = 3  # The error estimates are good to this factor.
 _PARTICLE_ERROR_LIMIT = 0.05
 # Of ‖S + I‖. Runs of 2,000 particles that miss by under 1 % stay below a third of this.
 _UNRESOLVED_LIMIT = 0.2
@@ -21,6 +27,53 @@ def drift_warning(case: Case) -> str:
     else:
         cause = "so a term adds energy that its budget does not declare."
     return f"the energy has drifted by more than {ENERGY_DRIFT_LIMIT:.0%}, {cause}"
+
+
+def _worst_error(problem: Problem, records: Mapping[str, Floats]) -> tuple[float, str, str]:
+    """Over the standard deviation; the statistic that has it; and the input that causes it."""
+    found = []
+    for main in main_statistics(problem, records):
+        statistic = Statistic(problem.expansion, main.values, main.size)
+        is_real = statistic.error > SOLVER_NOISE * main.size
+        shares = (
+            is_real
+            * statistic.error
+            / np.maximum(statistic.std, main.floors() + np.finfo(float).tiny)
+        )
+        found.append((shares.max(), main.name, statistic.worst_input(shares == shares.max())))
+    return max(found)
+
+
+def expansion_warning(
+    problem: Problem, history: Mapping[str, Floats], snapshots: Integers
+) -> str | None:
+    """From the main statistics at these records, and perhaps from the particles' last modes."""
+    case = problem.case
+    if not case.uncertain:
+        return None
+    share, name, culprit = _worst_error(
+        problem, {key: each[snapshots] for key, each in history.items()}
+    )
+    allowed = _ESTIMATE_SLACK * case.chaos.tolerance if case.is_sparse else LARGE_ERROR
+    if share > allowed:
+        remedy = problem.expansion.remedy(culprit)
+        return (
+            f"the error of {name} is about {100 * share:.2g} % of its standard deviation: {remedy}"
+        )
+    expansion = problem.expansion
+    if not case.is_sparse and (
+        held := [name for name, law in case.uncertain.items() if not law.order]
+    ):
+        return (
+            f"the input {held[0]} has order 0, so it is held at its mean. Raise "
+            f"uncertain.{held[0]}.order to see its effect."
+        )
+    # With extra nodes the statistics come from the particles' polynomials, and err as those do.
+    return (
+        None
+        if expansion.is_collocation
+        else truncation_warning(history["mode_amplitude"], expansion)
+    )
 
 
 def particle_warnings(

@@ -3,9 +3,11 @@
 import numpy as np
 
 from pdlandau.arrays import Floats
+from pdlandau.case.parameters import mass_unit
 from pdlandau.collision.scheme import FIXED
 from pdlandau.diagnostics import conservation_drift
 from pdlandau.plasma.thermals import Thermals
+from pdlandau.problem import Problem
 from pdlandau.simulation.galerkin import GalerkinSystem
 from pdlandau.simulation.node import DEFECT, DISSIPATION, ENTROPY
 from pdlandau.simulation.state import BUDGET, Moments
@@ -20,23 +22,31 @@ class History:
         system: GalerkinSystem,
         masses: Floats,
         densities: Floats,
-        mass_unit: float,
+        unit: float,
         stored: dict[str, Floats],
     ) -> None:
-        """``masses``, in the solver's units, and ``densities`` are by node and species."""
+        """``masses`` and ``densities`` are by node and species. ``unit`` is the case's of mass."""
         self._system = system
         self._space = system.space
         self._masses = masses
         self._densities = densities
-        self._mass_unit = mass_unit
+        self._mass_unit = unit
         self._columns = {name: list(values) for name, values in stored.items()}
+
+    @classmethod
+    def of(
+        cls, problem: Problem, system: GalerkinSystem, stored: dict[str, Floats] | None = None
+    ) -> "History":
+        parameters = problem.parameters
+        unit = mass_unit(problem.case)
+        return cls(system, parameters.masses, parameters.densities, unit, stored or {})
 
     def _mean_squares(self, coefficients: Floats) -> Floats:
         """This rank's part of Σ_i w_i |v̂_im|², by species and mode."""
         space = self._space
         by_particle = np.einsum("mai,mai->mi", coefficients, coefficients)
         by_cloud = [by_particle[:, members] @ space.weights[members] for members in space.members]
-        fractions = space.expansion.weights @ space.clouds.fractions
+        fractions = space.expansion.norm_weights @ space.clouds.fractions
         return (space.clouds.membership.T * fractions) @ np.array(by_cloud)
 
     def _mode_sizes(self, state: Floats, variances: Floats) -> dict[str, Floats]:
@@ -49,7 +59,9 @@ class History:
             parts.append(self._mean_squares(expansion.derivative(coefficients, axis)))
         sums = space.ranks.add_up(np.array(parts))
 
-        thermal = self._system.norms.thermal_variances(expansion.weights @ variances.mean(axis=2))
+        thermal = self._system.norms.thermal_variances(
+            expansion.norm_weights @ variances.mean(axis=2)
+        )
         by_mode = (sums[0] / thermal[:, None]).mean(axis=0) / space.dimension
         by_mode[0] = 1.0  # The mean mode counts as one thermal speed, wherever the origin lies.
         degrees = int(expansion.multi_index.max(initial=0)) + 1
@@ -69,7 +81,8 @@ class History:
         entropies[:, baths] -= heats / moments.variances[:, baths].mean(axis=2)
         return field.total_entropies(entropies)
 
-    def _row(self, point: Point) -> dict[str, Floats]:
+    def moments(self, point: Point) -> dict[str, Floats]:
+        """A record's arrays by node and species. Every rank gets them."""
         clouds = self._space.clouds
         moments = self._space.moments(point.state)
         means, variances = moments.of_species(clouds)
@@ -88,11 +101,13 @@ class History:
             "unresolved": (by_products[DEFECT][..., None] * clouds.membership).max(axis=1),
             "added_momentum": case_masses[..., None] * budget[..., :-1],
             "added_energy": masses * budget[..., -1],
-        } | self._mode_sizes(point.state, variances)
+        }
 
     def record(self, point: Point, evaluations: int) -> None:
         scalars = {"time": point.time, "evaluations": evaluations, "correction": point.correction}
-        row = scalars | self._row(point)
+        moments = self.moments(point)
+        variances = moments["temperature"] / self._masses[..., None]
+        row = scalars | moments | self._mode_sizes(point.state, variances)
         is_new = self._columns.get("time", [])[-1:] != [point.time]
         if self._space.ranks.rank == 0 and is_new:
             for name, values in row.items():

@@ -94,10 +94,9 @@ class Simulation:
             raise self._breakdown() from None
         except Interrupted:
             self._observer.save_checkpoint(self._point)
-            cause = self._stop.signal_name or "the wall time or a signal"
             raise StoppedEarly(
-                f"stopped by {cause} at t = {self._point.time:g} of {self._case.time.end:g}. "
-                f"{self._checkpoint} is written: use --resume."
+                f"stopped by {self._stop.cause} at t = {self._point.time:g} of "
+                f"{self._case.time.end:g}. {self._checkpoint} is written: use --resume."
             ) from None
         finally:
             self._console.close()

@@ -51,8 +51,8 @@ class Norms:
         self._fixed_variances: Floats | None = None
         self._blob_shares = space.clouds.kappas  # The blobs' variance over the thermal one.
         if epsilons is not None:
-            blobs = expansion.weights @ epsilons
-            thermal = expansion.weights @ space.moments(initial).variances.mean(axis=2)
+            blobs = expansion.norm_weights @ epsilons
+            thermal = expansion.norm_weights @ space.moments(initial).variances.mean(axis=2)
             blobs = np.where(blobs > 0, blobs, thermal)  # A Maxwellian is one blob.
             self._fixed_variances = np.maximum(thermal, blobs)
             self._blob_shares = blobs / self._fixed_variances

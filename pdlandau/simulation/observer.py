@@ -6,8 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdlandau.case.parameters import mass_unit
-from pdlandau.diagnostics import truncation_warning
 from pdlandau.errors import BreakdownError
 from pdlandau.plausibility import validity_warnings
 from pdlandau.problem import Problem
@@ -46,13 +44,7 @@ class Observer:
         self._console = console
         self.progress = stored.progress if stored else Progress(problem.counts, problem.digests)
         self.progress.particle_error = None  # That of an earlier end does not hold for this one.
-        self._history = History(
-            system,
-            problem.parameters.masses,
-            problem.parameters.densities,
-            mass_unit(problem.case),
-            stored.history if stored else {},
-        )
+        self._history = History.of(problem, system, stored.history if stored else None)
         self._archive = Archive(
             folder, self._case, problem.weights, system.space, self._history, self.progress
         )
@@ -112,8 +104,8 @@ class Observer:
         """Judge the whole run, before its last snapshot is written."""
         case = self._case
         history = self._history.arrays()
+        times = [*self.progress.snapshot_times, case.time.end]
         if case.output.particle_error and case.time.end > 0 and can_estimate(case):
-            times = [*self.progress.snapshot_times, case.time.end]
             try:
                 with self._ranks.stopwatch.sealed("error estimate"):
                     self.progress.particle_error = estimate_particle_error(
@@ -122,6 +114,7 @@ class Observer:
             except (BreakdownError, NotFiniteError):
                 self.warn("the particle error is not estimated, as a coarser run broke down.")
         if self._ranks.rank == 0:
-            self.warn(truncation_warning(history["mode_amplitude"], self._problem.expansion))
+            records = np.searchsorted(history["time"], times)
+            self.warn(health.expansion_warning(self._problem, history, records))
             for message in health.particle_warnings(case, history, self.progress.particle_error):
                 self.warn(message)

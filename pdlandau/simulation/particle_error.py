@@ -4,21 +4,23 @@ The measure is the miss: the largest error in any temperature, along any axis, a
 in any species, over the largest change in any of them. In an electric field the current counts too.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.case.parameters import mass_unit
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
+from pdlandau.chaos.points import Points
 from pdlandau.diagnostics import ParticleError
 from pdlandau.initial.datum import DEFAULT_COUNT
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.preparation import STEP_TOLERANCE, prepare
 from pdlandau.problem import Problem
 from pdlandau.simulation.assembly import assemble, make_integrator
+from pdlandau.simulation.coarser import on_coarser_lattices
 from pdlandau.simulation.history import History
 from pdlandau.stepping.system import Point
 
@@ -61,18 +63,9 @@ def _is_on_lattices(case: Case) -> bool:
 
 
 def _companion_case(case: Case) -> Case:
-    """Following blobs on lattices, which at a quarter of the count still beat other schemes."""
-    companion = case.model_copy(deep=True)
     is_alike = _is_on_lattices(case)
-    companion.scheme.blobs = "following"
-    companion.scheme.summation = "auto"
-    companion.scheme.epsilon = companion.scheme.half_width = None
-    for member in companion.particle_members:
-        member.mesh.epsilon = member.mesh.half_width = None
-        member.particles.placement = "grid"
-        member.particles.count = member.count // _COARSENING
-        if not is_alike:
-            member.particles.count = min(member.count, DEFAULT_COUNT * member.initial.cloud_count)
+    most = math.inf if is_alike else DEFAULT_COUNT
+    companion = on_coarser_lattices(case, lambda count: int(min(count // _COARSENING, most)))
     tolerance = case.time.tolerance or STEP_TOLERANCE
     # Coarser steps too, so that their error is estimated with the rest.
     companion.time.tolerance = min(_COARSENING * tolerance, max(tolerance, _COARSEST_TOLERANCE))
@@ -97,8 +90,7 @@ def _records(
     """Solve a problem in memory. Rank 0 gets its history at these times."""
     system, state = assemble(problem, ranks)
     system.should_stop = should_stop
-    parameters = problem.parameters
-    history = History(system, parameters.masses, parameters.densities, mass_unit(problem.case), {})
+    history = History.of(problem, system)
     integrator = make_integrator(system, problem.case.time)
     point = Point(0.0, state, system.evaluate(state))
     for time in times:
@@ -144,7 +136,10 @@ def estimate_particle_error(
 ) -> ParticleError | None:
     """All ranks solve the companion. Rank 0, which has the run's history, gets the estimate."""
     node = _central_node(problem.expansion)
-    companion = ranks.on_root(lambda: prepare(_companion_case(problem.case)).at_node(node))
+    there = Points(problem.expansion, problem.expansion.nodes[[node]])
+    companion = ranks.on_root(
+        lambda: prepare(_companion_case(problem.case), expansion=there).at_node(0)
+    )
     coarse = _records(companion, times, ranks, should_stop)
     if ranks.rank != 0:
         return None

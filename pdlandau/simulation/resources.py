@@ -1,7 +1,6 @@
 """How much memory a job needs, and how much there is."""
 
 import contextlib
-import math
 import os
 import resource
 import sys
@@ -10,6 +9,7 @@ from pathlib import Path
 import psutil
 
 from pdlandau.case.schema import Case
+from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import InputError
 from pdlandau.stepping.anderson import WINDOW
 from pdlandau.stepping.stability import KRYLOV_VECTORS
@@ -26,6 +26,8 @@ _STATE_COPIES = {
 _GATHERED_BYTES = {2: 350, 3: 500}  # What every rank holds of one node.
 _MESH_BYTES = {2: 500, 3: 1500}  # The meshes, which a team shares.
 
+_SPARSE_MATRICES = 4  # The two transforms, and the copies while one is inverted.
+
 _ADAPTIVE_RECORDS = 200  # A guess, as the number of adaptive steps is not known ahead.
 _MOST_DEFAULT_RECORDS = 1000  # Without output.record_every.
 _RECORD_OVERHEAD_BYTES = 2000  # Python's objects around a record's numbers.
@@ -37,15 +39,16 @@ def gigabytes(size: float) -> str:
     return f"{size / 1e9:,.1f} GB"
 
 
-def bytes_per_rank(case: Case, ranks: int = 1, groups: int = 1) -> float:
+def bytes_per_rank(case: Case, expansion: Expansion, ranks: int = 1, groups: int = 1) -> float:
     """An estimate of the peak, for a case whose counts and dimension are settled."""
     count = sum(member.count for member in case.members)
     dimension = case.dimension
-    modes = math.prod(each.order + 1 for each in case.uncertain.values())
+    modes = expansion.mode_count
     state_bytes = _DOUBLE_BYTES * modes * dimension * count
     states = _STATE_COPIES[case.time.method] * state_bytes / ranks
     per_particle = _GATHERED_BYTES[dimension] + _MESH_BYTES[dimension] * groups / ranks
-    return _PROCESS_BYTES + states + count * per_particle
+    transforms = _SPARSE_MATRICES * _DOUBLE_BYTES * modes**2 * case.is_sparse
+    return _PROCESS_BYTES + transforms + states + count * per_particle
 
 
 def _recorded_steps(case: Case) -> float:
@@ -57,10 +60,10 @@ def _recorded_steps(case: Case) -> float:
     return min(steps, _MOST_DEFAULT_RECORDS)
 
 
-def history_bytes(case: Case) -> float:
+def history_bytes(case: Case, expansion: Expansion) -> float:
     """What rank 0 needs for the history."""
     records = _recorded_steps(case) + len(case.output.times)
-    doubles = _RECORD_DOUBLES * case.node_count * len(case.members)
+    doubles = _RECORD_DOUBLES * expansion.node_count * len(case.members)
     return records * (_RECORD_OVERHEAD_BYTES + _HISTORY_COPIES * _DOUBLE_BYTES * doubles)
 
 
@@ -82,9 +85,11 @@ def host_bytes() -> float:
     return min(limits)
 
 
-def require_memory(case: Case, ranks: int, on_this_host: int, groups: int) -> None:
-    per_rank = bytes_per_rank(case, ranks, groups)
-    history = history_bytes(case)
+def require_memory(
+    case: Case, expansion: Expansion, ranks: int, on_this_host: int, groups: int
+) -> None:
+    per_rank = bytes_per_rank(case, expansion, ranks, groups)
+    history = history_bytes(case, expansion)
     needed = per_rank * on_this_host + history
     available = host_bytes()
     process_limit, _ = resource.getrlimit(resource.RLIMIT_AS)

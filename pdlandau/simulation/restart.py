@@ -9,13 +9,17 @@ import numpy as np
 from pdlandau.case.parameters import evaluate_parameters, sites_of
 from pdlandau.case.reading import differences, from_toml
 from pdlandau.case.schema import Case
+from pdlandau.chaos.laws.lognormal import Lognormal
 from pdlandau.errors import InputError, StorageError
+from pdlandau.keys.text import match_name
 from pdlandau.problem import Problem
 from pdlandau.simulation.console import Silent
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.reader import StoredState
+from pdlandau.storage.search import StoredSearch, read_search
 
 _MAY_CHANGE = re.compile(r"title|time\.end|output\..*|(.*\.)?initial\.path")
+_REMEDY = "Restore it, or start again in another folder, or with `run --overwrite`."
 # A default ε is computed, and another release or processor may round it differently.
 _EPSILON_ROUND_OFF = 1e-10
 
@@ -33,18 +37,23 @@ class _Change(NamedTuple):
 
 
 def inherit_scheme(case: Case, folder: Folder) -> None:
-    """A run goes on with the scheme that it began with, even if that is no longer the default."""
+    """A run goes on with the scheme and the bases that it began with, whatever the defaults."""
     for path in folder.states():
         with contextlib.suppress(StorageError):  # Damage is reported when the folder is opened.
             began = from_toml(StoredState(path).case_text)
             if not began.has_following_blobs:
                 case.scheme.blobs = case.scheme.blobs or "fixed"
+            for name, law in case.uncertain.items():
+                old = began.uncertain.get(match_name(name, began.uncertain) or "")
+                is_free = "variable" not in law.model_fields_set
+                if isinstance(law, Lognormal) and isinstance(old, Lognormal) and is_free:
+                    law.variable = old.variable
             return
 
 
-def _changes(problem: Problem, stored: StoredState) -> list[_Change]:
+def _changes(problem: Problem, case_text: str) -> list[_Change]:
     """The keys that differ from the stored run's, and may not."""
-    began = from_toml(stored.case_text)
+    began = from_toml(case_text)
     began.scheme.blobs = "following" if began.has_following_blobs else "fixed"
     changes = [
         _Change(key, old, new)
@@ -62,28 +71,31 @@ def _shown(value: Any) -> str:
     return "not set" if value is None else repr(value)
 
 
-def _require_same_physics(problem: Problem, stored: StoredState, folder: Folder) -> None:
-    changed = _changes(problem, stored)
-    remedy = "Restore it, or start again in another folder, or with `run --overwrite`."
-    for member, old, new in zip(
-        problem.case.members, stored.progress.particle_digests, problem.digests, strict=False
-    ):
+def _require_same_physics(
+    problem: Problem, case_text: str, digests: list[str], folder: Folder
+) -> None:
+    changed = _changes(problem, case_text)
+    for member, old, new in zip(problem.case.members, digests, problem.digests, strict=False):
         if old and new and old != new:
             raise InputError(
                 f"{member.prefix}initial.path: the particles in it differ from those of the run "
-                f"in {folder.path}. {remedy}"
+                f"in {folder.path}. {_REMEDY}"
             )
     if changed:
         # A default ε follows other keys, so one of those is the more likely culprit.
         culprit = min(changed, key=lambda change: change.is_of_epsilon)
         raise InputError(
             f"{culprit.key}: it is {_shown(culprit.new)}, but {_shown(culprit.old)} in the run "
-            f"in {folder.path}, which cannot resume so. {remedy}"
+            f"in {folder.path}, which cannot resume so. {_REMEDY}"
         )
+
+
+def _require_same_run(problem: Problem, stored: StoredState, folder: Folder) -> None:
+    _require_same_physics(problem, stored.case_text, stored.progress.particle_digests, folder)
     if stored.progress.counts != problem.counts:
         raise InputError(
             f"particles.count: the run in {folder.path} has {stored.progress.counts} particles, "
-            f"not {problem.counts}. {remedy}"
+            f"not {problem.counts}. {_REMEDY}"
         )
 
 
@@ -105,15 +117,15 @@ def open_folder(
     folder.claim()
     if overwrite:
         folder.clear()
-    if not folder.states():
-        return None
-    if not resume:
+    if not resume and (folder.states() or folder.search.exists()):
         raise InputError(
             f"{folder.path}: it already holds a run. Use --resume, --overwrite, or another folder "
             "with -o."
         )
+    if not folder.states():
+        return None
     stored = folder.newest_state(console.warn, verify=True)
-    _require_same_physics(problem, stored, folder)
+    _require_same_run(problem, stored, folder)
     _repair_last_snapshot(stored, folder)
     progress = stored.progress
     end = problem.case.time.end
@@ -132,3 +144,17 @@ def open_folder(
             f"output.times: the run is already past {missed[0]:g}, so it has no snapshot there."
         )
     return stored
+
+
+def open_search(problem: Problem, folder: Folder, console: Silent) -> StoredSearch | None:
+    """The search for modes to go on with, if it is whole, and was for these times."""
+    if not folder.search.exists():
+        return None
+    try:
+        stored = read_search(folder.search)
+    except StorageError as error:
+        console.warn(f"{error} It is passed over.")
+        return None
+    _require_same_physics(problem, stored.case_text, stored.digests, folder)
+    has_same_times = from_toml(stored.case_text).snapshot_times == problem.case.snapshot_times
+    return stored if has_same_times else None

@@ -50,6 +50,11 @@ class StopRequest:
             for number, handler in handlers.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
+    @property
+    def cause(self) -> str:
+        """Another rank may have had the signal."""
+        return self.signal_name or "the wall time or a signal"
+
     def note_save(self, seconds: float) -> None:
         self._save_seconds = max(self._save_seconds, seconds)
 

@@ -86,7 +86,7 @@ def _local_error(start: Point, end_state: Floats, end_rate: Floats, step: float)
     return 0.8 * (start.state - end_state) + 0.4 * step * (start.evaluation.rate + end_rate)
 
 
-class _Attempt(NamedTuple):
+class Attempt(NamedTuple):
     point: Point | None  # None if the step left the range of double precision.
     error: float  # In units of the tolerance.
 
@@ -97,7 +97,8 @@ class Chebyshev:
         self._tolerance = tolerance
         self._controller = StepController()
 
-    def _attempt(self, point: Point, time: float, stages: int) -> _Attempt:
+    def attempt(self, point: Point, time: float, stages: int) -> Attempt:
+        """One step to ``time``, whatever its error."""
         system = self._system
         step = time - point.time
         try:
@@ -105,14 +106,14 @@ class Chebyshev:
             state = system.restore_invariants(drifted, point.state)
             evaluation = system.evaluate(state)
         except NotFiniteError:
-            return _Attempt(None, math.inf)
+            return Attempt(None, math.inf)
         accuracy = system.accuracy(point.state)
         correction = accuracy.norm(state - drifted)
         estimate = accuracy.norm(_local_error(point, drifted, evaluation.rate, step))
         error = (estimate + correction) / self._tolerance
         if math.isnan(error):
             error = math.inf
-        return _Attempt(Point(time, state, evaluation, correction=correction), error)
+        return Attempt(Point(time, state, evaluation, correction=correction), error)
 
     def advance(self, point: Point, target: float) -> Point:
         remaining = target - point.time
@@ -133,7 +134,7 @@ class Chebyshev:
                 break
 
             stages = stages_for(taken, radius)
-            following, error = self._attempt(point, time, stages)
+            following, error = self.attempt(point, time, stages)
             if following and error <= 1:
                 next_step = self._controller.after_acceptance(
                     taken, planned, error, retried=rejections > 0

@@ -26,6 +26,7 @@ class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self.checkpoint = self.path / "checkpoint.h5"
+        self.search = self.path / "pdlandau-search.npz"
         self._claim: Claim | None = None
 
     def snapshot(self, number: int) -> Path:
@@ -87,6 +88,7 @@ class Folder:
                 )
         try:
             self.clear_report()
+            self.search.unlink(missing_ok=True)
             for path in reversed(self.states()):
                 path.unlink()
         except OSError as error:
@@ -119,6 +121,11 @@ class Folder:
     def newest_state(self, warn: Callable[[str], None], verify: bool) -> StoredState:
         """The checkpoint or the last good snapshot, whichever is later, with its history."""
         states = self.states()
+        if not states and self.search.exists():
+            raise InputError(
+                f"{self.path}: its run is still choosing its modes, and has no results yet. If it "
+                "has stopped, use --resume."
+            )
         if not states:
             raise InputError(
                 f"{self.path}: it holds no run. Give the output folder of `pdlandau run`."

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from pdlandau.arrays import Floats
+from pdlandau.chaos.sparse import SparseRule
 from pdlandau.clouds import Clouds
 from pdlandau.errors import InputError, PdlandauError, StorageError
 from pdlandau.storage import migration
@@ -96,6 +97,10 @@ class StoredState:
             if self.version == 1:
                 return migration.clouds_from_version_1(file, self.progress.counts)
             return Clouds(**_arrays(file["clouds"]))
+
+    def sparse_rule(self) -> SparseRule | None:
+        with _opened(self.path) as file:
+            return SparseRule.from_stored(file) if "open" in file["quadrature"] else None
 
     def ledger(self) -> Floats:
         with _opened(self.path) as file:

@@ -52,6 +52,11 @@ class Study:
             raise InputError(f"--{self.varied}: one value shows no convergence. Give at least two.")
         if self.varied == "order" and not self.case.uncertain:
             raise InputError("--order: the case has no uncertain input. Vary --count or --step.")
+        if self.case.is_sparse:
+            raise InputError(
+                'chaos.rule: a study needs the same nodes in all its runs. Use "tensor", or see '
+                "the errors that a sparse run reports."
+            )
         if self.varied == "step" and self.case.time.method == "adaptive":
             raise InputError(
                 "--step: the adaptive method has no fixed step. Add --set time.method=euler or "
@@ -79,7 +84,7 @@ class Study:
         else:
             for name, each in case.uncertain.items():
                 if self.input in (None, name):
-                    extra_nodes = each.nodes - each.order
+                    extra_nodes = (each.nodes or 1) - (each.order or 0)
                     each.order = int(value)
                     each.nodes = each.order + extra_nodes
         table = as_table(case)
@@ -98,7 +103,7 @@ class Study:
     def _exact_error(self, result: Result) -> float | None:
         t = self.case.time.end
         bkw = find_bkw(result)
-        weights = result.expansion.weights
+        weights = result.expansion.norm_weights
         if self.quantity == "density":
             return bkw.density_error(t, self.species) if bkw else None
         if self.quantity == "temperature":
@@ -124,7 +129,7 @@ class Study:
             found: Floats = result.density_on_grid(t, axes, self.species).statistic.values
             if self.varied == "order":
                 found = result.expansion.interpolate(found, finest.expansion.nodes)
-            return relative_l2(found, reference, finest.expansion.weights)
+            return relative_l2(found, reference, finest.expansion.norm_weights)
 
         return error
 

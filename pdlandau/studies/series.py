@@ -11,6 +11,7 @@ from pdlandau.arrays import Floats
 from pdlandau.case.reading import CaseSource
 from pdlandau.chaos.basis import Basis
 from pdlandau.chaos.expansion import Expansion
+from pdlandau.chaos.tensor import TensorExpansion
 from pdlandau.running import run_case
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.driver import RunOptions
@@ -72,7 +73,7 @@ class FineRule:
 
     def _expansion(self, result: Result) -> Expansion:
         pairs = zip(result.inputs, result.expansion.bases, self._sizes, strict=True)
-        return Expansion(
+        return TensorExpansion(
             {name: Basis(basis.distribution, basis.order, size) for name, basis, size in pairs}
         )
 

@@ -75,6 +75,9 @@ CASES = {
         species__a=MAXWELLIAN | {"mass": 2, "initial": {"kind": "maxwellian", "temperature": 3}},
         species__b=MAXWELLIAN,
     ),
+    "sparse": small_case(
+        **EXACT, uncertain={"z": UNIFORM, "y": UNIFORM}, chaos__rule="sparse", collision__gamma="-y"
+    ),
     "species on a mesh": two_species(scheme__summation="mesh", time=euler(1e-3, 1e-3)),
 }
 
@@ -107,7 +110,7 @@ def test_ranks_agree(name, folder):
 
 
 @pytest.mark.parametrize(
-    "name", ["extra nodes", "more ranks than particles", "midpoint", "every model"]
+    "name", ["extra nodes", "more ranks than particles", "midpoint", "every model", "sparse"]
 )
 def test_node_groups_agree(name, folder):
     assert_agrees_with_one_rank(CASES[name], folder, node_groups=WORLD.size)

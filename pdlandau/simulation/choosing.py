@@ -1,0 +1,92 @@
+"""A sparse run's first stage: choose the modes on pilot runs, with a checkpoint each round."""
+
+import dataclasses
+import functools
+import time
+
+import numpy as np
+
+from pdlandau.arrays import Floats
+from pdlandau.case.reading import to_toml
+from pdlandau.case.rules import build_selector
+from pdlandau.chaos.selection import PROBES, Outcome, Search
+from pdlandau.errors import StoppedEarly
+from pdlandau.parallel.ranks import Ranks
+from pdlandau.problem import Problem
+from pdlandau.simulation.console import Silent
+from pdlandau.simulation.galerkin import Interrupted
+from pdlandau.simulation.main_statistics import MainStatistic
+from pdlandau.simulation.pilot import Pilot
+from pdlandau.simulation.stopping import StopRequest
+from pdlandau.storage.folder import Folder
+from pdlandau.storage.search import StoredSearch, write_search
+
+PHASE = "choosing modes"
+
+
+def _joined(earlier: Floats, found: list[MainStatistic], total: int) -> list[MainStatistic]:
+    """With the values of earlier rounds, unless the pilot has solved all points anew."""
+    if len(found[0].values) == total:
+        return found
+    edges = np.cumsum([each.values.shape[1] for each in found])[:-1]
+    parts = zip(found, np.split(earlier, edges, axis=1), strict=True)
+    return [each._replace(values=np.vstack([old, each.values])) for each, old in parts]
+
+
+class Choosing:
+    """Every rank takes part, and rank 0 decides."""
+
+    def __init__(
+        self, centre: Problem, folder: Folder, ranks: Ranks, stop: StopRequest, console: Silent
+    ) -> None:
+        """``centre`` is the case, resolved at its first node."""
+        self._centre = centre
+        self._folder = folder
+        self._ranks = ranks
+        self._stop = stop
+        self._console = console
+        self._selector = ranks.on_root(lambda: build_selector(centre.case))
+
+    def _save(self, search: Search, steps: Floats, seconds: float) -> None:
+        stored = StoredSearch(
+            to_toml(self._centre.case), self._centre.digests, search, steps, seconds
+        )
+        partial = self._folder.new_partial()
+        write_search(partial, stored)
+        self._folder.publish(partial, self._folder.search)
+
+    def _solved(self, search: Search, pilot: Pilot) -> Search:
+        points = self._selector.points(search)
+        if len(points) == len(search.values):
+            return search
+        found = _joined(search.values, pilot.solve(points, len(search.values)), len(points))
+        values = np.hstack([each.values for each in found])
+        floors = np.concatenate([each.floors() for each in found])
+        return dataclasses.replace(search, values=values, floors=floors)
+
+    def _search(self, stored: StoredSearch | None) -> Outcome:
+        ranks = self._ranks
+        started = time.monotonic() - (stored.seconds if stored else 0.0)
+        steps = stored.steps if stored else np.empty((0, 2))
+        pilot = Pilot(self._centre, steps, ranks, self._stop.is_due)
+        following: Search | Outcome = stored.search if stored else self._selector.start()
+        while isinstance(following, Search):
+            search = self._solved(following, pilot)
+            if search is not following:
+                seconds = time.monotonic() - started
+                ranks.on_root(functools.partial(self._save, search, pilot.steps, seconds))
+                self._stop.has_advanced = True
+                self._console.say(f"choosing modes: {len(search.values) - PROBES} tried")
+            following = ranks.on_root(functools.partial(self._selector.advance, search))
+        return following
+
+    def run(self, stored: StoredSearch | None) -> Outcome:
+        stopwatch = self._ranks.stopwatch
+        stopwatch.seconds[PHASE] += stored.seconds if stored else 0.0
+        try:
+            with stopwatch.sealed(PHASE):
+                return self._search(stored)
+        except Interrupted:
+            raise StoppedEarly(
+                f"stopped by {self._stop.cause} while choosing the modes. Use --resume."
+            ) from None

@@ -1,0 +1,27 @@
+"""The same case at less cost."""
+
+from collections.abc import Callable
+
+from pdlandau.case.schema import Case
+from pdlandau.initial.following import FEWEST_PARTICLES
+
+
+def on_coarser_lattices(case: Case, count: Callable[[int], int]) -> Case:
+    """With following blobs on lattices, which at a quarter of the count still beat other schemes.
+
+    ``count`` gives a cloud's particles from those that it has. A file keeps its own.
+    """
+    coarser = case.model_copy(deep=True)
+    members = coarser.particle_members
+    if any(member.count < FEWEST_PARTICLES * member.initial.cloud_count for member in members):
+        return coarser
+    coarser.scheme.blobs = None
+    coarser.scheme.summation = "auto"
+    coarser.scheme.epsilon = coarser.scheme.half_width = None
+    for member in members:
+        member.mesh.epsilon = member.mesh.half_width = None
+        if member.initial.can_be_placed_again:
+            clouds = member.initial.cloud_count
+            member.particles.placement = "grid"
+            member.particles.count = clouds * count(member.count // clouds)
+    return coarser

@@ -1,0 +1,118 @@
+"""Cheap runs at loose values of the inputs, by which a sparse rule chooses its modes.
+
+They have few particles, and all take the same steps with the same stages. So their statistics are
+one smooth function of the inputs, with no noise from the step control to put a floor under its
+coefficients.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pdlandau.arrays import Floats
+from pdlandau.case.schema import Case
+from pdlandau.chaos.points import Points
+from pdlandau.errors import BreakdownError
+from pdlandau.parallel.ranks import Ranks
+from pdlandau.preparation import STEP_TOLERANCE, prepare
+from pdlandau.problem import Problem
+from pdlandau.simulation.assembly import assemble
+from pdlandau.simulation.coarser import on_coarser_lattices
+from pdlandau.simulation.galerkin import GalerkinSystem
+from pdlandau.simulation.history import History
+from pdlandau.simulation.main_statistics import MainStatistic, main_statistics
+from pdlandau.stepping.chebyshev import Chebyshev, stages_for
+from pdlandau.stepping.system import NotFiniteError, Point
+
+# A pilot's cloud has a quarter of the particles, within these bounds.
+_FEWEST_PARTICLES = 64
+_MOST_PARTICLES = 200
+_RADIUS_MARGIN = (
+    1.6  # Later nodes may be this much stiffer than those that the steps were planned on.
+)
+_LARGEST_ERROR = 10  # In tolerances. Beyond it, a step does not suit a node, and all are replanned.
+_MOST_PLANS = 4
+# The steps' tolerance, over the rule's. A driven current rings at that level, unlike a temperature.
+_AT_REST = 0.1
+_DRIVEN = 0.01
+
+
+def _pilot_case(case: Case) -> Case:
+    def count(given: int) -> int:
+        return min(max(given // 4, _FEWEST_PARTICLES), _MOST_PARTICLES, given)
+
+    pilot = on_coarser_lattices(case, count)
+    pilot.time.method = "adaptive"
+    share = _AT_REST if case.is_at_rest else _DRIVEN
+    pilot.time.tolerance = min(share * case.chaos.tolerance, 10 * STEP_TOLERANCE)
+    return pilot
+
+
+class Pilot:
+    """Every rank calls every method."""
+
+    def __init__(
+        self, centre: Problem, steps: Floats, ranks: Ranks, should_stop: Callable[[], bool]
+    ) -> None:
+        """``steps`` has a row for each step: its end, and its stages. It may be empty."""
+        self.steps = steps
+        self._case = _pilot_case(centre.case)
+        self._expansion = centre.expansion
+        self._ranks = ranks
+        self._should_stop = should_stop
+
+    def _start(self, points: Floats) -> tuple[Problem, GalerkinSystem, Chebyshev, Point]:
+        expansion = Points(self._expansion, points)
+        problem = self._ranks.on_root(lambda: prepare(self._case, expansion=expansion))
+        system, state = assemble(problem, self._ranks)
+        system.should_stop = self._should_stop
+        assert self._case.time.tolerance
+        integrator = Chebyshev(system, self._case.time.tolerance)
+        try:
+            return problem, system, integrator, Point(0.0, state, system.evaluate(state))
+        except NotFiniteError:
+            raise BreakdownError(
+                "the field is not finite at a node of the sparse rule. Narrow the inputs' "
+                "distributions, or give them an order."
+            ) from None
+
+    def _plan(self, points: Floats) -> None:
+        _, _, integrator, point = self._start(points)
+        steps = []
+        for target in self._case.snapshot_times:
+            while point.time < target:
+                following = integrator.advance(point, target)
+                radius = _RADIUS_MARGIN * following.memory.radius
+                steps.append((following.time, stages_for(following.time - point.time, radius)))
+                point = following
+        self.steps = np.reshape(steps, (-1, 2))
+
+    def _replay(self, points: Floats) -> list[MainStatistic] | None:
+        """None if a step does not suit these points."""
+        problem, system, integrator, point = self._start(points)
+        history = History.of(problem, system)
+        times = self._case.snapshot_times
+        rows = [history.moments(point)]
+        for time, stages in self.steps.tolist():
+            following, error = integrator.attempt(point, time, int(stages))
+            if following is None or error > _LARGEST_ERROR:
+                return None
+            point = following
+            if time in times:
+                rows.append(history.moments(point))
+        records = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        return list(main_statistics(problem, records))
+
+    def solve(self, points: Floats, solved: int) -> list[MainStatistic]:
+        """At the points after the first ``solved``; or at all, if the steps had to change."""
+        if solved and (found := self._replay(points[solved:])):
+            return found
+        self._plan(points)
+        for _ in range(_MOST_PLANS):
+            if found := self._replay(points):
+                return found
+            self.steps[:, 1] *= 2
+        raise BreakdownError(
+            "the pilot runs of the sparse rule are unstable. Narrow the inputs' distributions, or "
+            "use the tensor rule."
+        )
