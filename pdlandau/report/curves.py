@@ -15,7 +15,8 @@ from pdlandau.chaos.statistic import Statistic
 from pdlandau.report.drawing import PLAIN_TICK_POWERS, finish, panels, plain
 
 _MOST_POINTS = 120  # Of a curve with a band, since each point costs two quantiles.
-_BAND_LEVELS = [0.05, 0.95]  # The quantiles at its edges.
+_BAND_LEVELS = np.array([0.05, 0.95])  # The quantiles at its edges.
+_BAND_SAMPLES = 2**13  # They place those edges to within a line's width.
 _LEAST_RANGE = 0.02  # Of an axis, relatively; or it would magnify round-off.
 _WIDEST_LINEAR = 30  # Temperatures further apart than this get a logarithmic axis.
 _MOST_COLUMNS = 3  # Panels that fit across the page.
@@ -36,7 +37,7 @@ def band(axes: Any, x: Any, statistic: Statistic, name: str) -> None:
     style = "o-" if len(x) <= _FEW_POINTS else "-"
     (line,) = axes.plot(x, statistic.mean, style, markersize=3, label=plain(name) or None)
     if len(statistic.values) > 1:
-        low, high = statistic[kept].quantile(_BAND_LEVELS)
+        low, high = statistic[kept].rough_quantile(_BAND_LEVELS, _BAND_SAMPLES)
         axes.fill_between(x[kept], low, high, color=line.get_color(), alpha=0.2, linewidth=0)
 
 

@@ -18,6 +18,7 @@ from pdlandau.analysis.units import label, unit
 from pdlandau.report import figures
 from pdlandau.report.curves import answer_figure, spectrum_figure
 from pdlandau.report.drawing import save
+from pdlandau.report.ranking import ranking
 from pdlandau.report.tables import write_csv
 from pdlandau.storage.folder import REPORT_FOLDER, REPORT_LISTING, REPORT_PAGE, Folder
 
@@ -71,11 +72,13 @@ def _statistic_rows(result: Result, found: list[Answer]) -> Iterator[_StatisticR
     for name, (species, times, history) in _histories(result, found):
         first = history.sobol
         total = history.total_sobol
+        errors = history.error
+        units = unit(result.case, name)
         for place in np.ndindex(history.mean.shape):
             record, *components = place
             suffix = "".join(f"_{AXES[axis]}" for axis in components)
             key = (species, name + suffix, times[record])
-            moments = (*key, history.mean[place], history.variance[place], unit(result.case, name))
+            moments = (*key, history.mean[place], history.variance[place], units, errors[place])
             sobol: list[Row] = [
                 (*key, each, first[each][place], total[each][place]) for each in result.inputs
             ]
@@ -172,6 +175,13 @@ class _Report:
 
     def draw(self) -> None:
         result = self._result
+        if len(result.inputs) > 1:
+            caption = (
+                "Each input's total Sobol index, at the snapshot where that answer varies most."
+            )
+            self._section(
+                "ranking", "Which inputs matter", caption, [ranking(result, self._answers)]
+            )
         for answer in self._answers:
             title, caption = _HEADINGS[answer.quantity]
             figure = answer_figure(result, answer)
@@ -214,7 +224,7 @@ class _Report:
         statistics = list(_statistic_rows(result, self._answers))
         write_csv(
             self._listed("statistics.csv"),
-            ("species", "quantity", time, "mean", "variance", "unit"),
+            ("species", "quantity", time, "mean", "variance", "unit", "expansion error"),
             (each.moments for each in statistics),
         )
         write_csv(

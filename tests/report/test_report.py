@@ -37,7 +37,7 @@ def test_a_plasma_report_carries_units_and_keeps_users_text_as_text(run):
     assert "&lt;script&gt;" in page
     sources = re.findall(r'(?:src|href)="([^,"]*)', page)
     assert sources == ["data:image/png;base64"] * len(list(result.folder.glob("report/*.png")))
-    assert len(sources) == 12
+    assert len(sources) == 13
 
     row = next(
         row for row in table(result.folder, "statistics.csv") if row["quantity"] == "temperature_z"
