@@ -73,6 +73,14 @@ class Affine:
         return self.scales[sites, :, None] * self.points[:, particles] + self.shifts[sites, :, None]
 
 
+@dataclass(frozen=True)
+class Tabulated:
+    values: Floats  # (sites, d, n)
+
+    def __call__(self, sites: slice, particles: slice) -> Floats:
+        return self.values[sites, :, particles]
+
+
 class Group(NamedTuple):
     """Particles that become one cloud if the blobs follow."""
 
@@ -129,6 +137,15 @@ class Datum(Table):
     def given_size(self, key: str, dimension: int | None) -> Size | None:
         """The size of a datum that brings its own particles."""
         return None
+
+    @property
+    def can_be_maxwellian(self) -> bool:
+        """Whether a species of that model may start from it. It then has ``maxwellian_moments``."""
+        return False
+
+    def maxwellian_moments(self, request: Request) -> tuple[Floats, Floats]:
+        """(sites, d) thermal speeds, all axes alike, and means."""
+        raise TypeError(f"a {self.kind} datum is no Maxwellian")
 
     @abstractmethod
     def populate(self, request: Request) -> Population:

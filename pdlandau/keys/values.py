@@ -39,7 +39,7 @@ def _finite(value: float) -> float:
     return value
 
 
-def _expression(value: Any) -> Expression:
+def as_expression(value: Any) -> Expression:
     if isinstance(value, Expression):
         return value
     return Expression(value if isinstance(value, str) else _finite(_real(value)))
@@ -71,12 +71,12 @@ def is_list(value: Any) -> bool:
 
 
 def _per_axis(value: Any) -> list[Expression]:
-    return [_expression(each) for each in (value if is_list(value) else [value])]
+    return [as_expression(each) for each in (value if is_list(value) else [value])]
 
 
 def _matrix(value: Any) -> list[list[Expression]]:
     if not is_list(value):
-        return [[_expression(value)]]
+        return [[as_expression(value)]]
     if not all(is_list(row) and len(row) == len(value) for row in value):
         raise ValueError(
             "this is not a square matrix. Give one number, or a row for each species, as [[a, "
@@ -135,7 +135,7 @@ def one_of(*options: str) -> PlainValidator:
 
 
 Value = Annotated[
-    Expression, PlainValidator(_expression), PlainSerializer(lambda value: value.source)
+    Expression, PlainValidator(as_expression), PlainSerializer(lambda value: value.source)
 ]
 PerAxis = Annotated[list[Expression], PlainValidator(_per_axis), PlainSerializer(_sources)]
 Matrix = Annotated[

@@ -60,7 +60,7 @@ def _innermost(dimension: int, count: int) -> Floats:
     return points.take(np.sort(np.lexsort(keys)[:count]), axis=1)
 
 
-def _tilted(weights: Floats, squares: Floats, moments: Floats) -> Floats:
+def tilted(weights: Floats, squares: Floats, moments: Floats) -> Floats:
     """The weights times exp(a + b|x|² + c|x|⁴), such that 1, |x|² and |x|⁴ have these means."""
     powers = squares ** np.arange(3)[:, None]
     for _ in range(_NEWTON_STEPS):
@@ -89,5 +89,5 @@ def on_lattice(profile: Profile, count: int, dimension: int, number: int) -> Pla
     weights /= weights.sum()
     if count >= _FEWEST_TO_FIT:
         moments = np.array([1, dimension, profile.fourth_moment(dimension)])
-        weights = _tilted(weights, squares, moments)
+        weights = tilted(weights, squares, moments)
     return Placed(whiten(points, weights).points, weights, lattice_kappa(spacing))

@@ -26,10 +26,14 @@ def at_random(shape: Shape, count: int, generator: np.random.Generator) -> Place
     return _from_uniform(shape, probabilities, turns, heights)
 
 
-def quietly(shape: Shape, count: int) -> Placed:
-    """Stratified radii, and directions of low discrepancy."""
+def quiet_numbers(count: int, dimension: int, first_turn: float) -> Floats:
+    """(3, count): stratified probabilities, and turns and heights of low discrepancy."""
     midpoints = np.arange(count) + 0.5
-    turn = _GOLDEN_TURN if shape.dimension == 2 else 1 / PLASTIC
-    turns = (midpoints * turn + stagger(shape)[0] / 2) % 1
-    heights = midpoints / PLASTIC**2 % 1
-    return standardized(_from_uniform(shape, midpoints / count, turns, heights))
+    turn = _GOLDEN_TURN if dimension == 2 else 1 / PLASTIC
+    turns = (midpoints * turn + first_turn) % 1
+    return np.array([midpoints / count, turns, midpoints / PLASTIC**2 % 1])
+
+
+def quietly(shape: Shape, count: int) -> Placed:
+    numbers = quiet_numbers(count, shape.dimension, stagger(shape)[0] / 2)
+    return standardized(_from_uniform(shape, *numbers))
