@@ -22,9 +22,10 @@ _TOO_LONG = 1e3
 _UNITS = "Times are in seconds, densities in m⁻³, and temperatures in eV."
 
 
-def refuse_faster_than_light(problem: Problem) -> None:
+def refuse_faster_than_light(problem: Problem, groups_by_species: list[int]) -> None:
     """Each component counts, as two opposite streams have no flow between them."""
-    owners = [member for member in problem.case.members for _ in range(member.initial.cloud_count)]
+    by_species = zip(problem.case.members, groups_by_species, strict=True)
+    owners = [member for member, groups in by_species for _ in range(groups)]
     for member, group in zip(owners, problem.groups, strict=True):
         flow = np.linalg.norm(group_moments(group)[0], axis=1).max()
         if flow >= LIGHT_SPEED:

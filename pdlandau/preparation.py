@@ -18,7 +18,6 @@ from pdlandau.case.species import Member
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.clouds import Clouds
 from pdlandau.errors import InputError
-from pdlandau.initial.data.gaussian import Gaussian
 from pdlandau.initial.datum import DEFAULT_COUNT, MEANS, Group, Population, Request
 from pdlandau.initial.epsilon import Sharer, default_epsilons, measured_size
 from pdlandau.initial.following import FEWEST_PARTICLES, ShapelessError, fit_for_following
@@ -29,6 +28,7 @@ from pdlandau.keys.sites import Sites
 from pdlandau.plasma.thermals import Thermals
 from pdlandau.plausibility import refuse_faster_than_light, start_warnings
 from pdlandau.problem import Problem
+from pdlandau.stages import attach_earlier_runs
 
 _DEFAULT_DIMENSION = 2
 STEP_TOLERANCE = 1e-4
@@ -36,7 +36,8 @@ _MOST_REFINEMENT = 10  # Beyond this, the error of the field itself is the large
 
 
 def _settle_sizes(case: Case) -> None:
-    """Read the particle files, and fill in every species' count and dimension."""
+    """Read the particle files and earlier runs, and fill in every species' count and dimension."""
+    attach_earlier_runs(case)
     stated = {"plasma": 3} if case.plasma else {}
     for member in case.particle_members:
         particles = member.particles
@@ -84,7 +85,6 @@ def _populate(member: Member, request: Request) -> Population:
         refuse_si_units(member, request.sites)
     if member.has_particles:
         return member.initial.populate(request)
-    assert isinstance(member.initial, Gaussian)
     return populate_maxwellian(member.initial, request)
 
 
@@ -172,7 +172,7 @@ def _build(case: Case, expansion: Expansion) -> Problem:
     )
     problem.build_terms()  # Their keys are checked before anything is written.
     if case.plasma:
-        refuse_faster_than_light(problem)
+        refuse_faster_than_light(problem, [len(each.groups) for each in populations])
         problem.notes += start_warnings(problem)
     return problem
 

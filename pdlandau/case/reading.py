@@ -21,7 +21,10 @@ from pdlandau.keys.values import shown
 
 MOST_CASE_BYTES = 2**20
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
+Settings = Sequence[str] | Mapping[str, Any]
+"""KEY=VALUE texts, or values by their dotted keys."""
 
+_TEXT_KEYS = ("title", "path", ".particle", "initial.species")  # They hold no expression.
 _EXPECTED = {
     "list_type": "a list in square brackets",
     "dict_type": "a table",
@@ -79,7 +82,7 @@ def _slot(container: Any, name: str, key: str) -> Any:
     raise InputError(f"--set {key}: there is no table or list entry '{name}' here. Check the key.")
 
 
-def _apply_setting(table: dict[str, Any], setting: str) -> None:
+def _parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not (key and equals):
         raise InputError(
@@ -89,13 +92,17 @@ def _apply_setting(table: dict[str, Any], setting: str) -> None:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
         value = text  # The shell has usually removed the quotes.
+    return key, value
+
+
+def _apply_setting(table: dict[str, Any], key: str, value: Any) -> None:
     dotted = re.sub(r"\[(\d+)\]", r".\1", key)  # a[0].b is a.0.b
     *parents, last = dotted.split(".")
     container: Any = table
     for name in parents:
         slot = _slot(container, name, key)
         if isinstance(container, dict):
-            container.setdefault(slot, {})
+            container[slot] = {} if container.get(slot) is None else container[slot]
         container = container[slot]
     container[_slot(container, last, key)] = value
     if key.lower() == "time.end" and isinstance(value, int | float):
@@ -117,7 +124,7 @@ def _drop_times_after(table: dict[str, Any], end: float) -> None:
         times[:] = [time for time in times if not (isinstance(time, int | float) and time > end)]
 
 
-def read_case(source: CaseSource, settings: Sequence[str] = ()) -> Case:
+def read_case(source: CaseSource, settings: Settings = ()) -> Case:
     """A checked case, with KEY=VALUE settings applied and with absolute paths."""
     if isinstance(source, Mapping):
         table = copy.deepcopy(dict(source))
@@ -130,8 +137,9 @@ def read_case(source: CaseSource, settings: Sequence[str] = ()) -> Case:
         raise InputError(
             f"case: {shown(source)} is no case. Give the path of a TOML file, or a dict like one."
         )
-    for setting in settings:
-        _apply_setting(table, setting)
+    pairs = settings.items() if isinstance(settings, Mapping) else map(_parse_setting, settings)
+    for key, value in pairs:
+        _apply_setting(table, str(key), copy.deepcopy(value))
     case = validate(table)
     for member in case.members:
         member.initial.anchor_paths(folder)
@@ -178,7 +186,7 @@ def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, list):
         for index, each in enumerate(value):
             yield from _leaves(each, f"{key}[{index}]")
-    elif isinstance(value, str) and not key.endswith(("title", "path", ".particle")):
+    elif isinstance(value, str) and not (key.endswith(_TEXT_KEYS) or value.startswith("<")):
         yield key, _meaning(value)
     else:
         yield key, value

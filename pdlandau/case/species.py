@@ -74,9 +74,10 @@ class Species(Table):
         for key in ("particles", "half_width", "epsilon"):
             if getattr(self, key) is not None:
                 raise KeyFault(key, f"{this} has no particles. Remove it, {remedy}")
-        if not isinstance(self.initial, Gaussian):
+        if not self.initial.can_be_maxwellian:
             raise KeyFault("initial.kind", f'{this} is a Maxwellian. Give "maxwellian", {remedy}')
-        if len({each.source for each in self.initial.temperature}) > 1:
+        temperatures = self.initial.temperature if isinstance(self.initial, Gaussian) else []
+        if len({each.source for each in temperatures}) > 1:
             raise KeyFault("initial.temperature", f"{this} is isotropic. Give one, {remedy}")
 
 

@@ -11,9 +11,7 @@ import math
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.initial.components import AT_REST
-from pdlandau.initial.data.gaussian import Gaussian
-from pdlandau.initial.datum import Affine, Group, Population, Request
+from pdlandau.initial.datum import Affine, Datum, Group, Population, Request
 
 _GOLDEN = (1 + math.sqrt(5)) / 2
 
@@ -28,18 +26,12 @@ def _corners(dimension: int) -> Floats:
     return corners.T / math.hypot(1, _GOLDEN)
 
 
-def populate_maxwellian(datum: Gaussian, request: Request) -> Population:
-    sites = request.sites
+def populate_maxwellian(datum: Datum, request: Request) -> Population:
     dimension = request.dimension
-    key = f"{request.key}.temperature"
-    temperatures = sites.per_axis(key, datum.temperature, dimension, sites.positive)
-    request.refuse_joules(key, temperatures)
-    speeds = np.sqrt(temperatures / request.masses[:, None])
-    means = sites.per_axis(f"{request.key}.mean", datum.mean or AT_REST, dimension)
-
+    speeds, means = datum.maxwellian_moments(request)
     corners = math.sqrt(dimension + 2) * _corners(dimension)
     points = np.column_stack([np.zeros(dimension), corners])
     count = corners.shape[1]
     weights = np.append(2.0, np.full(count, dimension / count)) / (dimension + 2)
     velocities = Affine(points, speeds, means)
-    return Population([Group(velocities, weights, np.ones(sites.count), 1.0, points)])
+    return Population([Group(velocities, weights, np.ones(len(means)), 1.0, points)])

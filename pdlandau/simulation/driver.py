@@ -3,7 +3,7 @@
 import contextlib
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from numba.core import event
 from threadpoolctl import threadpool_limits
 
-from pdlandau.case.reading import CaseSource, read_case
+from pdlandau.case.reading import CaseSource, Settings, read_case
 from pdlandau.case.rules import build_expansion
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
@@ -28,6 +28,7 @@ from pdlandau.simulation.loop import Simulation
 from pdlandau.simulation.resources import require_memory
 from pdlandau.simulation.restart import inherit_scheme, open_folder, open_search
 from pdlandau.simulation.stopping import StopRequest
+from pdlandau.stages import refuse_own_folder
 from pdlandau.storage.folder import Folder
 
 
@@ -90,12 +91,13 @@ def _size_check(ranks: Ranks, options: RunOptions) -> Callable[[Case, Expansion]
     return check
 
 
-def _read(source: CaseSource, settings: Sequence[str], folder: Folder, options: RunOptions) -> Case:
+def _read(source: CaseSource, settings: Settings, folder: Folder, options: RunOptions) -> Case:
     if options.resume and options.overwrite:
         raise InputError("resume and overwrite: they contradict each other. Give one.")
     if options.threads is not None and options.threads < 1:
         raise InputError(f"threads: {options.threads} is out of range. Give 1 or more.")
     case = read_case(source, settings)
+    refuse_own_folder(case, folder.path)
     if options.resume:
         inherit_scheme(case, folder)
     return case
@@ -163,7 +165,7 @@ def simulate(
     source: CaseSource,
     path: str | os.PathLike[str],
     options: RunOptions,
-    settings: Sequence[str],
+    settings: Settings,
     read: Callable[[], Outcome],
 ) -> Outcome:
     """Run on all ranks. Each gets what ``read`` gives on rank 0, while the folder is still ours."""

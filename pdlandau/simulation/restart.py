@@ -77,9 +77,10 @@ def _require_same_physics(
     changed = _changes(problem, case_text)
     for member, old, new in zip(problem.case.members, digests, problem.digests, strict=False):
         if old and new and old != new:
+            key = "initial.path" if hasattr(member.initial, "path") else "initial"
             raise InputError(
-                f"{member.prefix}initial.path: the particles in it differ from those of the run "
-                f"in {folder.path}. {_REMEDY}"
+                f"{member.prefix}{key}: the particles in it differ from those of the run in "
+                f"{folder.path}. {_REMEDY}"
             )
     if changed:
         # A default ε follows other keys, so one of those is the more likely culprit.

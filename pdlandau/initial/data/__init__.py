@@ -2,8 +2,10 @@
 
 from pdlandau.initial.data.bkw import Bkw
 from pdlandau.initial.data.file import File
+from pdlandau.initial.data.formula import Formula
 from pdlandau.initial.data.gaussian import Gaussian
 from pdlandau.initial.data.mixture import Mixture
+from pdlandau.initial.data.run import Run
 from pdlandau.initial.data.shell import Shell
 from pdlandau.initial.datum import Datum
 
@@ -13,5 +15,7 @@ KINDS: dict[str, type[Datum]] = {
     "maxwellian": Gaussian,
     "shell": Shell,
     "mixture": Mixture,
+    "formula": Formula,
     "file": File,
+    "run": Run,
 }

@@ -1,5 +1,8 @@
 """A Gaussian, with a temperature and a mean for each axis."""
 
+import numpy as np
+
+from pdlandau.arrays import Floats
 from pdlandau.initial.components import AT_REST, populate_profile
 from pdlandau.initial.datum import Datum, Population, Request
 from pdlandau.initial.placement.shapes import GAUSSIAN
@@ -17,3 +20,15 @@ class Gaussian(Datum):
 
     def populate(self, request: Request) -> Population:
         return populate_profile(GAUSSIAN, self.temperature, self.mean or AT_REST, request)
+
+    @property
+    def can_be_maxwellian(self) -> bool:
+        return True
+
+    def maxwellian_moments(self, request: Request) -> tuple[Floats, Floats]:
+        sites = request.sites
+        key = f"{request.key}.temperature"
+        temperatures = sites.per_axis(key, self.temperature, request.dimension, sites.positive)
+        request.refuse_joules(key, temperatures)
+        means = sites.per_axis(f"{request.key}.mean", self.mean or AT_REST, request.dimension)
+        return np.sqrt(temperatures / request.masses[:, None]), means
