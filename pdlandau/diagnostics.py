@@ -83,6 +83,14 @@ def conservation_drift(
     )
 
 
+def collisional_gains(history: Mapping[str, Floats]) -> Floats:
+    """The energy per particle that collisions have given: all that was gained, less the budget.
+
+    A bath gains nothing, and passes what it receives on to its budget.
+    """
+    return history["energy"] - history["energy"][0] - history["added_energy"]
+
+
 def truncation(amplitudes: Floats, expansion: Expansion) -> dict[str, Floats]:
     """For each input, the size of its last mode in thermal speeds, from (..., inputs, degrees).
 

@@ -8,6 +8,7 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import LEAST_OF_LARGEST
 from pdlandau.collision.scheme import FIXED
+from pdlandau.diagnostics import collisional_gains
 from pdlandau.problem import Problem
 
 _LEAST_OF_SIZE = 1e-5  # A spread counts as at least this share of the quantity itself.
@@ -35,8 +36,7 @@ def main_statistics(problem: Problem, records: Mapping[str, Floats]) -> Iterator
     """The temperatures; and M4, or in a plasma the heating and the current."""
     case = problem.case
     parameters = problem.parameters
-    gains = records["energy"] - records["energy"][0] - records["added_energy"]
-    heating = parameters.densities * gains
+    heating = parameters.densities * collisional_gains(records)
     for k, member in enumerate(case.members):
         of_species = f" of {member.name}" if member.name else ""
         if case.plasma and len(case.members) > 1:

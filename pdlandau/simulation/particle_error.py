@@ -14,7 +14,8 @@ from pdlandau.arrays import Floats
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.chaos.points import Points
-from pdlandau.diagnostics import ParticleError
+from pdlandau.collision.scheme import FIXED
+from pdlandau.diagnostics import ParticleError, collisional_gains
 from pdlandau.initial.datum import DEFAULT_COUNT
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.preparation import STEP_TOLERANCE, prepare
@@ -31,6 +32,8 @@ _FEWEST_PARTICLES = 24  # Of a companion's cloud. Fewer say nothing of a finer r
 _LATTICE_ORDER = 0.9
 _SAMPLE_ORDER = 0.5
 _LEAST_CHANGE = 1e-3  # Of a quantity's size. A plasma that hardly changes is judged by this.
+_MOST_SETTLING = 0.01
+_SETTLED_CHANGE = 0.1  # A plasma at equilibrium is judged by this.
 _LEAST_DRIVEN_CHANGE = 0.02  # In a field, a run with less heating than this is about its current.
 # Where M4 changes this many times more than the temperatures, the run is about the shape of f.
 _DOMINANCE = 10
@@ -44,7 +47,9 @@ class _Change(NamedTuple):
 
     @property
     def miss(self) -> float:
-        return self.error / max(self.change, _LEAST_CHANGE)
+        # At equilibrium, all that changes is the lattice, which settles.
+        is_settling = self.change < min(self.error, _MOST_SETTLING)
+        return self.error / max(self.change, _SETTLED_CHANGE if is_settling else _LEAST_CHANGE)
 
 
 def can_estimate(case: Case) -> bool:
@@ -127,6 +132,12 @@ def _current_miss(fine: Floats, coarse: Floats, carriers: Floats) -> float:
     return float(np.abs(current - carriers @ coarse).max() / change) if change else 0.0
 
 
+def _bath_miss(fine: Floats, coarse: Floats, baths: list[bool]) -> float:
+    """From (times, species) heating. A bath's heat takes the place of its temperature."""
+    largest = np.abs(fine).max()
+    return float(np.abs(fine - coarse)[:, baths].max() / largest) if largest else 0.0
+
+
 def estimate_particle_error(
     problem: Problem,
     history: Mapping[str, Floats],
@@ -151,6 +162,13 @@ def estimate_particle_error(
         {name: coarse[name][:, 0] for name in names},
         problem.case.has_field,
     )
+    baths = [member.model == FIXED for member in problem.case.members]
+    if any(baths) and not problem.case.has_field:
+        densities = problem.parameters.densities[node]
+        heats = densities * collisional_gains(history)[records, node]
+        difference = max(
+            difference, _bath_miss(heats, densities * collisional_gains(coarse)[:, 0], baths)
+        )
     if problem.case.has_field:
         parameters = problem.parameters
         carriers = (parameters.charges * parameters.densities / parameters.masses)[node]

@@ -2,12 +2,11 @@
 
 from pdlandau.analysis.quantity import FromHistory, Records
 from pdlandau.arrays import Floats
+from pdlandau.diagnostics import collisional_gains
 
 
 def _heating(records: Records) -> Floats:
-    """All that it has gained, less what came from outside. A bath passes its heat on to there."""
-    gained = records["energy"] - records["energy"][0]
-    return records.summed(records.parameters.densities * (gained - records["added_energy"]))
+    return records.summed(records.parameters.densities * collisional_gains(records.history))
 
 
 def _energy_density(records: Records) -> float:
