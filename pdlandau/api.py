@@ -1,16 +1,44 @@
 """Run and load cases from Python."""
 
+import contextlib
 import os
+import re
 import time
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pdlandau.analysis.result import Result
 from pdlandau.case.reading import CaseSource
+from pdlandau.errors import InputError, PdlandauError
+from pdlandau.result import Result
+
+# Messages are written for the command line. These are the same things in Python.
+_ARGUMENTS = {
+    "`run --overwrite`": "overwrite=True",
+    "`pdlandau run`": "pdlandau.run",
+    "--overwrite": "overwrite=True",
+    "--resume": "resume=True",
+    "--set": "set",
+    " with -o": "",
+    "node groups:": "node_groups:",
+}
+_FLAG = re.compile(
+    "|".join(rf"(?<![\w/-]){flag}" if flag[0] == "-" else flag for flag in _ARGUMENTS)
+)
+
+
+@contextlib.contextmanager
+def _in_pythons_words() -> Iterator[None]:
+    try:
+        yield
+    except PdlandauError as error:
+        error.args = (_FLAG.sub(lambda flag: _ARGUMENTS[flag[0]], str(error)),)
+        raise
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
     """Open the output of a finished or running job. It never starts MPI."""
-    return Result(folder)
+    with _in_pythons_words():
+        return Result(folder)
 
 
 def run(
@@ -20,23 +48,28 @@ def run(
     overwrite: bool = False,
     comm: Any = None,
     *,
+    set: Mapping[str, Any] | None = None,
+    progress: bool = False,
     threads: int | None = None,
     node_groups: int | str = 1,
     walltime: float | None = None,
 ) -> Result:
     """Run a case, given as a path or as a dict like the TOML, and return its result.
 
-    Every rank of ``comm`` (by default, all) must make the call. ``walltime`` is in seconds.
-    Raises InputError, BreakdownError, StorageError or StoppedEarly, on all ranks together.
+    ``set`` overrides keys, as in {"plasma.coulomb_log": 16}. ``walltime`` is in seconds. Every
+    rank of ``comm`` (by default, all) must make the call. Raises InputError, BreakdownError,
+    StorageError or StoppedEarly, on all ranks together.
     """
     started = time.monotonic()
+    if not isinstance(set, Mapping | None):
+        raise InputError('set: it is not a dict. Write it as {"plasma.coulomb_log": 16}.')
     # The solver imports numba, which ``load`` has no need of.
     from pdlandau.running import run_case
-    from pdlandau.simulation.console import PythonWarnings
+    from pdlandau.simulation.console import PythonConsole
     from pdlandau.simulation.driver import RunOptions
     from pdlandau.simulation.stopping import StopRequest
 
-    console = PythonWarnings()
+    console = PythonConsole(progress)
     options = RunOptions(
         resume=resume,
         overwrite=overwrite,
@@ -47,6 +80,7 @@ def run(
         comm=comm,
     )
     try:
-        return run_case(case, folder, options)
+        with _in_pythons_words():
+            return run_case(case, folder, options, set or {})
     finally:
         console.flush()

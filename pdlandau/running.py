@@ -1,10 +1,9 @@
 """Run a case, and open what it wrote. The simulation itself knows nothing of the analysis."""
 
 import os
-from collections.abc import Sequence
 
-from pdlandau.analysis.result import Result
-from pdlandau.case.reading import CaseSource
+from pdlandau.case.reading import CaseSource, Settings
+from pdlandau.result import Result
 from pdlandau.simulation.driver import RunOptions, simulate
 
 
@@ -12,7 +11,7 @@ def run_case(
     source: CaseSource,
     path: str | os.PathLike[str],
     options: RunOptions,
-    settings: Sequence[str] = (),
+    settings: Settings = (),
 ) -> Result:
     """Run on all ranks of the communicator, each of which gets the result."""
     # Any damage was reported when the run opened the folder.

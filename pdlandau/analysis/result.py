@@ -1,5 +1,6 @@
 """A run's output, as answers."""
 
+import inspect
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,10 +10,10 @@ from pdlandau import diagnostics
 from pdlandau.analysis import density
 from pdlandau.analysis.density import GridDensity
 from pdlandau.analysis.quantities import QUANTITIES
-from pdlandau.analysis.quantity import FromHistory, Quantity, Records
+from pdlandau.analysis.quantity import FromHistory, FromParticles, Quantity, Records
 from pdlandau.analysis.reactivity import reactivity
 from pdlandau.analysis.spectrum import Spectrum, spectrum
-from pdlandau.analysis.stored_run import Inputs, StoredRun, find_time
+from pdlandau.analysis.stored_run import Inputs, StoredRun, find_time, is_among
 from pdlandau.arrays import Floats
 from pdlandau.case.parameters import mass_unit
 from pdlandau.chaos.statistic import Statistic
@@ -22,11 +23,42 @@ from pdlandau.keys.text import match_name, suggest
 _GRID_SIDES = {1: 241, 2: 121, 3: 41}  # Of a default grid, by its number of axes.
 
 
+Function = Callable[..., ArrayLike]
+_NEIGHBOURS = 3  # Records on each side, from which a time between them is interpolated.
+
+
+def _with_weights(function: Function) -> Callable[[Floats, Floats], ArrayLike]:
+    """A function asks for the weights by that name, or by needing a second argument."""
+    if not callable(function):
+        raise InputError(f"statistic: {function!r} is neither a name nor a function.")
+    try:
+        _, *others = inspect.signature(function).parameters.values()
+    except ValueError:  # NumPy's own functions may have no signature, and take no weights.
+        others = []
+    if any(each.name == "weights" and each.kind != each.POSITIONAL_ONLY for each in others):
+        return lambda velocities, weights: function(velocities, weights=weights)
+    if (
+        others
+        and others[0].default is others[0].empty
+        and others[0].kind < others[0].VAR_POSITIONAL
+    ):
+        return function
+    return lambda velocities, _: function(velocities)
+
+
+def _at_time(times: Floats, values: Floats, t: float) -> Floats:
+    """A record, or a monotone cubic between the records."""
+    if not times[0] < t < times[-1] or is_among(times, t):
+        return values[find_time(times, t, "record")]
+    from scipy.interpolate import PchipInterpolator  # Slow to import.
+
+    following = int(np.searchsorted(times, t))
+    near = slice(max(following - _NEIGHBOURS, 0), following + _NEIGHBOURS)
+    return np.asarray(PchipInterpolator(times[near], values[near])(t))
+
+
 class Result(StoredRun):
     """docs/python.md describes every member."""
-
-    def __repr__(self) -> str:
-        return f"Result({str(self.folder)!r}, t = {self.progress.time:g} of {self.case.time.end:g})"
 
     @property
     def quantities(self) -> dict[str, Quantity]:
@@ -45,32 +77,28 @@ class Result(StoredRun):
         number = self.species_number(species)
         return Records(self.records, self.parameters, mass_unit(self.case), number)
 
-    def statistic(
-        self, name: str | Callable[..., ArrayLike], t: float, species: str | None = None
-    ) -> Statistic:
-        """A named statistic at any recorded time, or a function of the velocities at a snapshot.
+    def statistic(self, name: str | Function, t: float, species: str | None = None) -> Statistic:
+        """A named statistic at any time, or a function of the velocities at a snapshot.
 
-        The function gets (N, d) velocities. A value for each particle is averaged over them.
+        The function gets (N, d) velocities, and the weights too if it asks for them. A value for
+        each particle is averaged over them.
         """
-        statistic = self._statistic(name, t, species)
-        statistic.warn_if_doubtful("this function" if callable(name) else f"the {name}")
+        if isinstance(name, str) and isinstance(quantity := self._quantity(name), FromHistory):
+            records = self._records(species)
+            values = _at_time(self.history_times, quantity.values(records), t)
+            statistic = Statistic(self.expansion, values, quantity.scale(records))
+        else:
+            statistic = self._of_particles(name, t, species)
+        statistic.warn_if_doubtful(f"the {name}" if isinstance(name, str) else "this function")
         return statistic
 
-    def _statistic(
-        self, name: str | Callable[..., ArrayLike], t: float, species: str | None
-    ) -> Statistic:
-        if callable(name):
-            return self._of_particles(lambda velocities, _: name(velocities), t, species)
-        quantity = self._quantity(name)
-        if not isinstance(quantity, FromHistory):
-            return self._of_particles(quantity.value, t, species)
-        records = self._records(species)
-        values = quantity.values(records)[find_time(self.history_times, t, "record")]
-        return Statistic(self.expansion, values, quantity.scale(records))
-
-    def _of_particles(
-        self, function: Callable[[Floats, Floats], ArrayLike], t: float, species: str | None
-    ) -> Statistic:
+    def _of_particles(self, name: str | Function, t: float, species: str | None) -> Statistic:
+        if isinstance(name, str):
+            quantity = self._quantity(name)
+            assert isinstance(quantity, FromParticles)
+            function = quantity.value
+        else:
+            function = _with_weights(name)
         values = []
         scale = np.zeros(())
         for sample in self.node_samples(t):
@@ -82,22 +110,18 @@ class Result(StoredRun):
             values.append(value)
         return Statistic(self.expansion, np.array(values), scale)
 
-    def times_of(self, name: str) -> Floats:
-        """The times of a named statistic's history."""
-        return self.history_times if isinstance(self._quantity(name), FromHistory) else self.times
+    def times_of(self, name: str | Function) -> Floats:
+        """The times of a statistic's history."""
+        is_recorded = isinstance(name, str) and isinstance(self._quantity(name), FromHistory)
+        return self.history_times if is_recorded else self.times
 
-    def history(self, name: str, species: str | None = None) -> Statistic:
-        """A named statistic with a leading axis over ``history_times``.
-
-        One that needs the particles has it over ``times``.
-        """
-        quantity = self._quantity(name)
-        if not isinstance(quantity, FromHistory):
-            columns = [self._statistic(name, t, species).values for t in self.times]
-            return Statistic(self.expansion, np.stack(columns, axis=1))
-        records = self._records(species)
-        values = quantity.values(records).swapaxes(0, 1)
-        return Statistic(self.expansion, values, quantity.scale(records))
+    def history(self, name: str | Function, species: str | None = None) -> Statistic:
+        """With a leading axis over ``history_times``; over ``times`` if it needs the particles."""
+        if isinstance(name, str) and isinstance(quantity := self._quantity(name), FromHistory):
+            records = self._records(species)
+            values = quantity.values(records).swapaxes(0, 1)
+            return Statistic(self.expansion, values, quantity.scale(records))
+        return Statistic.stacked([self._of_particles(name, t, species) for t in self.times])
 
     def density(
         self,

@@ -32,9 +32,13 @@ def _warn(message: str) -> None:
     warnings.warn(message, PdlandauWarning, stacklevel=2)
 
 
+def is_among(times: Floats, time: float) -> bool:
+    return bool(np.abs(times - time).min() <= _SAME_TIME * times[-1])
+
+
 def find_time(times: Floats, time: float, kind: str) -> int:
     nearest = int(np.argmin(np.abs(times - time)))
-    if not abs(times[nearest] - time) <= _SAME_TIME * times[-1]:
+    if not is_among(times, time):
         raise InputError(
             f"t: there is no {kind} at {time}. The nearest is at {times[nearest]:.12g}; "
             "output.times adds more."

@@ -17,7 +17,6 @@ from pdlandau.chaos.decay import next_amplitude
 from pdlandau.chaos.distributions import Distribution
 from pdlandau.chaos.expansion import Batch, Expansion
 
-
 # What lies beyond the open modes, over their own size. On smooth functions of 2 to 20 inputs it was
 # measured as 0.2 to 2.
 _BEYOND_OPEN = 0.6

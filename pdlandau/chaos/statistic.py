@@ -19,6 +19,9 @@ _TAIL_ERROR = 10  # In the tails the error is up to this many times its root mea
 LEAST_OF_LARGEST = 1e-2  # A spread counts as at least this share of its quantity's largest.
 LARGE_ERROR = 0.1  # Of the standard deviation.
 SOLVER_NOISE = 1e-4  # Of the size. The sums and the steps are no more accurate by default.
+_SHOWN_INPUTS = 4
+_SHOWN_ENTRIES = 12
+_SHORT_FLOATS: Any = {"float_kind": "{:.6g}".format}
 # A quantile works on tables of at most this many columns for each sample, to bound its memory.
 _MODES_AT_ONCE = 64
 _ENTRIES_AT_ONCE = 256
@@ -38,6 +41,12 @@ class Statistic(NDArrayOperatorsMixin):
         root_mean_square = np.sqrt(np.tensordot(expansion.norm_weights, values**2, 1))
         self._scale = np.maximum(scale, root_mean_square)
         self._noise = _ROUND_OFF * np.abs(expansion.weights).sum() * self._scale
+
+    @classmethod
+    def stacked(cls, statistics: list["Statistic"]) -> "Statistic":
+        """With a leading axis over them."""
+        values = np.stack([each.values for each in statistics], axis=1)
+        return cls(statistics[0]._judge, values, np.array([each._scale for each in statistics]))
 
     @functools.cached_property
     def mean(self) -> Any:
@@ -184,7 +193,20 @@ class Statistic(NDArrayOperatorsMixin):
         return Statistic(self._judge, values, _round_off_scale(ufunc, inputs, operands))
 
     def __repr__(self) -> str:
-        return f"Statistic(mean={self.mean}, std={self.std}, error={self.error})"
+        rows = {"mean": self.mean}
+        if self._expansion.names:
+            rows |= {"std": self.std, "error": self.error}
+            shares = sorted(self.total_sobol.items(), key=lambda each: -np.sum(each[1]))
+            rows |= {f"share of {name}": each.round(3) for name, each in shares[:_SHOWN_INPUTS]}
+        width = max(map(len, rows))
+        lines = ["Statistic"]
+        for name, values in rows.items():
+            prefix = f"  {name:{width}}  "
+            text = np.array2string(
+                np.asarray(values), prefix=prefix, threshold=_SHOWN_ENTRIES, formatter=_SHORT_FLOATS
+            )
+            lines.append(prefix + text)
+        return "\n".join(lines)
 
 
 def _round_off_scale(ufunc: np.ufunc, inputs: tuple[Any, ...], operands: list[Floats]) -> Floats:

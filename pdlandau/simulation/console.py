@@ -2,6 +2,7 @@
 
 import sys
 import time
+import traceback
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,7 +14,7 @@ _FIRST_LINE_SECONDS = 5.0
 _MOST_LINE_SECONDS = 1800.0
 _REDRAW_SECONDS = 0.2  # On a terminal.
 _BAR_WIDTH = 24  # With the text beside it, this fits in 80 columns.
-_ERASE_LINE = "\r\x1b[K"
+_LINE_WIDTH = 79  # A shorter line is padded to cover the last, as a notebook erases nothing.
 
 
 def clock(seconds: float) -> str:
@@ -62,26 +63,6 @@ class Silent:
         """Finish the display of progress."""
 
 
-class PythonWarnings(Silent):
-    """For use from Python: no output but warnings."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._raised: list[PdlandauWarning] = []
-
-    def _show_warning(self, message: str) -> None:
-        """A filter may turn a warning into an exception, which must not part one rank from all."""
-        try:
-            warnings.warn(message, PdlandauWarning, stacklevel=1)
-        except PdlandauWarning as raised:
-            self._raised.append(raised)
-
-    def flush(self) -> None:
-        """After the run, raise what a filter has made an exception."""
-        if self._raised:
-            raise self._raised[0]
-
-
 class _Start(NamedTuple):
     """Where this job took up the run."""
 
@@ -92,9 +73,9 @@ class _Start(NamedTuple):
 class Console(Silent):
     """One line that updates on a terminal; in a log, a few plain lines at growing intervals."""
 
-    def __init__(self) -> None:
+    def __init__(self, live: bool | None = None) -> None:
         super().__init__()
-        self._live = sys.stdout.isatty()
+        self._live = sys.stdout.isatty() if live is None else live
         self._line_open = False
         self._start: _Start | None = None
         self._next_line = _REDRAW_SECONDS if self._live else _FIRST_LINE_SECONDS
@@ -120,7 +101,7 @@ class Console(Silent):
         if self._live:
             filled = round(_BAR_WIDTH * now / end)
             bar = ("█" * filled).ljust(_BAR_WIDTH, "░")
-            print(f"{_ERASE_LINE}{bar} {line}", end="", flush=True)
+            print(f"\r{bar} {line}".ljust(_LINE_WIDTH), end="", flush=True)
             self._line_open = True
             self._next_line = elapsed + _REDRAW_SECONDS
         else:
@@ -131,3 +112,41 @@ class Console(Silent):
         if self._line_open:
             print(flush=True)
             self._line_open = False
+
+
+class PythonConsole(Silent):
+    """For use from Python: warnings, and a bar if it is asked for."""
+
+    def __init__(self, progress: bool) -> None:
+        super().__init__()
+        self._raised: list[PdlandauWarning] = []
+        self._bar = Console(live=True) if progress else Silent()
+
+    def say(self, message: str) -> None:
+        self._bar.say(message)
+
+    def advance(self, now: float, end: float) -> None:
+        self._bar.advance(now, end)
+
+    def close(self) -> None:
+        self._bar.close()
+
+    def _show_warning(self, message: str) -> None:
+        """A filter may turn a warning into an exception, which must not part one rank from all."""
+        self.close()
+        try:
+            warnings.warn(message, PdlandauWarning, stacklevel=_callers_level())
+        except PdlandauWarning as raised:
+            self._raised.append(raised)
+
+    def flush(self) -> None:
+        """After the run, raise what a filter has made an exception."""
+        if self._raised:
+            raise self._raised[0]
+
+
+def _callers_level() -> int:
+    """The stack level of the user's own line, as seen by this function's caller."""
+    frames = [frame for frame, _ in traceback.walk_stack(sys._getframe(1))]
+    is_ours = [frame.f_globals.get("__name__", "").startswith("pdlandau.") for frame in frames]
+    return len(is_ours) - is_ours[::-1].index(True) + 1

@@ -34,7 +34,7 @@ def run_series(
     console: Silent,
 ) -> dict[str, Result]:
     """Run each variant in a folder of its name, keeping finished runs and resuming others."""
-    results = {}
+    results: dict[str, Result] = {}
     for name, (case, settings) in variants.items():
         options = RunOptions(resume=True, node_groups=node_groups, stop=stop)
         result = run_case(case, folder / name, options, settings)
