@@ -111,6 +111,13 @@ def _add_report(commands: Any) -> None:
     _add_folder(report, "DIR")
 
 
+def _add_examples(commands: Any) -> None:
+    examples = commands.add_parser(
+        "examples", help="list the example cases, or write one into this folder"
+    )
+    examples.add_argument("name", nargs="?", metavar="NAME", help="the example to write")
+
+
 def _add_info(commands: Any) -> None:
     commands.add_parser(
         "info", help="show the MPI library, HDF5 build, vector width, threads and cache folder"
@@ -222,6 +229,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"pdlandau {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_examples(commands)
     _add_run(commands)
     _add_check(commands)
     _add_report(commands)
