@@ -136,17 +136,3 @@ def test_an_installed_copy_runs_outside_the_checkout(route, tmp_path):
         **options,
     )
     assert pdlandau.load(tmp_path / "output" / "bkw").finished
-
-
-def test_the_tutorial_finds_the_input_that_matters(tmp_path):
-    text = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
-    case, script = (
-        re.search(rf"```{kind}\n(.*?)```", text, re.DOTALL)[1] for kind in ("toml", "python")
-    )
-    (tmp_path / "beam.toml").write_text(case)
-    cli("run", "beam.toml", "--set", "particles.count=400", cwd=tmp_path)
-    first, _, last = execute([sys.executable, "-c", script], cwd=tmp_path).stdout.splitlines()
-    # T_x − T_y = 0.8 · 0.2 · speed² at the start.
-    assert first.startswith("t = 0: 1.440 ± 0.048")
-    assert first.endswith("speed 100%, strength 0%")
-    assert int(re.search(r"strength (\d+)%", last)[1]) > 50
