@@ -14,6 +14,7 @@ from pdlandau.analysis.result import Result
 from pdlandau.arrays import Floats
 from pdlandau.case.reading import as_table, validate
 from pdlandau.case.schema import Case
+from pdlandau.chaos.statistic import Statistic
 from pdlandau.errors import InputError
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.preparation import prepare
@@ -23,6 +24,9 @@ from pdlandau.studies.series import FineRule, Variant, fourth_moments, temperatu
 
 _RATE_NAMES = {"order": "decades per order", "count": "rate in h", "step": "rate in step"}
 _GRID_POINTS = {2: 81, 3: 25}  # Along each axis, by dimension, where densities are compared.
+_LEAST_SPREAD = 1e-10  # Of the mean. A smaller standard deviation is round-off.
+_EXACT = "the exact solution"
+_FINEST = "the finest run"
 
 
 class _Row(NamedTuple):
@@ -30,10 +34,13 @@ class _Row(NamedTuple):
     error: float
     rate: float  # From the row before; NaN in the first.
     evaluations: int
+    spread_error: float  # NaN if there is no spread.
+    spread_rate: float
 
     def cells(self) -> list[str]:
-        rate = f"{self.rate:.2f}" if math.isfinite(self.rate) else ""
-        return [f"{self.size:g}", f"{self.error:.3e}", rate, f"{self.evaluations:,}"]
+        styles = ("g", ".3e", ".2f", ",", ".3e", ".2f")
+        pairs = zip(self, styles, strict=True)
+        return [format(value, style) if math.isfinite(value) else "" for value, style in pairs]
 
 
 @dataclass
@@ -100,19 +107,37 @@ class Study:
             variants[f"{self.varied}_{value:.12g}-{digest}"] = variant
         return variants
 
-    def _exact_error(self, result: Result) -> float | None:
-        t = self.case.time.end
-        bkw = find_bkw(result)
-        weights = result.expansion.norm_weights
+    def _axes(self, finest: Result) -> list[Floats]:
+        return finest.default_axes(self.species, _GRID_POINTS[finest.dimension])
+
+    def _found(self, result: Result, finest: Result) -> Statistic:
+        """The quantity at the end time, as the run reports it."""
         if self.quantity == "density":
-            return bkw.density_error(t, self.species) if bkw else None
+            t = self.case.time.end
+            return result.density_on_grid(t, self._axes(finest), self.species).statistic
+        return result.history(self.quantity, self.species)[-1]
+
+    def _exact_values(self, result: Result) -> Floats | None:
+        """At the run's nodes."""
+        t = self.case.time.end
         if self.quantity == "temperature":
-            exact = maxwell_temperatures(result, t)
-        else:
-            exact = bkw.fourth_moment(t, self.species) if bkw else None
+            return maxwell_temperatures(result, t)
+        bkw = find_bkw(result)
+        if not bkw:
+            return None
+        if self.quantity == "density":
+            return bkw.density(t, self._axes(result), self.species)
+        return bkw.fourth_moment(t, self.species)
+
+    def _exact_error(self, result: Result) -> float | None:
+        if self.quantity == "density":
+            bkw = find_bkw(result)
+            return bkw.density_error(self.case.time.end, self.species) if bkw else None
+        exact = self._exact_values(result)
         if exact is None:
             return None
-        error = result.statistic(self.quantity, t, self.species).values - exact
+        weights = result.expansion.norm_weights
+        error = self._found(result, result).values - exact
         return math.sqrt(np.sum(weights @ error**2) / np.sum(weights @ exact**2))
 
     def _finest_error(self, finest: Result) -> Callable[[Result], float]:
@@ -122,11 +147,10 @@ class Study:
             rule = FineRule(finest, measure, self.species)
             size = rule.norm(rule.values(finest, t)) or 1.0
             return lambda result: rule.error(result, t) / size
-        axes = finest.default_axes(self.species, _GRID_POINTS[finest.dimension])
-        reference = finest.density_on_grid(t, axes, self.species).statistic.values
+        reference = self._found(finest, finest).values
 
         def error(result: Result) -> float:
-            found: Floats = result.density_on_grid(t, axes, self.species).statistic.values
+            found = self._found(result, finest).values
             if self.varied == "order":
                 found = result.expansion.interpolate(found, finest.expansion.nodes)
             return relative_l2(found, reference, finest.expansion.norm_weights)
@@ -139,14 +163,27 @@ class Study:
         if (self.against or default) == "exact":
             errors = [self._exact_error(result) for result in results]
             if None not in errors:
-                return "the exact solution", [error or 0.0 for error in errors]
+                return _EXACT, [error or 0.0 for error in errors]
             if self.against:
                 raise InputError(
                     f"--against exact: this case has no exact {self.quantity}. Use --against "
                     "finest."
                 )
         error_of = self._finest_error(results[-1])
-        return "the finest run", [error_of(result) for result in results[:-1]]
+        return _FINEST, [error_of(result) for result in results[:-1]]
+
+    def _spread_errors(self, measured: list[Result], finest: Result, reference: str) -> list[float]:
+        """The relative errors of the standard deviation. They are NaN if it has none."""
+        undefined = [math.nan] * len(measured)
+        if not self.case.uncertain:
+            return undefined
+        exact = self._exact_values(finest) if reference == _EXACT else None
+        truth = self._found(finest, finest) if exact is None else Statistic(finest.expansion, exact)
+        size = np.linalg.norm(truth.std)
+        if size <= _LEAST_SPREAD * np.linalg.norm(truth.mean):
+            return undefined
+        differences = (self._found(result, finest).std - truth.std for result in measured)
+        return [float(np.linalg.norm(difference) / size) for difference in differences]
 
     def _rates(self, sizes: Floats, errors: list[float], dimension: int) -> list[float]:
         """The slopes of log(error) between neighbouring runs."""
@@ -159,9 +196,13 @@ class Study:
                 abscissa = np.log(sizes)
             return [math.nan, *(np.diff(np.log(errors)) / np.diff(abscissa))]
 
-    def _draw(self, sizes: Floats, errors: list[float], reference: str, path: Path) -> None:
+    def _draw(self, rows: list[_Row], reference: str, path: Path) -> None:
         figure, ((axes,),) = panels(1, 1)
-        log_plot(axes, sizes, errors, "o-")
+        sizes = [row.size for row in rows]
+        log_plot(axes, sizes, [row.error for row in rows], "o-", label="the values")
+        spread_errors = [row.spread_error for row in rows]
+        if np.isfinite(spread_errors).any():
+            log_plot(axes, sizes, spread_errors, "s--", label="their standard deviation")
         axes.set_xscale("linear" if self.varied == "order" else "log")
         axes.set_xticks(sizes, [f"{size:g}" for size in sizes])
         axes.set_xticks([], minor=True)
@@ -177,16 +218,23 @@ class Study:
             sizes = np.array([len(result.weights) for result in measured])
         else:
             sizes = np.array(self.values[: len(measured)])
-        rates = self._rates(sizes, errors, results[0].dimension)
+        finest = results[-1]
+        rates = self._rates(sizes, errors, finest.dimension)
         evaluations = [result.evaluations for result in measured]
-        rows = list(map(_Row, sizes.tolist(), errors, rates, evaluations))
+        spread_errors = self._spread_errors(measured, finest, reference)
+        spread_rates = self._rates(sizes, spread_errors, finest.dimension)
+        columns = (sizes.tolist(), errors, rates, evaluations, spread_errors, spread_rates)
+        rows = list(map(_Row._make, zip(*columns, strict=True)))
 
         header = [self.varied, "relative error", _RATE_NAMES[self.varied], "evaluations"]
-        stored = [[cell if math.isfinite(cell) else "" for cell in row] for row in rows]
+        if self.case.uncertain:
+            header += ["error of std", "rate of std"]
+        shown = slice(len(header))
+        stored = [[cell if math.isfinite(cell) else "" for cell in row][shown] for row in rows]
         write_csv(folder / "convergence.csv", header, stored)
-        self._draw(sizes, errors, reference, folder / "convergence.png")
+        self._draw(rows, reference, folder / "convergence.png")
         heading = f"{self.quantity} at t = {self.case.time.end:g}, against {reference}"
-        return heading, [header, *(row.cells() for row in rows)]
+        return heading, [header, *(row.cells()[shown] for row in rows)]
 
 
 def _known(option: str, name: str | None, known: list[str]) -> str | None:

@@ -42,6 +42,32 @@ def test_convergence_in_the_count_is_against_the_exact_solution(tmp_path):
     assert "at t = 0.03" in converge(tmp_path, edited, "--count", 400, 1600)[0]
 
 
+def test_the_error_of_the_spread_is_that_of_the_gauss_rule(tmp_path):
+    # T = exp(z) at the start, for z uniform on (0, 1), whose variance is (e² − 1)/2 − (e − 1)².
+    # Order 1 has the two Gauss nodes 1/2 ± 1/√12, and so the deviation √e sinh(1/√12).
+    initial = {"kind": "gaussian", "temperature": "exp(z)"}
+    case = small_case(initial=initial, particles__placement=None, time__end=0)
+    out, table = converge(tmp_path, case, "--order", 0, 1, 8, "--quantity", "temperature")
+    exact = math.sqrt((math.e**2 - 1) / 2 - (math.e - 1) ** 2)
+    two_nodes = math.sqrt(math.e) * math.sinh(1 / math.sqrt(12))
+    errors = [float(cell) for cell in column(table, "error of std")]
+    assert errors == pytest.approx([1, 1 - two_nodes / exact], rel=1e-4)
+    assert f"{errors[1]:.3e}" in out
+
+
+def test_the_spread_of_f_converges_to_that_of_the_exact_solution(tmp_path):
+    case = small_case(collision__gamma=0, particles__placement="grid", time__end=0)
+    _, table = converge(tmp_path, case, "--count", 400, 1600)
+    # Without its bias, the blob sum's error is of a higher order than h².
+    assert float(column(table, "rate of std")[1]) > 2
+
+
+def test_a_quantity_without_spread_has_no_error_of_it(tmp_path):
+    case = small_case(initial__temperature=1, collision__strength="1 + z", time__end=0)
+    _, table = converge(tmp_path, case, "--order", 1, 2)
+    assert column(table, "error of std") == [""]
+
+
 def test_a_study_that_cannot_work_is_refused(tmp_path):
     case = write_case(tmp_path, fixed_case())
     for arguments, message in (
