@@ -24,6 +24,7 @@ _REACH = 5.5  # Of the default grid beyond the bulk, in standard deviations of t
 _NEGLECTED_SHARE = 1e-4  # Of a cloud's particles, which may be faster than that grid reaches.
 _NARROWEST = 1e-3  # Of the speed, so that particles of one energy give a line that can be seen.
 _SPEED_BINS = 2000
+_TARGETS_AT_ONCE = 16  # So that their table over the speeds stays in the cache.
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,9 @@ def _from_particles(cloud: Cloud, kappa: float, targets: Floats) -> Floats:
         mean = weights @ shrunk
         missing = (1 - kept) * mean_square - dimension * blur
         centres = shrunk + math.sqrt(mean**2 + max(missing, 0.0)) - mean
-        return speed_density(targets[:, None], centres, blur, dimension) @ weights
+        blocks = np.array_split(targets[:, None], 1 + len(targets) // _TARGETS_AT_ONCE)
+        sums = [speed_density(block, centres, blur, dimension) @ weights for block in blocks]
+        return np.concatenate(sums)
 
     return 2 * shrunk_and_blurred(1) - shrunk_and_blurred(2)
 
