@@ -76,11 +76,25 @@ def _species_rows(result: Result, t: float, species: str | None) -> Rows:
     if len(result.inputs) > 1 and not case.plasma:
         shares = statistic.total_sobol.items()
         rows.append(("M4, total Sobol", ", ".join(f"{name} {each:.3f}" for name, each in shares)))
-    rows += _bkw_rows(result, t, species)
+    return _of_species(species, rows + _bkw_rows(result, t, species))
+
+
+def _of_species(species: str | None, rows: Rows) -> Rows:
     return [(f"{species}: {name}" if species else name, text) for name, text in rows]
 
 
-def _run_rows(result: Result, t: float) -> Rows:
+def exact_rows(result: Result) -> Rows:
+    """The last snapshot against the exact solution, if there is one."""
+    t = float(result.times[-1])
+    rows = []
+    for species in result.each_species:
+        rows += _of_species(species, _bkw_rows(result, t, species))
+    return rows
+
+
+def run_rows(result: Result) -> Rows:
+    """How far the run is, what it took, and how accurate it is."""
+    t = float(result.times[-1])
     progress = result.progress
     case = result.case
     state = "finished"
@@ -104,7 +118,7 @@ def _run_rows(result: Result, t: float) -> Rows:
 def summary_rows(result: Result) -> Rows:
     """Names and values, at the last snapshot."""
     t = float(result.times[-1])
-    rows = _run_rows(result, t)
+    rows = run_rows(result)
     if result.inputs:
         rows.append(("values", "mean ± standard deviation"))
     for species in result.each_species:

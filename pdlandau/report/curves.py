@@ -1,6 +1,5 @@
 """Curves with their bands, and the inputs that they depend on."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,21 +7,21 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from pdlandau.analysis.answers import Answer, Curve
+from pdlandau.analysis.estimates import BAND_LEVELS
 from pdlandau.analysis.result import Result
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import label, time_label
 from pdlandau.chaos.statistic import Statistic
-from pdlandau.report.drawing import PLAIN_TICK_POWERS, finish, panels, plain
+from pdlandau.report.drawing import PLAIN_TICK_POWERS, column, finish, legend_below, plain
 
 _MOST_POINTS = 120  # Of a curve with a band, since each point costs two quantiles.
-_BAND_LEVELS = np.array([0.05, 0.95])  # The quantiles at its edges.
-_BAND_SAMPLES = 2**13  # They place those edges to within a line's width.
+_BAND_SAMPLES = 2**13  # They place its edges to within a line's width.
 _LEAST_RANGE = 0.02  # Of an axis, relatively; or it would magnify round-off.
 _WIDEST_LINEAR = 30  # Temperatures further apart than this get a logarithmic axis.
-_MOST_COLUMNS = 3  # Panels that fit across the page.
-_MOST_INPUTS = 5  # In one panel. They are those that matter most there.
+_LEAST_SHARE = 0.02  # Of the variance. An input that never has as much gets no curve.
 _FEW_POINTS = 12  # Up to this many, each gets a marker.
-_SPECTRUM_DECADES = 4
+_SPECTRUM_DECADES = 3
+_SPECTRUM_BULK = 1e-2  # Of the peak. Further out, the Sobol indices are noise.
 _STRONG, _PALE = colormaps["tab20"](np.arange(20).reshape(10, 2).T)
 _INPUT_COLOURS = np.vstack([_STRONG, _PALE])
 
@@ -37,7 +36,10 @@ def band(axes: Any, x: Any, statistic: Statistic, name: str) -> None:
     style = "o-" if len(x) <= _FEW_POINTS else "-"
     (line,) = axes.plot(x, statistic.mean, style, markersize=3, label=plain(name) or None)
     if len(statistic.values) > 1:
-        low, high = statistic[kept].rough_quantile(_BAND_LEVELS, _BAND_SAMPLES)
+        low, high = statistic[kept].rough_quantile(BAND_LEVELS, _BAND_SAMPLES)
+        # The polynomial may dip below zero between nodes at which the quantity does not.
+        is_positive = (statistic.values[:, kept] >= 0).all(axis=0)
+        low = np.where(is_positive, np.maximum(low, 0), low)
         axes.fill_between(x[kept], low, high, color=line.get_color(), alpha=0.2, linewidth=0)
 
 
@@ -60,12 +62,13 @@ def draw_bands(axes: Any, result: Result, answer: Answer) -> None:
     finish(axes, label(case, "time"), label(case, answer.quantity), _band_title(result))
 
 
-def _draw_shares(axes: Any, result: Result, curve: Curve, x_label: str, title: str) -> None:
+def _draw_shares(axes: Any, result: Result, curve: Curve, x_label: str) -> None:
     first = curve.statistic.sobol
     total = curve.statistic.total_sobol
     varies = np.sum(list(total.values()), axis=0) > 0
-    leading = sorted(result.inputs, key=lambda name: -total[name].sum())[:_MOST_INPUTS]
-    for name in leading:
+    for name in sorted(result.inputs, key=lambda name: -total[name].sum()):
+        if not (total[name] >= _LEAST_SHARE).any():
+            continue
         colour = input_colour(result.inputs.index(name))
         style = "o-" if varies.sum() <= _FEW_POINTS else "-"
         x = curve.times[varies]
@@ -75,40 +78,56 @@ def _draw_shares(axes: Any, result: Result, curve: Curve, x_label: str, title: s
         axes.text(0.5, 0.3, "no variance", ha="center", transform=axes.transAxes)
     axes.set_ylim(-0.04, 1.04)
     axes.ticklabel_format(axis="x", scilimits=PLAIN_TICK_POWERS)
-    finish(axes, x_label, "share of the variance", plain(title))
+    finish(axes, x_label, "Sobol index")
+    legend_below(axes)
 
 
-def _grid(count: int) -> tuple[Figure, list[Any]]:
-    columns = 2 if count == 4 else min(count, _MOST_COLUMNS)  # Four make a square.
-    figure, axes = panels(math.ceil(count / columns), columns)
-    for unused in axes.flat[count:]:
-        unused.remove()
-    return figure, list(axes.flat[:count])
-
-
-def answer_figure(result: Result, answer: Answer) -> Figure:
-    """All curves in one panel, and then the Sobol indices of each."""
-    uncertain = answer.curves if result.inputs else []
-    figure, (first, *others) = _grid(1 + len(uncertain))
-    draw_bands(first, result, answer)
-    for axes, curve in zip(others, uncertain, strict=True):
-        _draw_shares(axes, result, curve, label(result.case, "time"), curve.name)
+def _curve_figure(result: Result, quantity: str, curve: Curve) -> Figure:
+    """Its band, above its Sobol indices. A single input has all of the variance."""
+    figure, (top, *others) = column(2 if len(result.inputs) > 1 else 1)
+    draw_bands(top, result, Answer(quantity, [curve._replace(name="")]))
+    top.set_title(plain(curve.name), fontsize="medium")
+    for axes in others:
+        _draw_shares(axes, result, curve, top.get_xlabel())
+        top.set_xlabel("")
     return figure
 
 
-def spectrum_figure(result: Result, species: str | None, spectra: dict[float, Spectrum]) -> Figure:
-    """At several times, and the Sobol indices at the last."""
-    figure, (axes, *others) = _grid(2 if result.inputs else 1)
-    for t, spectrum in spectra.items():
-        band(axes, spectrum.energies, spectrum.statistic, time_label(result.case, t))
-    peaks = [spectrum.mean.max() for spectrum in spectra.values()]
-    if min(peaks) > 0:
-        axes.set(yscale="log", ylim=(min(peaks) / 10 ** (_SPECTRUM_DECADES - 1), 2 * max(peaks)))
-    axes.ticklabel_format(axis="x", scilimits=PLAIN_TICK_POWERS)
+def answer_figures(result: Result, answer: Answer) -> list[Figure]:
+    """All curves together, and then each on its own scale."""
+    drawn = []
+    if len(answer.curves) > 1:
+        figure, (axes,) = column(1)
+        draw_bands(axes, result, answer)
+        axes.set_title("")
+        legend_below(axes)
+        drawn.append(figure)
+    if result.inputs or not drawn:
+        drawn += [_curve_figure(result, answer.quantity, curve) for curve in answer.curves]
+    return drawn
+
+
+def spectrum_figures(result: Result, spectra: dict[float, Spectrum]) -> list[Figure]:
+    """At several times on both scales, and the Sobol indices at the last."""
     energy = label(result.case, "energy")
-    finish(axes, energy, label(result.case, "spectrum", "dn/dE"), plain(species or ""))
-    for panel in others:
-        bulk = spectrum.mean > 10**-_SPECTRUM_DECADES * spectrum.mean.max()
+    peaks = [spectrum.mean.max() for spectrum in spectra.values()]
+    drawn = []
+    for is_logarithmic in (False, True):
+        figure, (axes,) = column(1)
+        for t, spectrum in spectra.items():
+            band(axes, spectrum.energies, spectrum.statistic, time_label(result.case, t))
+        axes.ticklabel_format(scilimits=PLAIN_TICK_POWERS)
+        axes.set_ylim(bottom=0)
+        if is_logarithmic and min(peaks) > 0:
+            axes.set(yscale="log", ylim=(min(peaks) / 10**_SPECTRUM_DECADES, 3 * max(peaks)))
+        finish(axes, energy, label(result.case, "spectrum", "dn/dE"))
+        legend_below(axes)
+        drawn.append(figure)
+    if len(result.inputs) > 1:
+        figure, (axes,) = column(1)
+        bulk = spectrum.mean > _SPECTRUM_BULK * spectrum.mean.max()
         curve = Curve("", spectrum.energies[bulk], spectrum.statistic[bulk])
-        _draw_shares(panel, result, curve, energy, time_label(result.case, t))
-    return figure
+        _draw_shares(axes, result, curve, energy)
+        axes.set_title(time_label(result.case, t), fontsize="medium")
+        drawn.append(figure)
+    return drawn

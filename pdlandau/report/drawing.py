@@ -1,10 +1,12 @@
 """The look of every figure. Nothing here needs a display."""
 
+import math
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -19,7 +21,14 @@ _PANEL_WIDTH = 4.0
 _PANEL_HEIGHT = 3.1
 _TITLE_HEIGHT = 0.3
 
+_ROW_HEIGHT = 2.2  # Of a panel in a column.
+_MARGINS_HEIGHT = 0.7
+
 _DOTS_PER_INCH = 100
+_MOST_INSIDE = 4  # A legend with more entries would hide the curves.
+_LEGEND_CHARACTERS = 48  # Across a panel, in the legend's font.
+_HANDLE_CHARACTERS = 7
+_LEGEND_LINE_HEIGHT = 0.2  # In inches.
 _LONGEST_NAME = 48  # Characters that fit across a panel.
 _ROUND_OFF = 1e-17  # Just below the relative precision of a double.
 
@@ -52,6 +61,32 @@ def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, Any]:
     return figure, axes
 
 
+def column(rows: int) -> tuple[Figure, Any]:
+    """A figure of one panel's width, and its axes from the top down."""
+    height = _PANEL_HEIGHT if rows == 1 else _MARGINS_HEIGHT + _ROW_HEIGHT * rows
+    figure = Figure(figsize=(_PANEL_WIDTH, height), layout="constrained")
+    return figure, figure.subplots(rows, sharex=True, squeeze=False)[:, 0]
+
+
+def legend_below(axes: Any) -> None:
+    """Move a panel's legend beneath its figure, which grows to hold it."""
+    handles, names = axes.get_legend_handles_labels()
+    if not names:
+        return
+    axes.get_legend().remove()
+    columns = max(_LEGEND_CHARACTERS // (max(map(len, names)) + _HANDLE_CHARACTERS), 1)
+    figure = axes.figure
+    lines = math.ceil(len(names) / columns)
+    figure.set_figheight(figure.get_figheight() + _LEGEND_LINE_HEIGHT * (lines + 1))
+    look = {"fontsize": "small", "frameon": False, "columnspacing": 1.0, "handlelength": 1.5}
+    figure.legend(handles, names, loc="outside lower center", ncols=columns, **look)
+
+
+def make_room_for_legend(axes: Any) -> None:
+    if len(axes.get_legend_handles_labels()[0]) > _MOST_INSIDE:
+        legend_below(axes)
+
+
 def finish(axes: Any, x: str, y: str, title: str = "") -> None:
     """Label a line plot."""
     axes.set(xlabel=x, ylabel=y)
@@ -66,6 +101,21 @@ def log_plot(axes: Any, x: ArrayLike, y: ArrayLike, *style: str, **options: Any)
     axes.semilogy(x, np.maximum(y, _ROUND_OFF), *style, **options)
 
 
+def _map(axes: Any, grid: list[Floats], values: Floats, labels: MapLabels, **look: Any) -> Any:
+    """A field on an even grid. Return its colour bar."""
+    extent = [edge for line in grid for edge in _cell_edges(line)]
+    image = axes.imshow(values.T, origin="lower", extent=extent, interpolation="bilinear", **look)
+    axes.set(xlabel=labels.x, ylabel=labels.y, aspect="equal")
+    axes.set_title(labels.title, fontsize="medium")
+    axes.ticklabel_format(scilimits=PLAIN_TICK_POWERS)
+    return axes.figure.colorbar(image, ax=axes, label=labels.colours)
+
+
+def _cell_edges(line: Floats) -> tuple[float, float]:
+    half_cell = (line[1] - line[0]) / 2
+    return line[0] - half_cell, line[-1] + half_cell
+
+
 def colour_map(
     axes: Any,
     grid: list[Floats],
@@ -76,12 +126,18 @@ def colour_map(
 ) -> None:
     """A non-negative field on a plane. The scale ends at ``top``, or else at the largest value."""
     top = top or float(values.max()) or 1.0
-    image = axes.pcolormesh(*grid, values.T, cmap=colours, vmin=0, vmax=top, shading="gouraud")
-    axes.set(xlabel=labels.x, ylabel=labels.y, aspect="equal")
-    axes.set_title(labels.title, fontsize="medium")
-    axes.ticklabel_format(scilimits=PLAIN_TICK_POWERS)
-    bar = axes.figure.colorbar(image, ax=axes, label=labels.colours)
+    bar = _map(axes, grid, values, labels, cmap=colours, vmin=0, vmax=top)
     bar.formatter.set_powerlimits((-2, 3))
+
+
+def log_colour_map(
+    axes: Any, grid: list[Floats], values: Floats, labels: MapLabels, least_share: float
+) -> None:
+    """A field on a plane, from its peak down to this share of it."""
+    top = float(values.max()) or 1.0
+    bottom = least_share * top
+    shown = np.maximum(values, bottom)
+    _map(axes, grid, shown, labels, cmap=MEAN_COLOURS, norm=LogNorm(bottom, top)).minorticks_off()
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -10,77 +10,95 @@ from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import label, time_label
 from pdlandau.chaos.basis import Basis
 from pdlandau.diagnostics import TRUNCATION_LIMIT
-from pdlandau.report.curves import band
+from pdlandau.report.curves import band, input_colour
 from pdlandau.report.drawing import (
     MEAN_COLOURS,
     PLAIN_TICK_POWERS,
     VARIANCE_COLOURS,
     MapLabels,
     colour_map,
+    column,
     finish,
+    legend_below,
+    log_colour_map,
     log_plot,
+    make_room_for_legend,
     panels,
     plain,
 )
 
 _NOISE_SHARE = 1e-6  # Of the peak of f. A smaller deviation is not given the whole colour scale.
+_LEAST_MODE = 1e-10  # In thermal speeds. Round-off would take half of the axis.
+_LOG_FLOOR = 1e-5  # Of the peak of f. It is ten times the error of the sums that rebuild f.
 
 
-def _statistic_count(result: Result) -> int:
-    """The mean, and the variance if anything is uncertain."""
-    return 2 if result.inputs else 1
+def _rows_of_f(result: Result) -> int:
+    """The mean on two scales, and the variance if anything is uncertain."""
+    return 3 if result.inputs else 2
 
 
-def density(result: Result, planes: dict[float, GridDensity], species: str | None) -> Figure:
-    """E[f] and Var[f] in the plane of v_x and v_y."""
-    figure, axes = panels(_statistic_count(result), len(planes), species or "")
+def density(
+    result: Result, planes: dict[float, GridDensity], kept: tuple[int, int] = (0, 1)
+) -> Figure:
+    """E[f] and Var[f] in the plane of two components, with a column for each time."""
+    figure, grid = panels(_rows_of_f(result), len(planes))
     case = result.case
-    x = label(case, "velocity", "$v_x$")
-    y = label(case, "velocity", "$v_y$")
-    for column, (t, plane) in zip(axes.T, planes.items(), strict=True):
-        when = time_label(result.case, t)
-        labels = MapLabels(x, y, label(case, "f2", "E[f]" if result.inputs else "f"), when)
-        colour_map(column[0], plane.axes, plane.mean, MEAN_COLOURS, labels)
-        if result.inputs:
+    x, y = (label(case, "velocity", f"$v_{AXES[axis]}$") for axis in kept)
+    mean_name = label(case, "f2", "E[f]" if result.inputs else "f")
+    for (linear, logarithmic, *others), (t, plane) in zip(grid.T, planes.items(), strict=True):
+        labels = MapLabels(x, y, mean_name, time_label(case, t))
+        colour_map(linear, plane.axes, plane.mean, MEAN_COLOURS, labels)
+        log_colour_map(logarithmic, plane.axes, plane.mean, labels, _LOG_FLOOR)
+        for axes in others:
             noise = (_NOISE_SHARE * plane.mean.max()) ** 2
             top = max(plane.variance.max(), noise)
-            labels = MapLabels(x, y, label(case, "f2²", "Var[f]"), when)
-            colour_map(column[1], plane.axes, plane.variance, VARIANCE_COLOURS, labels, top)
+            labels = labels._replace(colours=label(case, "f2²", "Var[f]"))
+            colour_map(axes, plane.axes, plane.variance, VARIANCE_COLOURS, labels, top)
     return figure
 
 
-def marginals(
-    result: Result, lines: dict[tuple[float, int], GridDensity], species: str | None
-) -> Figure:
-    figure, axes = panels(_statistic_count(result), result.dimension, species or "")
-    for (t, axis), line in lines.items():
-        for row, values in zip(axes, (line.mean, line.variance), strict=False):
-            row[axis].plot(line.axes[0], values, label=time_label(result.case, t))
-    mean_name = "mean of the marginal" if result.inputs else "marginal"
-    row_labels = (
-        label(result.case, "f1", mean_name),
-        label(result.case, "f1²", "variance of the marginal"),
-    )
-    for row, row_label in zip(axes, row_labels, strict=False):
-        for axis, panel in enumerate(row):
-            panel.ticklabel_format(scilimits=PLAIN_TICK_POWERS)
-            finish(panel, label(result.case, "velocity", f"$v_{AXES[axis]}$"), row_label)
+def marginals(result: Result, axis: int, lines: dict[float, GridDensity]) -> Figure:
+    """Along one axis, at several times."""
+    figure, (linear, logarithmic, *others) = column(_rows_of_f(result))
+    case = result.case
+    for t, line in lines.items():
+        linear.plot(line.axes[0], line.mean, label=time_label(case, t))
+        logarithmic.plot(line.axes[0], np.where(line.mean > 0, line.mean, np.nan))
+        for axes in others:
+            axes.plot(line.axes[0], line.variance)
+    for axes in (linear, *others):
+        axes.ticklabel_format(scilimits=PLAIN_TICK_POWERS)
+    peaks = [line.mean.max() for line in lines.values()]
+    if min(peaks) > 0:
+        logarithmic.set(yscale="log", ylim=(_LOG_FLOOR * min(peaks), 2 * max(peaks)))
+    x = label(case, "velocity", f"$v_{AXES[axis]}$")
+    mean = label(case, "f1", "E[f]" if result.inputs else "f")
+    names = (mean, mean, label(case, "f1²", "Var[f]"))
+    for axes, name in zip(figure.axes, names, strict=False):
+        finish(axes, x if axes is figure.axes[-1] else "", name)
+    legend_below(linear)
     return figure
 
 
-def conservation(result: Result) -> Figure:
-    figure, ((drift, *others),) = panels(1, 3)
+def conservation(result: Result) -> list[Figure]:
+    time = label(result.case, "time")
+    figure, (axes,) = column(1)
     for name, values in result.drift._asdict().items():
-        log_plot(drift, result.history_times, values, label=name)
-    finish(drift, label(result.case, "time"), "relative drift")
-    for axes, quantity in zip(others, ("entropy", "dissipation"), strict=True):
+        log_plot(axes, result.history_times, values, label=name)
+    axes.ticklabel_format(axis="x", scilimits=PLAIN_TICK_POWERS)
+    finish(axes, time, "relative drift")
+    drawn = [figure]
+    for quantity in ("entropy", "dissipation"):
+        figure, (axes,) = column(1)
         history = result.history(quantity)
         if quantity == "dissipation" and (history.values > 0).all():
             axes.semilogy(result.history_times, history.mean)
         else:
             band(axes, result.history_times, history, "")
-        finish(axes, label(result.case, "time"), label(result.case, quantity))
-    return figure
+        axes.ticklabel_format(axis="x", scilimits=PLAIN_TICK_POWERS)
+        finish(axes, time, label(result.case, quantity))
+        drawn.append(figure)
+    return drawn
 
 
 def _standard_deviation(basis: Basis) -> float:
@@ -91,33 +109,41 @@ def _standard_deviation(basis: Basis) -> float:
     return float(np.sqrt(variance))
 
 
-def modes(result: Result) -> Figure:
-    figure, ((decay, last, slope),) = panels(1, 3)
+def modes(result: Result) -> list[Figure]:
+    drawn = [column(1)[0] for _ in range(3)]
+    decay, last, slope = (figure.axes[0] for figure in drawn)
+    times = result.history_times
+    truncation = result.truncation
+    norms = result.derivative_norm()
     for k, (name, basis) in enumerate(zip(result.inputs, result.expansion.bases, strict=True)):
+        look = {"label": plain(name), "color": input_colour(k)}
         degrees = np.arange(basis.order + 1)
         final_amplitudes = result.records["mode_amplitude"][-1, k, degrees]
-        log_plot(decay, degrees, final_amplitudes, "o-", label=plain(name))
-        log_plot(last, result.history_times, result.truncation[name], label=plain(name))
-        sensitivity = _standard_deviation(basis) * result.derivative_norm()[name]
-        slope.plot(result.history_times, sensitivity, label=plain(name))
-    last.axhline(TRUNCATION_LIMIT, color="grey", linestyle=":", label="warning level")
+        log_plot(decay, degrees, final_amplitudes, "o-", markersize=4, **look)
+        log_plot(last, times, truncation[name], **look)
+        slope.plot(times, _standard_deviation(basis) * norms[name], **look)
+    last.axhline(TRUNCATION_LIMIT, color="black", linestyle=":", label="warning level")
+    bottom, top = last.get_ylim()
+    last.set_ylim(max(bottom, _LEAST_MODE), top)
+    slope.update_datalim([(0, 0)])  # Or a constant's round-off would fill the axis.
+    slope.autoscale()
     decay.xaxis.set_major_locator(MaxNLocator(integer=True))
-    finish(
-        decay,
-        "degree",
-        "amplitude (thermal speeds)",
-        time_label(result.case, result.history_times[-1]),
-    )
-    finish(last, label(result.case, "time"), "last mode (thermal speeds)")
-    finish(slope, label(result.case, "time"), label(result.case, "velocity", "std(z) ‖∂v/∂z‖"))
-    return figure
+    case = result.case
+    finish(decay, "degree", "amplitude (thermal speeds)", time_label(case, times[-1]))
+    finish(last, label(case, "time"), "last mode (thermal speeds)")
+    finish(slope, label(case, "time"), label(case, "velocity", "std(z) ‖∂v/∂z‖"))
+    for axes in (last, slope):
+        axes.ticklabel_format(axis="x", scilimits=PLAIN_TICK_POWERS)
+    for axes in (decay, last, slope):
+        make_room_for_legend(axes)
+    return drawn
 
 
 def timings(result: Result) -> Figure:
-    figure, ((axes,),) = panels(1, 1)
+    figure, (axes,) = column(1)
     least, mean, most = np.array(list(result.progress.timings.values())).T
     ranges = np.maximum([mean - least, most - mean], 0)
     axes.barh(list(result.progress.timings), mean, xerr=ranges, capsize=3)
     axes.invert_yaxis()
-    axes.set(xlabel="seconds (mean and range over ranks)", ylabel="phase")
+    axes.set(xlabel="seconds\n(mean and range over ranks)")
     return figure

@@ -1,24 +1,25 @@
 """Put a run's figures, tables and page into a folder."""
 
 import base64
+import itertools
 from collections.abc import Iterator, Sequence
-from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
 from pdlandau.analysis.answers import AXES, Answer, Curve, answers
-from pdlandau.analysis.density import GridDensity
+from pdlandau.analysis.estimates import estimates
 from pdlandau.analysis.result import Result
-from pdlandau.analysis.summary import summary_rows
+from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import label, unit
+from pdlandau.chaos.statistic import LARGE_ERROR
 from pdlandau.report import figures
-from pdlandau.report.curves import answer_figure, spectrum_figure
+from pdlandau.report.curves import answer_figures, spectrum_figures
 from pdlandau.report.drawing import save
-from pdlandau.report.ranking import ranking
+from pdlandau.report.overview import Block, block
+from pdlandau.report.page import Gallery, Image, Section, render
 from pdlandau.report.tables import write_csv
 from pdlandau.storage.folder import REPORT_FOLDER, REPORT_LISTING, REPORT_PAGE, Folder
 
@@ -34,16 +35,12 @@ _HEADINGS = {
         "⟨σv⟩ at the snapshots. That of D with D has both branches.",
     ),
 }
+_BANDS = " Lines are means, and bands reach from 5 to 95\u00a0%."
 _SHARES = (
-    " Beside it are the Sobol indices: each input's share of the variance, acting alone (solid) "
-    "and with its interactions (dashed)."
+    " Below each are its Sobol indices: an input's share of the variance, acting alone (solid) "
+    "and with its interactions (dashed). Inputs that stay below 2\u00a0% are left out."
 )
-
-
-class _Section(NamedTuple):
-    title: str
-    caption: str
-    images: list[str]  # PNG files in base 64.
+_SCALES = "The first row has a linear scale, and the second a logarithmic one"
 
 
 class _StatisticRows(NamedTuple):
@@ -98,56 +95,96 @@ def _shaped_species(result: Result) -> list[str | None]:
     return [member.name or None for member in members]
 
 
+def _shown_plane(result: Result, species: str | None) -> tuple[int, int]:
+    """That of v_x and v_y, unless it would hide a flow or a temperature along z."""
+    if result.dimension == 2:
+        return 0, 1
+    flows = np.abs(result.history("momentum", species).mean).max(axis=0)
+    temperatures = result.history("temperature", species).mean
+    x_from_y, x_from_z = np.abs(temperatures[:, 1:] - temperatures[:, :1]).max(axis=0)
+    return (0, 2) if flows[2] > flows[1] or x_from_z > x_from_y else (0, 1)
+
+
+def _spectrum_doubt(spectra: list[Spectrum]) -> str:
+    """A narrow peak that moves with the inputs is no low polynomial at a fixed energy."""
+    statistics = [each.statistic for each in spectra if each.statistic.doubts().any()]
+    shares = [np.linalg.norm(each.error) / np.linalg.norm(each.std) for each in statistics]
+    if max(shares, default=0) <= LARGE_ERROR:
+        return ""
+    return (
+        f" The bands are rough: their expansion error is up to {100 * max(shares):.0f} % of the "
+        "standard deviation."
+    )
+
+
 class _Report:
     def __init__(self, result: Result, folder: Path) -> None:
         self._result = result
         self._folder = folder
-        self._answers = answers(result)
-        self.sections: list[_Section] = []
+        self.answers = answers(result)
+        self._estimates = {each.quantity: estimates(result, each) for each in self.answers}
+        self.sections: list[Section] = []
+
+    def blocks(self) -> list[Block]:
+        return [
+            block(_HEADINGS[quantity][0], unit(self._result.case, quantity), found)
+            for quantity, found in self._estimates.items()
+        ]
 
     def _listed(self, name: str) -> Path:
         with (self._folder / REPORT_LISTING).open("a") as listing:
             print(name, file=listing)
         return self._folder / name
 
-    def _section(self, name: str, title: str, caption: str, drawn: list[Figure]) -> None:
-        images = []
-        for number, figure in enumerate(drawn, 1):
-            path = self._listed(f"{name}_{number}.png" if len(drawn) > 1 else f"{name}.png")
-            save(figure, path)
-            images.append(base64.b64encode(path.read_bytes()).decode())
-        self.sections.append(_Section(title, caption, images))
+    def _section(
+        self, name: str, title: str, caption: str, drawn: dict[str | None, list[Figure]]
+    ) -> None:
+        """The figures are by species, or else under None."""
+        numbers = itertools.count(1)
+        galleries = []
+        for species, group in drawn.items():
+            images = []
+            for figure in group:
+                path = self._listed(f"{name}_{next(numbers)}.png")
+                save(figure, path)
+                png = base64.b64encode(path.read_bytes()).decode()
+                images.append(Image(f"{title}: {path.name}", png))
+            galleries.append(Gallery(species or "", images))
+        self.sections.append(Section(title, caption, galleries))
 
-    def _distributions(self) -> None:
+    def _planes(self) -> None:
+        result = self._result
+        drawn = {}
+        for species in _shaped_species(result):
+            kept = _shown_plane(result, species)
+            drawn[species] = [
+                figures.density(result, {t: result.marginal(t, kept, species=species)}, kept)
+                for t in _shown_times(result)
+            ]
+        integrated = ", and integrated over the third component" * (result.dimension == 3)
+        caption = f"f, rebuilt without the blobs' bias{integrated}. {_SCALES}."
+        self._section("density", "Distribution", caption, drawn)
+
+    def _marginals(self) -> None:
         result = self._result
         times = _shown_times(result)
-        maps = []
-        curves = []
+        drawn = {}
         rows: list[Row] = []
         for species in _shaped_species(result):
-            planes = {t: result.marginal(t, (0, 1), species=species) for t in times}
-            maps.append(figures.density(result, planes, species))
-            lines: dict[tuple[float, int], GridDensity] = {
-                (t, axis): result.marginal(t, axis, species=species)
-                for t in times
+            by_axis = [
+                {t: result.marginal(t, axis, species=species) for t in times}
                 for axis in range(result.dimension)
-            }
-            curves.append(figures.marginals(result, lines, species))
-            for (t, axis), line in lines.items():
-                rows += [
-                    (species or "all", t, AXES[axis], *row)
-                    for row in zip(line.axes[0], line.mean, line.variance, strict=True)
-                ]
-        plane = ", and integrated over v_z" if result.dimension == 3 else ""
-        self._section(
-            "density",
-            "Distribution",
-            f"f, rebuilt without the blobs' bias{plane}. Each panel has its own scale.",
-            maps,
+            ]
+            drawn[species] = [figures.marginals(result, *each) for each in enumerate(by_axis)]
+            for t, axis in itertools.product(times, range(result.dimension)):
+                line = by_axis[axis][t]
+                columns = zip(line.axes[0], line.mean, line.variance, strict=True)
+                rows += [(species or "all", t, AXES[axis], *row) for row in columns]
+        caption = (
+            f"f integrated over the other velocity components. {_SCALES}, on which a Maxwellian "
+            "is a parabola. Far tails rest on few particles."
         )
-        self._section(
-            "marginals", "Marginals", "f integrated over the other velocity components.", curves
-        )
+        self._section("marginals", "Marginals", caption, drawn)
         case = result.case
         header = (
             "species",
@@ -161,49 +198,61 @@ class _Report:
 
     def _spectra(self) -> None:
         result = self._result
-        drawn = []
+        drawn = {}
+        every: list[Spectrum] = []
         rows: list[Row] = []
         for species in _shaped_species(result):
             spectra = {t: result.spectrum(t, species) for t in _shown_times(result)}
-            drawn.append(spectrum_figure(result, species, spectra))
+            drawn[species] = spectrum_figures(result, spectra)
+            every += spectra.values()
             for t, spectrum in spectra.items():
                 columns = zip(spectrum.energies, spectrum.mean, spectrum.variance, strict=True)
                 rows += [(species, t, *row) for row in columns]
-        self._section("spectrum", "Energy spectrum", "Particles per volume and energy.", drawn)
+        caption = "Particles per volume and energy, on a linear and a logarithmic scale."
+        self._section("spectrum", "Energy spectrum", caption + _spectrum_doubt(every), drawn)
         header = ("species", "t (s)", "energy (eV)", "mean (m⁻³ eV⁻¹)", "variance")
         write_csv(self._listed("spectrum.csv"), header, rows)
 
     def draw(self) -> None:
         result = self._result
-        if len(result.inputs) > 1:
-            caption = (
-                "Each input's total Sobol index, at the snapshot where that answer varies most."
-            )
-            self._section(
-                "ranking", "Which inputs matter", caption, [ranking(result, self._answers)]
-            )
-        for answer in self._answers:
+        for answer in self.answers:
             title, caption = _HEADINGS[answer.quantity]
-            figure = answer_figure(result, answer)
-            self._section(answer.quantity, title, caption + _SHARES * bool(result.inputs), [figure])
+            caption += _BANDS * bool(result.inputs) + _SHARES * (len(result.inputs) > 1)
+            self._section(answer.quantity, title, caption, {None: answer_figures(result, answer)})
         if result.case.plasma and result.case.particle_members:
             self._spectra()
-        self._distributions()
+        self._planes()
+        self._marginals()
         caption = "Momentum and energy should not drift, and the entropy should only fall."
         self._section(
-            "conservation", "Conservation and entropy", caption, [figures.conservation(result)]
+            "conservation",
+            "Conservation and entropy",
+            caption,
+            {None: figures.conservation(result)},
         )
         if result.inputs:
             caption = (
                 "Amplitudes that fall quickly with the degree mean that the order is high enough."
             )
-            self._section("modes", "Decay of the modes", caption, [figures.modes(result)])
+            self._section("modes", "Decay of the modes", caption, {None: figures.modes(result)})
         layout = ", ".join(
             f"{name.replace('_', ' ')}: {count}" for name, count in result.progress.layout.items()
         )
-        self._section(
-            "timings", "Timings", f"{layout}; {result.progress.method}.", [figures.timings(result)]
-        )
+        caption = f"{layout}; {result.progress.method}."
+        self._section("timings", "Timings", caption, {None: [figures.timings(result)]})
+
+    def _tabulate_answers(self) -> None:
+        case = self._result.case
+        t = self._result.times[-1]
+        rows = []
+        for quantity, found in self._estimates.items():
+            for each in found:
+                spread = (each.mean, each.std, each.low, each.high)
+                particle_error = "" if each.particle_error is None else each.particle_error
+                errors = (each.expansion_error, particle_error)
+                rows.append((quantity, each.name, t, unit(case, quantity), *spread, *errors))
+        header = ["quantity", "of", label(case, "time"), "unit", "mean", "std", "5 %", "95 %"]
+        write_csv(self._listed("answers.csv"), [*header, "expansion error", "particle error"], rows)
 
     def _tabulate_modes(self) -> None:
         result = self._result
@@ -221,7 +270,8 @@ class _Report:
     def tabulate(self) -> None:
         result = self._result
         time = label(result.case, "time")
-        statistics = list(_statistic_rows(result, self._answers))
+        self._tabulate_answers()
+        statistics = list(_statistic_rows(result, self.answers))
         write_csv(
             self._listed("statistics.csv"),
             ("species", "quantity", time, "mean", "variance", "unit", "expansion error"),
@@ -253,16 +303,6 @@ def write_report(result: Result, destination: Path) -> Path:
     report = _Report(result, destination / REPORT_FOLDER)
     report.draw()
     report.tabulate()
-    source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
-    template = jinja2.Template(source, autoescape=True)
-    versions = ", ".join(f"{name} {version}" for name, version in result.progress.versions.items())
-    page = template.render(
-        title=result.case.title or result.folder.name,
-        warnings=result.progress.warnings,
-        summary=summary_rows(result),
-        sections=report.sections,
-        case=result.case_text,
-        versions=versions,
-    )
+    page = render(result, report.answers, report.blocks(), report.sections)
     (destination / REPORT_PAGE).write_text(page, "utf-8")
     return destination / REPORT_PAGE

@@ -1,9 +1,19 @@
 import csv
+import math
 import re
 
+import numpy as np
 import pytest
-from support import UNIFORM, fixed_case, two_species
+from support import UNIFORM, fixed_case, small_case, two_species
 
+from pdlandau.analysis.answers import answers
+from pdlandau.analysis.estimates import Estimate, estimates
+from pdlandau.chaos.statistic import Statistic
+from pdlandau.diagnostics import ParticleError
+from pdlandau.report import figures
+from pdlandau.report.curves import band
+from pdlandau.report.drawing import panels
+from pdlandau.report.overview import block
 from pdlandau.report.writing import write_report
 
 HOSTILE = "=1+1</pre><script>$\\frac$"
@@ -37,7 +47,9 @@ def test_a_plasma_report_carries_units_and_keeps_users_text_as_text(run):
     assert "&lt;script&gt;" in page
     sources = re.findall(r'(?:src|href)="([^,"]*)', page)
     assert sources == ["data:image/png;base64"] * len(list(result.folder.glob("report/*.png")))
-    assert len(sources) == 13
+    # Of two species: the plane at two snapshots, and the marginals along three axes.
+    assert len(list(result.folder.glob("report/density_*.png"))) == 2 * 2
+    assert len(list(result.folder.glob("report/marginals_*.png"))) == 2 * 3
 
     row = next(
         row for row in table(result.folder, "statistics.csv") if row["quantity"] == "temperature_z"
@@ -50,6 +62,59 @@ def test_a_plasma_report_carries_units_and_keeps_users_text_as_text(run):
         if row["quantity"] == "energy"
     }
     assert indices == pytest.approx({"z": 1, "'@" + HOSTILE: 0})
+
+
+def test_the_answers_are_those_of_the_inputs_law(run):
+    # The temperature 1 + z/5 is conserved, and so stays uniform on (1, 1.2).
+    result = run(small_case(particles__placement="grid", particles__count=400))
+    page = write_report(result, result.folder).read_text("utf-8")
+    row = table(result.folder, "answers.csv")[0]
+    assert (row["quantity"], row["t"], row["particle error"]) == ("temperature", "0.1", "")
+    found = [float(row[name]) for name in ("mean", "std", "5 %", "95 %")]
+    assert found == pytest.approx([1.1, 0.2 / math.sqrt(12), 1.01, 1.19], rel=1e-3)
+    assert page.index("1.010 to 1.190") < page.index("Fourth moment") < page.index("evaluations")
+
+
+def test_the_particle_error_is_the_miss_of_the_largest_change(run):
+    result = run(two_species())
+    temperatures = [result.history("temperature", name).mean for name in "ab"]
+    change = max(np.abs(each[-1] - each[0]).max() for each in temperatures)
+    result.progress.particle_error = ParticleError(miss=0.02, order=1)
+    found = [each.particle_error for each in estimates(result, answers(result)[0])]
+    assert found == pytest.approx([0.02 * change] * len(found), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("mean", "std", "unit", "cells"),
+    [
+        (725_114, 67_012, "eV", ("725,000", "67,000", "< 10")),
+        (-7.42857e23, 7.24e22, "10²³ eV", ("−7.43", "0.72", "< 0.0001")),
+        (1.234567, 1e-16, "eV", ("1.2346", "< 0.0001", "< 0.0001")),
+        (0, 0, "eV", ("0.000000", "< 0.000001", "< 0.000001")),
+    ],
+)
+def test_answers_are_rounded_to_their_spread(mean, std, unit, cells):
+    found = block("Energy", "eV", [Estimate("", mean, std, mean, mean, 0.0, None, {})])
+    (line,) = found.lines
+    assert (found.unit, (line.mean, line.std, line.expansion_error)) == (unit, cells)
+
+
+def test_f_has_a_logarithmic_panel_on_which_a_maxwellian_is_a_parabola(run):
+    initial = {"kind": "gaussian", "temperature": 2}
+    result = run(fixed_case(initial=initial, particles={"count": 900}, time__end=0))
+    axes = figures.marginals(result, 0, {0: result.marginal(0, 0)}).axes[1]
+    v, f = axes.lines[0].get_data()
+    assert axes.get_yscale() == "log"
+    bulk = np.abs(v) < 4
+    assert np.polyfit(v[bulk], np.log(f[bulk]), 2)[0] == pytest.approx(-1 / 4, rel=0.01)
+
+
+def test_the_band_of_a_positive_quantity_stays_positive(run):
+    expansion = run(small_case(time__end=0)).expansion
+    peak = np.array([[0.0, 0.0], [1.0, 1.0], [0.0, 0.0]])  # A parabola that dips at both ends.
+    _, ((axes,),) = panels(1, 1)
+    band(axes, np.arange(2), Statistic(expansion, peak), "")
+    assert axes.collections[0].get_paths()[0].vertices[:, 1].min() == 0
 
 
 @pytest.mark.parametrize("changes", [{}, {"particles__count": 1}, {"time__end": 0}])

@@ -55,7 +55,7 @@ class Test6:
     def conclude(self, results: Results, folder: Path) -> list[Claim]:
         result = results["adaptive"]
         planes = {t: result.density_on_grid(t, [_LINE, _LINE], debias=False) for t in _SHOWN_TIMES}
-        figure = figures.density(result, planes, None)
+        figure = figures.density(result, planes)
         figure.suptitle("Test 6")
         save(figure, folder / "test6.png")
 

@@ -1,0 +1,78 @@
+"""The table of answers on which the page opens, rounded to the digits that mean something."""
+
+import math
+from typing import NamedTuple
+
+from pdlandau.analysis.estimates import Estimate
+
+_PLAIN_POWERS = range(-2, 7)  # Outside these, a power of ten goes into the unit.
+_MOST_DIGITS = 5  # Of a mean.
+_SPREAD_DIGITS = 2
+_MOST_INPUTS = 3
+_LEAST_SHARE = 0.05  # An input with less of the variance is not named.
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_UNKNOWN = "–"
+
+
+class Line(NamedTuple):
+    name: str
+    mean: str
+    std: str
+    band: str
+    expansion_error: str
+    particle_error: str
+    inputs: list[tuple[str, str]]  # The leading ones, with their total Sobol indices.
+
+
+class Block(NamedTuple):
+    """The lines of one quantity, which share a unit."""
+
+    title: str
+    unit: str
+    lines: list[Line]
+
+
+def _power(value: float) -> int:
+    return math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return f"{round(value, decimals):z,.{max(decimals, 0)}f}".replace("-", "−")
+
+
+def _small(value: float | None, scale: float, most_decimals: int) -> str:
+    """A spread or an error. One that is below the last digit is not shown as 0."""
+    if value is None:
+        return _UNKNOWN
+    last_digit = 10.0**-most_decimals
+    if value / scale < last_digit:
+        return f"< {_fixed(last_digit, most_decimals)}"
+    return _fixed(value / scale, min(_SPREAD_DIGITS - 1 - _power(value / scale), most_decimals))
+
+
+def _line(estimate: Estimate, scale: float) -> Line:
+    size = max(abs(estimate.mean), estimate.std) / scale
+    least_size = 10.0 ** _PLAIN_POWERS[0]
+    most_decimals = _MOST_DIGITS - 1 - _power(max(size, least_size))
+    decimals = most_decimals
+    if estimate.std:
+        decimals = min(_SPREAD_DIGITS - 1 - _power(estimate.std / scale), most_decimals)
+    shares = sorted(estimate.total_sobol.items(), key=lambda pair: -pair[1])[:_MOST_INPUTS]
+    return Line(
+        name=estimate.name,
+        mean=_fixed(estimate.mean / scale, decimals),
+        std=_small(estimate.std, scale, most_decimals),
+        band=" to ".join(_fixed(edge / scale, decimals) for edge in (estimate.low, estimate.high)),
+        expansion_error=_small(estimate.expansion_error, scale, most_decimals),
+        particle_error=_small(estimate.particle_error, scale, most_decimals),
+        inputs=[(name, f"{share:.2f}") for name, share in shares if share >= _LEAST_SHARE],
+    )
+
+
+def block(title: str, unit: str, estimates: list[Estimate]) -> Block:
+    power = _power(max(max(abs(each.mean), each.std) for each in estimates))
+    if power in _PLAIN_POWERS:
+        power = 0
+    else:
+        unit = f"10{str(power).translate(_SUPERSCRIPTS)} {unit}".strip()
+    return Block(title, unit, [_line(each, 10.0**power) for each in estimates])
