@@ -1,6 +1,7 @@
 """Draw the pictures of plasma.md, and print its answers, from the three examples' output."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pdlandau.report.curves import band, draw_bands
 from pdlandau.report.drawing import finish, panels, save
 
 FIGURES = Path(__file__).parent.parent / "figures"
+ROUGH_ERROR = 0.25  # Of a spectrum's peak.
 
 
 def tell(name: str, statistic: pdlandau.Statistic) -> None:
@@ -17,15 +19,33 @@ def tell(name: str, statistic: pdlandau.Statistic) -> None:
     print(f"{name}: {statistic.mean:.4g} ± {statistic.std:.2g}; {shares}")
 
 
+def draw_spectra(axes: Any, result: pdlandau.Result, species: str, times: list[float]) -> None:
+    """With bands; or at the central node, if the polynomial cannot follow the moving peak."""
+    spectra = {t: result.spectrum(t, species) for t in times}
+    statistics = [spectrum.statistic for spectrum in spectra.values()]
+    is_rough = any(each.error.max() > ROUGH_ERROR * each.mean.max() for each in statistics)
+    offsets = result.expansion.nodes / result.expansion.means - 1
+    centre = np.abs(offsets).sum(axis=1).argmin()
+    for t, spectrum in spectra.items():
+        energies = spectrum.energies / 1e3
+        if is_rough:
+            axes.plot(energies, spectrum.statistic.values[centre], label=f"t = {t:g} s")
+        else:
+            band(axes, energies, spectrum.statistic, f"t = {t:g} s")
+    axes.set_ylim(0, 1.25 * axes.get_ylim()[1])  # Room for the legend.
+    title = f"{species} spectrum" + ", central inputs" * is_rough
+    finish(axes, "energy (keV)", "dn/dE (m⁻³ eV⁻¹)", title)
+
+
 def picture(name: str, quantity: str, species: str, times: list[float]) -> pdlandau.Result:
     result = pdlandau.load(f"output/{name}")
     figure, ((left, *right),) = panels(1, 2 if times else 1)
-    draw_bands(left, result, Answer(quantity, curves_of(result, quantity)))
+    curves = curves_of(result, quantity)
+    draw_bands(left, result, Answer(quantity, curves))
+    if len(curves) > 2:  # Their names go where no curve is.
+        left.legend(loc="center right", bbox_to_anchor=(1, 0.3), ncols=2, fontsize="small")
     for axes in right:
-        for t in times:
-            spectrum = result.spectrum(t, species)
-            band(axes, spectrum.energies / 1e3, spectrum.statistic, f"t = {t:g} s")
-        finish(axes, "energy (keV)", "dn/dE (m⁻³ eV⁻¹)", f"spectrum of the {species}")
+        draw_spectra(axes, result, species, times)
     save(figure, FIGURES / f"{name}.png")
     print(f"{name}: {result.seconds:.0f} s, particle error {result.particle_error:.2%}")
     return result
