@@ -43,6 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     # The commands state these errors in their own tables.
     warnings.simplefilter("ignore", ExpansionWarning)
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {printable(str(message))}\n"
     try:
         options = build_parser().parse_args(arguments)
         options.stop = StopRequest(getattr(options, "walltime", None), started)

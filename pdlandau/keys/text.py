@@ -2,12 +2,21 @@
 
 import codecs
 import difflib
+import re
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 
-from pdlandau.errors import InputError
+from pdlandau.errors import InputError, PdlandauWarning
 
 _SAMPLE_BYTES = 200  # Enough of a file's start to tell its encoding.
+_GUESS_BYTES = 2**20
+_EXAMPLE_LENGTH = 40
+# Those of Windows, the likeliest first.
+_LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
+_OTHER_PAGES = ("cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950")
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}")  # Latin text has its accents one or two at a time.
+_PHRASE_END = re.compile(rb'[\r\n"#=,;\t]')
 _END_OF_FILE = "\x1a"  # Some Windows tools still append it.
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -50,6 +59,34 @@ def _encoding(content: bytes) -> str:
     return "utf-8-sig"
 
 
+def _code_page(phrases: list[bytes]) -> str:
+    from charset_normalizer import from_bytes  # Few files need it.
+
+    sample = b" ".join(phrases)
+    candidates = _LATIN_PAGES + (_OTHER_PAGES if _OTHER_SCRIPT.search(sample) else ())
+    matches = from_bytes(sample, cp_isolation=list(candidates))
+    least_chaos = min((match.chaos for match in matches), default=0.0)
+    orderly = [match for match in matches if match.chaos == least_chaos]
+    pages = {page for match in orderly for page in match.could_be_from_charset}
+    return candidates[0] if not pages or candidates[0] in pages else orderly[0].encoding
+
+
+def _decode_by_guess(path: Path, content: bytes) -> str:
+    """Keys and numbers are ASCII, so a wrong guess of code page can only garble a label."""
+    # The ASCII around them would drown the few words that tell.
+    phrases = [each for each in _PHRASE_END.split(content[:_GUESS_BYTES]) if not each.isascii()]
+    page = _code_page(phrases)
+    if phrases:
+        example = phrases[0].decode(page, errors="replace").strip()[:_EXAMPLE_LENGTH]
+        warnings.warn(
+            f"{path}: it is not UTF-8, and is read as {page}, which gives {example!r}. If that is "
+            "garbled, save it as UTF-8.",
+            PdlandauWarning,
+            stacklevel=1,
+        )
+    return content.decode(page, errors="replace")
+
+
 def read_text(path: Path, most_bytes: int) -> str:
     """The file's text, with plain line ends and spaces."""
     require_file(path, most_bytes)
@@ -62,8 +99,7 @@ def read_text(path: Path, most_bytes: int) -> str:
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so a wrong guess of code page can only garble a label.
-        text = content.decode("cp1252", errors="replace")
+        text = _decode_by_guess(path, content)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\N{NO-BREAK SPACE}", " ")
     return text.rstrip(_END_OF_FILE)
