@@ -2,14 +2,19 @@
 
 import csv
 import re
+from pathlib import Path
 from typing import NamedTuple
 
+from pdlandau.keys.values import shown
+
 SEPARATORS = ";\t|,"
+_ROWS_COMPARED = 100  # With a last row that has no line end.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # But not a spreadsheet's error, such as #REF!.
 _FILLER = " \"'" + SEPARATORS
 # Fortran drops the E from an exponent of three digits: 1.5-101.
 _BARE_EXPONENT = re.compile(r"([-+]?\d*\.\d*)([-+]\d{3})")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_POINT_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<mark>[,. '’])\d{3}(?:(?P=mark)\d{3})*(?P<rest>[.,]\d+)?"
 )
@@ -89,3 +94,30 @@ def doubtful_comma(cells: list[str]) -> str | None:
     if with_commas and all(_MAYBE_THOUSANDS.fullmatch(cell) for cell in with_commas):
         return with_commas[0]
     return None
+
+
+def mixed_marks(cells: list[str]) -> str | None:
+    """The fault of a table with both marks, in which one of them may part thousands."""
+    with_comma = next((cell for cell in cells if "," in cell and "." not in cell), None)
+    with_points = [cell for cell in cells if "." in cell and "," not in cell]
+    if doubtful := doubtful_comma(cells):
+        other = next((cell for cell in cells if cell.rfind(".") > cell.rfind(",")), None)
+        return other and f"the comma in {doubtful} may part thousands, as {other} has a point"
+    if with_comma and with_points and all(map(_POINT_MAYBE_THOUSANDS.fullmatch, with_points)):
+        return f"the point in {with_points[0]} may part thousands, as {with_comma} has a comma"
+    return None
+
+
+def cut_notes(path: Path, text: str, rows: list[Line], separator: str) -> list[str]:
+    """A copy that was cut short ends inside a number, which still reads as one."""
+    last = rows[-1]
+    ends_in_number = text[-1].isdigit() or text[-1] == "."
+    if last.number <= text.count("\n") or not ends_in_number:
+        return []
+    endings = [cells_of(line.text, separator)[-1] for line in rows[-_ROWS_COMPARED:]]
+    if len({len(cell.lstrip("+-")) for cell in endings}) == 1:  # A fixed format shows it whole.
+        return []
+    return [
+        f"{path}, line {last.number}: the file ends in {shown(endings[-1])} with no line end, so "
+        "it may have been cut short. If it is whole, end that line."
+    ]

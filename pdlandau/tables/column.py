@@ -1,15 +1,24 @@
 """A file with one number on each line."""
 
 import math
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.errors import InputError
+from pdlandau.errors import InputError, PdlandauWarning
 from pdlandau.keys.text import read_text
 from pdlandau.keys.values import shown
-from pdlandau.tables.cells import SEPARATORS, doubtful_comma, is_number, lines_of, number_in
+from pdlandau.tables.cells import (
+    SEPARATORS,
+    cut_notes,
+    doubtful_comma,
+    is_number,
+    lines_of,
+    mixed_marks,
+    number_in,
+)
 
 _MOST_BYTES = 2**22
 
@@ -25,7 +34,8 @@ def _is_heading(cell: str) -> bool:
 
 def read_column(path: Path, most: int) -> Floats:
     """Comments may stand anywhere, and a title or a header above the numbers."""
-    lines = [line for line in lines_of(read_text(path, _MOST_BYTES)) if not line.is_comment]
+    text = read_text(path, _MOST_BYTES)
+    lines = [line for line in lines_of(text) if not line.is_comment]
     first = next((k for k, line in enumerate(lines) if not _is_heading(_cell(line.text))), None)
     if first is None:
         raise InputError(f"{path}: it holds no numbers. Give one on each line.")
@@ -44,6 +54,8 @@ def read_column(path: Path, most: int) -> Floats:
             f"{path}: the comma in {doubtful} may be decimal, or may part thousands. Write the "
             "numbers with a decimal point, and without marks between thousands."
         )
+    if mixed := mixed_marks(cells):
+        raise InputError(f"{path}: {mixed}. Write the numbers without marks between thousands.")
     if first and "," in _cell(lines[first - 1].text) and all("," in cell for cell in cells):
         raise InputError(f"{path}: its header names several columns. Give a file of one.")
     if not first and cells[0] == "0" and len(cells) > 1 and not any(map(str.isdigit, cells[1:])):
@@ -51,4 +63,6 @@ def read_column(path: Path, most: int) -> Floats:
             f"{path}: its first line, 0, looks like the header that pandas writes. Remove it, or "
             "write 0.0 if it is a value."
         )
+    for note in cut_notes(path, text, rows, " "):
+        warnings.warn(note, PdlandauWarning, stacklevel=1)
     return np.array([number_in(cell) for cell in cells])

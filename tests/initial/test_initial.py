@@ -146,7 +146,7 @@ def test_a_file_is_scaled_and_shifted_in_its_own_order(suffix, tmp_path):
 @pytest.mark.parametrize("form", SAVED)
 def test_a_table_as_people_save_it(form, encoding, tmp_path):
     (tmp_path / "p.csv").write_bytes(SAVED[form].encode(encoding))
-    velocities, weights, _ = read_particles(tmp_path / "p.csv", None)
+    velocities, weights, *_ = read_particles(tmp_path / "p.csv", None)
     np.testing.assert_array_equal(np.column_stack([velocities, weights]), TABLE)
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
@@ -10,15 +11,49 @@ from pdlandau.errors import InputError
 from pdlandau.initial.components import AT_REST
 from pdlandau.initial.datum import Affine, Datum, Group, Population, Request, Size
 from pdlandau.initial.epsilon import measured_size
-from pdlandau.initial.files.reading import ParticleFile, read_particles
+from pdlandau.initial.files.content import ParticleFile
+from pdlandau.initial.files.conversion import density_of, from_momenta, in_case_units
+from pdlandau.initial.files.openpmd import Choice
+from pdlandau.initial.files.reading import read_particles
 from pdlandau.keys.expression import Expression
-from pdlandau.keys.values import FilePath, PerAxis
+from pdlandau.keys.values import FilePath, PerAxis, whole
 
 _UNSCALED = [Expression(1.0)]
 
 
+def _digest(content: ParticleFile) -> str:
+    return hashlib.sha256(content.velocities.T.tobytes() + content.weights.tobytes()).hexdigest()
+
+
+def population_of(
+    content: ParticleFile,
+    request: Request,
+    scale: list[Expression] | None = None,
+    shift: list[Expression] | None = None,
+) -> Population:
+    """Particles in the case's units, as one cloud whose density is the sum of their weights."""
+    scale = scale or _UNSCALED
+    sites = request.sites
+    velocities = Affine(
+        points=np.ascontiguousarray(content.velocities.T),
+        scales=sites.per_axis(f"{request.key}.scale", scale, request.dimension),
+        shifts=sites.per_axis(f"{request.key}.shift", shift or AT_REST, request.dimension),
+    )
+    density = math.fsum(content.weights)
+    group = Group(velocities, content.weights / density, np.ones(sites.count))
+    population = Population(
+        [group], density=density, digest=_digest(content), notes=list(content.notes)
+    )
+    if not request.following:
+        factors = [(each, 2 / len(scale)) for each in scale]
+        population.fixed_size = measured_size([group], factors, request)
+    return population
+
+
 class File(Datum):
     path: FilePath
+    species: str | None = None
+    iteration: Annotated[int, whole(0, 2**63 - 1)] | None = None
     scale: PerAxis | None = None
     shift: PerAxis | None = None
     _content: ParticleFile | None = None
@@ -28,31 +63,24 @@ class File(Datum):
         return False
 
     def given_size(self, key: str, dimension: int | None) -> Size:
+        choice = Choice(self.species, self.iteration)
         try:
-            self._content = read_particles(Path(self.path), dimension)
+            self._content = read_particles(Path(self.path), dimension, choice)
         except InputError as error:
             raise InputError(f"{key}.path: {error}") from None
         return Size(*self._content.velocities.shape)
 
     def populate(self, request: Request) -> Population:
         assert self._content
-        content = self._content
+        stored = self._content
         self._content = None  # The case goes to every rank, and need not carry a second copy.
-        points = np.ascontiguousarray(content.velocities.T)
-        density = math.fsum(content.weights)
-        scale = self.scale or _UNSCALED
-        sites = request.sites
-        scales = sites.per_axis(f"{request.key}.scale", scale, request.dimension)
-        shifts = sites.per_axis(f"{request.key}.shift", self.shift or AT_REST, request.dimension)
-        group = Group(
-            Affine(points, scales, shifts), content.weights / density, np.ones(sites.count)
-        )
-
-        population = Population([group], density=density)
-        population.digest = hashlib.sha256(points.tobytes() + content.weights.tobytes()).hexdigest()
-        if content.unread:
-            population.notes.append(f"{self.path}: {', '.join(content.unread)} is not used.")
-        if not request.following:
-            factors = [(each, 2 / len(scale)) for each in scale]
-            population.fixed_size = measured_size([group], factors, request)
+        if stored.momenta:
+            content = from_momenta(self.path, stored, request)
+        else:
+            content = in_case_units(self.path, stored, request, has_scale=bool(self.scale))
+        population = population_of(content, request, self.scale, self.shift)
+        if content is not stored:  # Runs of release 0.1.0 hold that of the numbers as written.
+            population.digest = _digest(stored)
+        if self.density is None:
+            population.density = density_of(self.path, content, request, population.density)
         return population
