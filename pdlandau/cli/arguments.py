@@ -118,6 +118,25 @@ def _add_examples(commands: Any) -> None:
     examples.add_argument("name", nargs="?", metavar="NAME", help="the example to write")
 
 
+def _add_export(commands: Any) -> None:
+    export = commands.add_parser("export", help="write a snapshot's particles as openPMD")
+    export.add_argument("folder", type=Path, metavar="DIR", help="the output folder of a run")
+    export.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE.h5", help="the file to write"
+    )
+    export.add_argument("--time", type=float, metavar="T", help="of a snapshot (default: the last)")
+    export.add_argument(
+        "--input",
+        action="append",
+        default=[],
+        dest="inputs",
+        metavar="NAME=VALUE",
+        help="the value of one uncertain input (default: its mean)",
+    )
+    export.add_argument("--species", metavar="NAME", help="only this species (default: all)")
+    export.add_argument("--overwrite", action="store_true", help="replace FILE.h5 if it exists")
+
+
 def _add_info(commands: Any) -> None:
     commands.add_parser(
         "info", help="show the MPI library, HDF5 build, vector width, threads and cache folder"
@@ -233,6 +252,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_run(commands)
     _add_check(commands)
     _add_report(commands)
+    _add_export(commands)
     _add_info(commands)
     _add_converge(commands)
     _add_paper(commands)
