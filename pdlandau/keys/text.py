@@ -63,6 +63,10 @@ def _code_page(phrases: list[bytes]) -> str:
     from charset_normalizer import from_bytes  # Few files need it.
 
     sample = b" ".join(phrases)
+    as_utf8 = sample.decode(errors="replace")
+    damaged_count = as_utf8.count("\N{REPLACEMENT CHARACTER}")
+    if sum(not character.isascii() for character in as_utf8) > 2 * damaged_count:
+        return "utf-8-sig"  # With a stray byte.
     candidates = _LATIN_PAGES + (_OTHER_PAGES if _OTHER_SCRIPT.search(sample) else ())
     matches = from_bytes(sample, cp_isolation=list(candidates))
     least_chaos = min((match.chaos for match in matches), default=0.0)
@@ -79,8 +83,8 @@ def _decode_by_guess(path: Path, content: bytes) -> str:
     if phrases:
         example = phrases[0].decode(page, errors="replace").strip()[:_EXAMPLE_LENGTH]
         warnings.warn(
-            f"{path}: it is not UTF-8, and is read as {page}, which gives {example!r}. If that is "
-            "garbled, save it as UTF-8.",
+            f"{path}: it is not sound UTF-8, and is read as {page}, which gives {example!r}. If "
+            "that is garbled, save it as UTF-8.",
             PdlandauWarning,
             stacklevel=1,
         )

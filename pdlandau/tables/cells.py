@@ -15,6 +15,8 @@ _FILLER = " \"'" + SEPARATORS
 _BARE_EXPONENT = re.compile(r"([-+]?\d*\.\d*)([-+]\d{3})")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _POINT_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+# Signs from typesetting, and from East Asian keyboards.
+_AS_ASCII = str.maketrans("\N{MINUS SIGN}－＋．，ｅＥ", "--+.,eE")
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<mark>[,. '’])\d{3}(?:(?P=mark)\d{3})*(?P<rest>[.,]\d+)?"
 )
@@ -74,7 +76,7 @@ def number_in(cell: str) -> float:
     try:
         return float(cell)
     except ValueError:
-        plain = _without_grouping(cell.replace("\N{MINUS SIGN}", "-")).replace(",", ".")
+        plain = _without_grouping(cell.translate(_AS_ASCII)).replace(",", ".")
     if bare := _BARE_EXPONENT.fullmatch(plain):
         return float("e".join(bare.groups()))
     return float(re.sub("[dDqQ]", "e", plain))

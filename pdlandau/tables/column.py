@@ -12,6 +12,7 @@ from pdlandau.keys.text import read_text
 from pdlandau.keys.values import shown
 from pdlandau.tables.cells import (
     SEPARATORS,
+    Line,
     cut_notes,
     doubtful_comma,
     is_number,
@@ -21,6 +22,7 @@ from pdlandau.tables.cells import (
 )
 
 _MOST_BYTES = 2**22
+_MISSING = ("n/a", "na", "null", "none", "missing", "?")
 
 
 def _cell(line: str) -> str:
@@ -28,8 +30,21 @@ def _cell(line: str) -> str:
 
 
 def _is_heading(cell: str) -> bool:
-    """A number with a slip in it is none."""
+    """A number with a slip in it is none, nor is a mark for a missing one."""
+    if cell.lower() in _MISSING:
+        return False
     return not is_number(cell) and cell.lstrip("+-.\N{MINUS SIGN}")[:1] not in "#0123456789"
+
+
+def _heading_notes(path: Path, headings: list[Line]) -> list[str]:
+    """The first value must not pass for a heading because a word stands before it."""
+    if not (headings and is_number(_cell(headings[-1].text).lstrip("~≈<>").rpartition(" ")[2])):
+        return []
+    number, text = headings[-1]
+    return [
+        f"{path}, line {number}: {shown(text)} is read as a heading. If it is a value, leave only "
+        "its number."
+    ]
 
 
 def read_column(path: Path, most: int) -> Floats:
@@ -63,6 +78,6 @@ def read_column(path: Path, most: int) -> Floats:
             f"{path}: its first line, 0, looks like the header that pandas writes. Remove it, or "
             "write 0.0 if it is a value."
         )
-    for note in cut_notes(path, text, rows, " "):
+    for note in [*_heading_notes(path, lines[:first]), *cut_notes(path, text, rows, " ")]:
         warnings.warn(note, PdlandauWarning, stacklevel=1)
     return np.array([number_in(cell) for cell in cells])

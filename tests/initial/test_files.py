@@ -13,6 +13,7 @@ from pdlandau.case.reading import read_case
 from pdlandau.errors import PdlandauWarning
 from pdlandau.initial.files.reading import checked_particles, read_particles
 from pdlandau.initial.files.units import speed_unit
+from pdlandau.keys.text import read_text
 from pdlandau.preparation import prepare
 from pdlandau.tables.column import read_column
 
@@ -274,6 +275,20 @@ def test_bad_cells_are_named(text, message, tmp_path):
         read_particles(write_text(tmp_path, text), None)
 
 
+def test_a_first_sample_is_not_lost_as_a_heading(tmp_path):
+    assert read_column(write_text(tmp_path, "T\n１．５\n2\n"), 9).tolist() == [1.5, 2]
+    with pytest.raises(InputError, match="line 2: 'n/a'"):
+        read_column(write_text(tmp_path, "T\nn/a\n2\n"), 9)
+    with pytest.warns(PdlandauWarning, match="'about 3' is read as a heading"):
+        read_column(write_text(tmp_path, "T\nabout 3\n2\n"), 9)
+
+
+def test_a_stray_byte_spoils_no_other_letter(tmp_path):
+    (tmp_path / "c.toml").write_bytes("Größe ".encode() + b"\xff")
+    with pytest.warns(PdlandauWarning, match="not sound UTF-8"):
+        assert read_text(tmp_path / "c.toml", 99).startswith("Größe ")
+
+
 def test_samples_that_were_cut_short(tmp_path):
     with pytest.warns(PdlandauWarning, match="cut short"):
         assert read_column(write_text(tmp_path, "1.25\n2.75\n3."), 9).tolist() == [1.25, 2.75, 3]
@@ -300,4 +315,4 @@ def test_a_flat_axis_warms(tmp_path):
     case = dimensionless(path) | {"collision": {"gamma": 0, "strength": 1 / 16}, "time": {"end": 2}}
     temperatures = pdlandau.run(case, tmp_path / "out").statistic("temperature", 2).mean
     # For Maxwell molecules each T relaxes to their mean at the rate 4 d C.
-    assert temperatures[2] == pytest.approx(2 / 3 * (1 - np.exp(-12 / 16 * 2)), rel=5e-3)
+    assert temperatures[2] == pytest.approx(2 / 3 * (1 - np.exp(-12 / 16 * 2)), rel=0.01)

@@ -16,6 +16,7 @@ _BRACKETED = re.compile(r"[(\[{](.*)[)\]}]")
 _SUFFIXED = re.compile(r"(v[ _]?[xyz]|weights?|w)(?: in |_in_|[ _/,:]+)(.+)", re.IGNORECASE)
 # Between spaces, a unit in brackets stays with the name before it.
 _WORD = re.compile(r"[^\s(\[]*\s*[(\[].*?[)\]]|\S+")
+_UNIT = re.compile(r"[(\[].*?[)\]]|\S+")
 _LIKE_A_NAME = 0.7  # difflib's ratio, from which a name is taken for a misspelling.
 
 
@@ -67,15 +68,12 @@ def with_units_row(columns: list[Column], line: str) -> list[Column] | None:
     """The columns with the units that this line gives them, if it is a row of units."""
     place = [column.name for column in columns].index("vx")
     for separator in SEPARATORS + " ":
-        cells = _split(line, separator)
-        if separator == " ":
-            cells = re.findall(r"[(\[].*?[)\]]|\S+", line.lstrip("#% "))
+        cells = _UNIT.findall(line.lstrip("#% ")) if separator == " " else _split(line, separator)
         if not max(place, 1) < len(cells) <= len(columns) or is_number(cells[place]):
             continue
         units = [cell.strip("()[]{} ") for cell in cells]
-        if is_speed(units[place]) or (
-            units[place] != cells[place] and units.count(units[place]) > 1
-        ):
+        is_bracketed = units[place] != cells[place] and units.count(units[place]) > 1
+        if is_speed(units[place]) or is_bracketed or set(units) == {"-"}:
             units += [""] * (len(columns) - len(units))
             pairs = zip(columns, units, strict=True)
             return [Column(column.name, column.unit or unit) for column, unit in pairs]
