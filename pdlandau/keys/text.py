@@ -12,6 +12,7 @@ from pdlandau.errors import InputError, PdlandauWarning
 _SAMPLE_BYTES = 200  # Enough of a file's start to tell its encoding.
 _GUESS_BYTES = 2**20
 _EXAMPLE_LENGTH = 40
+_STRAY_SHARE = 0.1  # Of UTF-8 that is only damaged. Chinese code pages are sound in part by chance.
 # Those of Windows, the likeliest first.
 _LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
 _OTHER_PAGES = ("cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950")
@@ -65,8 +66,9 @@ def _code_page(phrases: list[bytes]) -> str:
     sample = b" ".join(phrases)
     as_utf8 = sample.decode(errors="replace")
     damaged_count = as_utf8.count("\N{REPLACEMENT CHARACTER}")
-    if sum(not character.isascii() for character in as_utf8) > 2 * damaged_count:
-        return "utf-8-sig"  # With a stray byte.
+    sound_count = sum(not character.isascii() for character in as_utf8) - damaged_count
+    if sound_count > damaged_count and damaged_count <= 1 + _STRAY_SHARE * sound_count:
+        return "utf-8-sig"
     candidates = _LATIN_PAGES + (_OTHER_PAGES if _OTHER_SCRIPT.search(sample) else ())
     matches = from_bytes(sample, cp_isolation=list(candidates))
     least_chaos = min((match.chaos for match in matches), default=0.0)
