@@ -36,12 +36,20 @@ BAD_CASES = [
     (small_case(uncertain__z__nodes=2), "uncertain.z.nodes: .* at least 3"),
     (small_case(uncertain__z__std=1), "uncertain.z.std: 'uniform' has no such key"),
     (
-        small_case(uncertain__z={"distribution": "lognormal", "mu": 0, "sigma": 9, "order": 30}),
+        small_case(
+            uncertain__z={
+                "distribution": "lognormal",
+                "variable": "plain",
+                "mu": 0,
+                "sigma": 9,
+                "order": 30,
+            }
+        ),
         "uncertain.z: .* double precision",
     ),
     (
         small_case(uncertain={f"z{k}": UNIFORM for k in range(12)}),
-        "uncertain: the rule has 16,777,216 nodes",
+        "uncertain: the tensor rule has 16,777,216 nodes",
     ),
     (
         small_case(initial__temperature="0.7 - z"),

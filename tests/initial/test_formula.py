@@ -151,3 +151,26 @@ def test_a_formula_that_fails_at_one_node_names_it(run):
 def test_a_factor_that_overflows_far_out_does_no_harm(run):
     result = run(formula("cosh(vx)*exp(-v**2/2)", time__end=0))
     np.testing.assert_allclose(result.statistic("temperature", 0).mean, [2, 1], rtol=1e-7)
+
+
+def test_arrays_run_as_the_same_file_does(run, tmp_path):
+    generator = np.random.default_rng(0)
+    arrays = {"velocities": generator.normal(size=(60, 3)), "weights": generator.uniform(size=60)}
+    np.savez(tmp_path / "same.npz", **arrays)
+    given = run(fixed_case(initial={"kind": "arrays"} | arrays, particles=None))
+    stored = run(
+        fixed_case(initial={"kind": "file", "path": tmp_path / "same.npz"}, particles=None)
+    )
+    np.testing.assert_array_equal(given.velocities(0.1), stored.velocities(0.1))
+    np.testing.assert_array_equal(pdlandau.load(given.folder).velocities(0), arrays["velocities"])
+    assert given.statistic("mass", 0).mean == pytest.approx(arrays["weights"].sum())
+
+    for changes, message in (
+        ({"velocities": arrays["velocities"] + 1}, "initial: the particles in it differ"),
+        ({"velocities": None}, "initial.velocities: this key is missing"),
+        ({"velocities": arrays["velocities"] * 1j}, "initial.velocities: .* real numbers"),
+        ({"weights": -arrays["weights"]}, "initial: .*negative weight"),
+    ):
+        case = fixed_case(initial={"kind": "arrays"} | arrays | changes, particles=None)
+        with pytest.raises(pdlandau.InputError, match=message):
+            pdlandau.run(case, given.folder, resume=True)

@@ -1,5 +1,6 @@
 """The kinds of initial datum, one in each file."""
 
+from pdlandau.initial.data.arrays import Arrays
 from pdlandau.initial.data.bkw import Bkw
 from pdlandau.initial.data.file import File
 from pdlandau.initial.data.formula import Formula
@@ -16,6 +17,7 @@ KINDS: dict[str, type[Datum]] = {
     "shell": Shell,
     "mixture": Mixture,
     "formula": Formula,
+    "arrays": Arrays,
     "file": File,
     "run": Run,
 }
