@@ -9,36 +9,22 @@ from pdlandau.arrays import Floats
 
 
 @numba.njit(fastmath=True)
-def _densities(vx: Floats, vy: Floats, weights: Floats, epsilon: float) -> Floats:
-    """The (N,) densities f̃_i = Σ_j w_j ψ(v_i − v_j)."""
-    out = np.empty(len(weights))
-    for i in range(len(weights)):
-        density = 0.0
-        for j in range(len(weights)):
-            density += weights[j] * math.exp(
-                -((vx[i] - vx[j]) ** 2 + (vy[i] - vy[j]) ** 2) / (2 * epsilon)
-            )
-        out[i] = density / (2 * math.pi * epsilon)
-    return out
-
-
-@numba.njit(fastmath=True)
-def _scores(vx: Floats, vy: Floats, weights: Floats, epsilon: float, densities: Floats) -> Floats:
-    """The (2, N) score F_i = Σ_j w_j ∇ψ(v_i − v_j) (1/f̃_i + 1/f̃_j)."""
-    out = np.empty((2, len(weights)))
-    for i in range(len(weights)):
-        fx = fy = 0.0
-        for j in range(len(weights)):
+def _blob_sums(vx: Floats, vy: Floats, charges: Floats, epsilon: float) -> Floats:
+    """(3, N): Σ_j c_j ψ(v_i − v_j), and its gradient."""
+    out = np.empty((3, len(charges)))
+    rate = -1 / (2 * epsilon)
+    for i in range(len(charges)):
+        value = slope_x = slope_y = 0.0
+        for j in range(len(charges)):
             qx, qy = vx[i] - vx[j], vy[i] - vy[j]
-            factor = (
-                weights[j]
-                * math.exp(-(qx * qx + qy * qy) / (2 * epsilon))
-                * (1 / densities[i] + 1 / densities[j])
-            )
-            fx -= factor * qx
-            fy -= factor * qy
-        out[0, i], out[1, i] = fx, fy
-    return out / (2 * math.pi * epsilon**2)
+            blob = charges[j] * math.exp(rate * (qx * qx + qy * qy))
+            value += blob
+            slope_x -= blob * qx
+            slope_y -= blob * qy
+        out[0, i] = value
+        out[1, i] = slope_x / epsilon
+        out[2, i] = slope_y / epsilon
+    return out / (2 * math.pi * epsilon)
 
 
 @numba.njit(fastmath=True)
@@ -62,5 +48,6 @@ def baseline_pair_sum(
 
 
 def baseline_score(vx: Floats, vy: Floats, weights: Floats, epsilon: float) -> Floats:
-    """The (2, N) score. For γ = 0 the baseline is these two loops alone."""
-    return _scores(vx, vy, weights, epsilon, _densities(vx, vy, weights, epsilon))
+    """The (2, N) score F_i = Σ_j w_j ∇ψ(v_i − v_j) (1/f̃_i + 1/f̃_j). For γ = 0, that is all."""
+    first = _blob_sums(vx, vy, weights, epsilon)
+    return first[1:] / first[0] + _blob_sums(vx, vy, weights / first[0], epsilon)[1:]
