@@ -53,6 +53,7 @@ class StoredRun:
         self._folder = Folder(os.path.abspath(folder))
         self._newest = Folder(folder).newest_state(warn, verify=False)
         self._newest.path = self._newest.path.absolute()
+        self._checked: dict[tuple[Path, int, int], StoredState] = {}
         self.folder = self._folder.path
         self.progress = self._newest.progress
         self.case_text = self._newest.case_text
@@ -79,7 +80,11 @@ class StoredRun:
         return stored
 
     def _snapshot(self, time: float) -> StoredState:
-        return self._reopen(self._folder.snapshot(find_time(self.times, time, "snapshot")))
+        """It is opened anew, but kept while the file is the same, so that it is checked once."""
+        path = self._folder.snapshot(find_time(self.times, time, "snapshot"))
+        stored = self._reopen(path)
+        status = path.stat()
+        return self._checked.setdefault((path, status.st_ino, status.st_mtime_ns), stored)
 
     @functools.cached_property
     def records(self) -> dict[str, Floats]:

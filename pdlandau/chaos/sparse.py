@@ -5,8 +5,7 @@ Interpolation there is unique, and its coefficients are a fixed matrix times the
 """
 
 import functools
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,11 +25,6 @@ class SparseRule(NamedTuple):
     multi_index: Integers  # (modes, inputs)
     nodes: Floats  # (modes, inputs)
     is_open: NDArray[np.bool_]  # By mode: whether its neighbours were left unexplored.
-
-    @classmethod
-    def from_stored(cls, arrays: Mapping[str, Any]) -> "SparseRule":
-        is_open = np.asarray(arrays["quadrature/open"][()], dtype=bool)
-        return cls(arrays["multi_index"][()], arrays["quadrature/nodes"][()], is_open)
 
 
 class SparseExpansion(Expansion):

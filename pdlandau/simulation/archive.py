@@ -3,7 +3,10 @@
 import copy
 import dataclasses
 import functools
+import itertools
 import platform
+import secrets
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -19,7 +22,7 @@ from pdlandau.simulation.state import StateSpace
 from pdlandau.stepping.system import Point
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.format import COEFFICIENTS, LEDGER, NODE_VELOCITIES, Progress, attributes
-from pdlandau.storage.writer import write_state
+from pdlandau.storage.writer import Contents, Writer
 
 PHASES = (
     "compile",
@@ -37,6 +40,7 @@ PHASES = (
 _PACKAGES = ("pdlandau", "numpy", "numba", "h5py", "mpi4py")
 
 
+@functools.cache
 def versions() -> dict[str, str]:
     packages = {name: metadata.version(name) for name in _PACKAGES}
     return {"python": platform.python_version(), **packages}
@@ -51,6 +55,7 @@ class Archive:
         space: StateSpace,
         history: History,
         progress: Progress,
+        warn: Callable[[str], None],
     ) -> None:
         self._folder = folder
         self._case_text = to_toml(case)
@@ -61,7 +66,8 @@ class Archive:
         self._progress = progress
         self._earlier_timings = copy.deepcopy(progress.timings)
         ranks = space.ranks
-        self._partial = ranks.on_root(folder.new_partial)
+        self._writer = Writer(ranks, warn)
+        self._file_numbers = itertools.count(ranks.on_root(lambda: secrets.randbits(127)))
         progress.layout = {
             "ranks": ranks.size,
             "threads": ranks.team.threads,
@@ -100,10 +106,11 @@ class Archive:
             particles = {COEFFICIENTS: space.coefficients(point.state)}
             if space.expansion.is_collocation and space.expansion.node_count > 1:
                 particles[NODE_VELOCITIES] = space.particles(point.state)
-            header = attributes(self._case_text, self._progress)
+            header = functools.partial(attributes, self._case_text, self._progress)
             arrays = functools.partial(self._arrays, point.state)
-            write_state(self._partial, particles, space.count, arrays, header, space.ranks)
-            space.ranks.on_root(lambda: self._folder.publish(self._partial, final))
+            partial = self._folder.new_partial(next(self._file_numbers))
+            self._writer.write(partial, Contents(particles, space.count, arrays, header))
+            space.ranks.on_root(lambda: self._folder.publish(partial, final))
 
     def save_snapshot(self, point: Point) -> None:
         self._progress.snapshot_times.append(point.time)

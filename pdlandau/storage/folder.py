@@ -1,7 +1,6 @@
 """An output folder: the names of its files, and the newest state in it that can be trusted."""
 
 import contextlib
-import errno
 import os
 import re
 import shutil
@@ -12,12 +11,11 @@ from pathlib import Path
 from pdlandau.errors import InputError, StorageError
 from pdlandau.storage.claim import Claim
 from pdlandau.storage.reader import StoredState, is_foreign
-from pdlandau.storage.writer import failure
+from pdlandau.storage.writer import failure, is_full
 
 REPORT_FOLDER = "report"
 REPORT_PAGE = "report.html"
 REPORT_LISTING = ".pdlandau-files"
-_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _SNAPSHOT = re.compile(r"snapshot_(\d{4}|[1-9]\d{4,})\.h5")
 _PARTIAL = re.compile(r"\.pdlandau-[0-9a-f]{32}\.partial")
 
@@ -54,7 +52,7 @@ class Folder:
             for leftover in self._matching(_PARTIAL):
                 leftover.unlink()
         except OSError as error:
-            if error.errno in _NO_SPACE:
+            if is_full(error):
                 raise failure(self.path, error) from None
             raise InputError(
                 f"{self.path}: cannot be used for output ({error.strerror}). Choose another with "
@@ -94,9 +92,14 @@ class Folder:
         except OSError as error:
             raise failure(self.path, error) from None
 
-    def new_partial(self) -> Path:
-        """A name to write under. It is new, so a killed job's straggler cannot write into it."""
-        return self.path / f".pdlandau-{uuid.uuid4().hex}.partial"
+    def new_partial(self, number: int | None = None) -> Path:
+        """A name to write under: a random one, or that of a 128-bit number.
+
+        Each write needs its own. A killed job's straggler could write into an old one, and on NFS
+        another host may still hold the file that had it.
+        """
+        name = uuid.uuid4() if number is None else uuid.UUID(int=number)
+        return self.path / f".pdlandau-{name.hex}.partial"
 
     def publish(self, partial: Path, final: Path) -> None:
         assert self._claim

@@ -1,6 +1,5 @@
 """What a snapshot or a checkpoint holds beside the particles, and how that is stored."""
 
-import dataclasses
 import hashlib
 import json
 import uuid
@@ -47,17 +46,16 @@ class Progress:
         return progress
 
 
-def checksum(case_text: str, progress_text: str) -> str:
+def checksum(*texts: str) -> str:
     """HDF5 has no checksum of its own for text."""
-    return hashlib.sha256(f"{case_text}\0{progress_text}".encode()).hexdigest()
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()
 
 
-def attributes(case_text: str, progress: Progress) -> dict[str, Any]:
-    text = json.dumps(dataclasses.asdict(progress))
-    return {
-        "format_version": FORMAT_VERSION,
-        "time": progress.time,
+def attributes(case_text: str, progress: Progress, digests: dict[str, str]) -> dict[str, Any]:
+    texts = {
         "case": case_text,
-        "progress": text,
-        "checksum": checksum(case_text, text),
+        "progress": json.dumps(vars(progress)),
+        "digests": json.dumps(digests),
     }
+    header = {"format_version": FORMAT_VERSION, "time": progress.time}
+    return header | texts | {"checksum": checksum(*texts.values())}

@@ -1,6 +1,7 @@
 """Read one snapshot or checkpoint. Reading takes no lock and needs no MPI."""
 
 import contextlib
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from pdlandau.arrays import Floats
 from pdlandau.chaos.sparse import SparseRule
 from pdlandau.clouds import Clouds
 from pdlandau.errors import InputError, PdlandauError, StorageError
-from pdlandau.storage import migration
+from pdlandau.storage import migration, version_1
+from pdlandau.storage.digests import digest_of, digest_of_dataset
 from pdlandau.storage.format import (
     COEFFICIENTS,
     FORMAT_VERSION,
@@ -22,7 +24,8 @@ from pdlandau.storage.format import (
     checksum,
 )
 
-_DATASETS = (COEFFICIENTS, "weights", "multi_index", "history/time")
+_OPEN = "quadrature/open"
+_TEXTS = ("case", "progress", "digests")  # Version 1 lacks the last.
 
 
 @contextlib.contextmanager
@@ -37,16 +40,6 @@ def _opened(path: Path) -> Iterator[Any]:
         raise StorageError(f"{path} is damaged or unreadable ({error}).") from None
 
 
-def _arrays(group: Any) -> dict[str, Any]:
-    return {name: dataset[()] for name, dataset in group.items()}
-
-
-def _datasets(group: Any) -> Iterator[Any]:
-    for name in group:
-        entry = group[name]
-        yield from _datasets(entry) if isinstance(entry, h5py.Group) else [entry]
-
-
 def is_foreign(path: Path) -> bool:
     """Whether another program wrote this HDF5 file. One that does not open may be ours, damaged."""
     with contextlib.suppress(StorageError), _opened(path) as file:
@@ -55,7 +48,10 @@ def is_foreign(path: Path) -> bool:
 
 
 class StoredState:
-    """A file's case and progress, read at once, and its arrays, read on demand."""
+    """A file's case and progress, read at once, and its arrays, read on demand.
+
+    No array is given out before it has been checked, whole.
+    """
 
     def __init__(self, path: Path, with_history: bool = False) -> None:
         self.path = path
@@ -66,12 +62,15 @@ class StoredState:
                     f"{path}: its format version is {version}, newer than the {FORMAT_VERSION} "
                     "that this pdlandau reads. Upgrade pdlandau."
                 )
-            self.case_text: str = file.attrs["case"]
-            if file.attrs["checksum"] != checksum(self.case_text, file.attrs["progress"]):
+            texts = [file.attrs[name] for name in _TEXTS[: 2 if version == 1 else None]]
+            if file.attrs["checksum"] != checksum(*texts):
                 raise ValueError("the checksum of its case does not match")
-            self.progress = Progress.from_json(file.attrs["progress"])
+            self.case_text: str = texts[0]
+            self.progress = Progress.from_json(texts[1])
+            self._digests: dict[str, str] = json.loads(texts[2]) if version > 1 else {}
+            self._checked: set[str] = set()
             # A run in progress replaces its checkpoint, so these must come from the same opening.
-            self.history = _arrays(file["history"]) if with_history else {}
+            self.history = self._group(file, "history") if with_history else {}
             if with_history and version == 1:
                 self.history = migration.history_from_version_1(self.history)
 
@@ -79,35 +78,70 @@ class StoredState:
         """Leave out the history: it can be large, and of the ranks only the first needs it."""
         return vars(self) | {"history": {}}
 
+    def _check(self, file: Any, name: str, values: Any = None) -> None:
+        """``values`` are the whole dataset, if it has been read already."""
+        if name in self._checked:
+            return
+        if self.version == 1:
+            if name in (COEFFICIENTS, NODE_VELOCITIES):
+                version_1.check_particles(file, self.case_text, self.progress, name)
+            elif not self._checked:
+                version_1.check_tables(file, self.progress)
+        else:
+            found = digest_of_dataset(file[name]) if values is None else digest_of(values)
+            if found != self._digests[name]:
+                raise ValueError(f"the digest of its {name} does not match")
+        self._checked.add(name)
+
+    def _whole(self, file: Any, name: str) -> Any:
+        dataset = h5py.h5d.open(file.id, name.encode())  # The high level takes three times as long.
+        values = np.empty(dataset.shape, dataset.dtype)
+        if values.size:
+            dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+        self._check(file, name, values)
+        return values
+
+    def _group(self, file: Any, group: str) -> dict[str, Any]:
+        prefix = f"{group}/"
+        listed = [name.removeprefix(prefix) for name in self._digests if name.startswith(prefix)]
+        return {name: self._whole(file, prefix + name) for name in listed or file[group]}
+
     def verify(self) -> None:
-        """Read everything, which checks every checksum."""
         with _opened(self.path) as file:
-            for name in _DATASETS:
-                file[name]
-            for dataset in _datasets(file):
-                for chunk in dataset.iter_chunks() if dataset.chunks else [()]:
-                    dataset[chunk]
+            for name in self._digests or ["weights", COEFFICIENTS, NODE_VELOCITIES]:
+                if name != NODE_VELOCITIES or name in file:
+                    self._check(file, name)
 
     def read(self, name: str, index: Any = ()) -> Floats:
         with _opened(self.path) as file:
+            self._check(file, name)
             return np.asarray(file[name][index])
 
     def clouds(self) -> Clouds:
         with _opened(self.path) as file:
             if self.version == 1:
+                self._check(file, "weights")
                 return migration.clouds_from_version_1(file, self.progress.counts)
-            return Clouds(**_arrays(file["clouds"]))
+            return Clouds(**self._group(file, "clouds"))
 
     def sparse_rule(self) -> SparseRule | None:
+        if _OPEN not in self._digests:
+            return None
         with _opened(self.path) as file:
-            return SparseRule.from_stored(file) if "open" in file["quadrature"] else None
+            multi_index, nodes, is_open = (
+                self._whole(file, name) for name in ("multi_index", "quadrature/nodes", _OPEN)
+            )
+        return SparseRule(multi_index, nodes, is_open.astype(bool))
 
     def ledger(self) -> Floats:
         with _opened(self.path) as file:
-            return migration.ledger_from_version_1(file) if self.version == 1 else file[LEDGER][()]
+            if self.version == 1:
+                return migration.ledger_from_version_1(file)
+            return self._whole(file, LEDGER)
 
     def particles(self, start: int, stop: int) -> Floats:
         """Some particles, as the solver holds them: (rows, d, stop − start)."""
         with _opened(self.path) as file:
-            dataset = file[NODE_VELOCITIES if NODE_VELOCITIES in file else COEFFICIENTS]
-            return np.ascontiguousarray(dataset[:, start:stop].transpose(0, 2, 1))
+            name = NODE_VELOCITIES if NODE_VELOCITIES in file else COEFFICIENTS
+            self._check(file, name)
+            return np.ascontiguousarray(file[name][:, start:stop].transpose(0, 2, 1))

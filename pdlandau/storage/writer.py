@@ -1,10 +1,12 @@
 """Write a snapshot or a checkpoint, so that it appears whole or not at all.
 
 With an MPI build of h5py all ranks write their particles collectively. Otherwise rank 0 takes
-them in bounded pieces. Rank 0 adds the rest, and renames the finished file into place.
+them in bounded pieces. Rank 0 adds the rest, and the digest of every dataset.
 """
 
 import contextlib
+import errno
+import hashlib
 import math
 import os
 from collections.abc import Callable, Iterator
@@ -17,18 +19,29 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.errors import StorageError
 from pdlandau.parallel.ranks import Ranks
+from pdlandau.storage.digests import digest_of, digest_of_dataset
 from pdlandau.storage.format import HDF5_VERSIONS
 
 PIECE_BYTES = 2**25  # The most that rank 0 holds of other ranks' particles.
-_CHUNK_BYTES = 2**18  # Several fit in HDF5's cache of 1 MiB.
 _DOUBLE_BYTES = 8
-# Room beyond the particles, for part-filled chunks, checksums and HDF5's own tables.
-_SPARE_FRACTION = 1 / 8
-_SPARE_BYTES = 2**16
+_SPARE_BYTES = 2**16  # Beyond the particles, for HDF5's own tables.
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+_WITH_GROUPS = h5py.h5p.create(h5py.h5p.LINK_CREATE)
+_WITH_GROUPS.set_create_intermediate_group(True)
+_UNTIMED = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+_UNTIMED.set_obj_track_times(False)
+
+
+class Contents(NamedTuple):
+    particles: dict[str, Floats]  # This rank's (rows, d, block) of each,
+    total: int  # out of this many particles.
+    arrays: Callable[[], dict[str, Any]]  # What rank 0 writes alone.
+    attributes: Callable[[dict[str, str]], dict[str, Any]]  # From the datasets' digests.
 
 
 class _Piece(NamedTuple):
-    """A part of the (rows, particles, d) dataset ``name``."""
+    """A part of the (rows, particles, d) dataset ``name``. They come in the order of its bytes."""
 
     name: str
     rows: slice
@@ -38,6 +51,10 @@ class _Piece(NamedTuple):
 
 def has_parallel_hdf5() -> bool:
     return bool(h5py.get_config().mpi)
+
+
+def is_full(error: OSError) -> bool:
+    return error.errno in _NO_SPACE
 
 
 def failure(path: Path, error: Exception) -> StorageError:
@@ -89,20 +106,18 @@ def _serial_file(path: Path, append: bool) -> Iterator[Any]:
         os.fsync(stream.fileno())
 
 
-def _chunk_length(length: int, bytes_each: int) -> int:
-    """Cut an axis into chunks of nearly equal fill: a part-filled one takes its whole size."""
-    chunks = math.ceil(length * bytes_each / _CHUNK_BYTES)
-    return math.ceil(length / chunks)
-
-
 def _create(file: Any, name: str, block: Floats, count: int) -> Any:
     rows, dimension, _ = block.shape
-    particle_bytes = dimension * _DOUBLE_BYTES
-    width = _chunk_length(count, particle_bytes)
-    height = _chunk_length(rows, width * particle_bytes)
-    return file.create_dataset(
-        name, (rows, count, dimension), "f8", chunks=(height, width, dimension), fletcher32=True
-    )
+    return file.create_dataset(name, (rows, count, dimension), "f8")
+
+
+def _add_array(file: Any, name: str, values: Any) -> None:
+    """Through h5py's low level, which takes a third of the time for a small array."""
+    stored = h5py.h5t.py_create(values.dtype)
+    space = h5py.h5s.create_simple(values.shape)
+    dataset = h5py.h5d.create(file.id, name.encode(), stored, space, _UNTIMED, _WITH_GROUPS)
+    if values.size:
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values, stored)
 
 
 def _ranges(block: Floats, count: int) -> Iterator[tuple[slice, int, int]]:
@@ -151,62 +166,109 @@ def _gathered(particles: dict[str, Floats], count: int, ranks: Ranks) -> Iterato
             yield _Piece(name, rows, slice(start, stop), piece.transpose(1, 0, 2))
 
 
-def _file_bytes(particles: dict[str, Floats], count: int) -> int:
-    """A bound on the size of a file of these particles."""
-    doubles_per_particle = sum(math.prod(block.shape[:2]) for block in particles.values())
-    size = count * doubles_per_particle * _DOUBLE_BYTES
-    return size + int(size * _SPARE_FRACTION) + _SPARE_BYTES
+def _reserve(path: Path, contents: Contents) -> bool:
+    """Find a full disk now: in a collective write it could only be met by aborting.
 
-
-def _reserve(path: Path, size: int) -> None:
-    """Find a full disk now: in a collective write it could only be met by aborting."""
+    False where the file system cannot reserve room.
+    """
+    doubles = sum(math.prod(block.shape[:2]) for block in contents.particles.values())
+    size = contents.total * doubles * _DOUBLE_BYTES + _SPARE_BYTES
     try:
         with path.open("wb") as stream:
-            os.posix_fallocate(stream.fileno(), 0, size)
-    except AttributeError:
-        pass  # macOS has no such call.
+            if hasattr(os, "posix_fallocate"):  # macOS has no such call.
+                os.posix_fallocate(stream.fileno(), 0, size)
     except OSError as error:
+        if not is_full(error):
+            return False
         path.unlink(missing_ok=True)
         raise failure(path, error) from None
+    return True
 
 
-def write_state(
-    partial: Path,
-    particles: dict[str, Floats],
-    count: int,
-    arrays: Callable[[], dict[str, Any]],
-    attributes: dict[str, Any],
-    ranks: Ranks,
-) -> None:
-    """Write each rank's (rows, d, block) ``particles`` and rank 0's ``arrays`` to ``partial``."""
-    collective = has_parallel_hdf5() and ranks.size > 1
-    if collective:
-        ranks.on_root(lambda: _reserve(partial, _file_bytes(particles, count)))
-        try:
-            _write_collectively(partial, particles, count, ranks)
-        except (OSError, RuntimeError) as error:
-            ranks.abort(f"error: {failure(partial, error)}")
-    pieces = _gathered({} if collective else particles, count, ranks)
-    problem = None
-    if ranks.rank == 0:
-        try:
-            with _serial_file(partial, append=collective) as file:
-                for piece in pieces:
-                    if piece.name not in file:
-                        _create(file, piece.name, particles[piece.name], count)
-                    file[piece.name][piece.rows, piece.particles] = piece.values
-                for name, values in arrays().items():
-                    file.create_dataset(name, data=values, fletcher32=values.size > 0)
-                file.attrs.update(attributes)
-        except OSError as error:
-            problem = failure(partial, error)
-            with contextlib.suppress(OSError):
-                partial.unlink()
-    for _ in pieces:  # The other ranks send here; after a failure, rank 0 still has to receive.
-        pass
+def _can_lock(path: Path) -> bool:
+    """MPI's own writes take locks, and abort the job on a mount that has none."""
+    import fcntl  # Windows has none, and only reads.
 
-    def report() -> None:
-        if problem:
-            raise problem
+    try:
+        with path.open("rb") as stream:
+            fcntl.lockf(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
 
-    ranks.on_root(report)
+
+class Writer:
+    """Every rank calls every method."""
+
+    def __init__(self, ranks: Ranks, warn: Callable[[str], None]) -> None:
+        self._ranks = ranks
+        self._warn = warn
+        self._is_collective = has_parallel_hdf5() and ranks.size > 1
+        self._is_tried = False
+
+    def _prepare_collective(self, partial: Path, contents: Contents) -> None:
+        """Reserve the file, or give up writing together for the rest of this job."""
+        ranks = self._ranks
+        faults = np.zeros(2)
+
+        def reserve() -> None:
+            faults[0] = not _reserve(partial, contents)
+
+        ranks.on_root(reserve)
+        faults[1] = not (self._is_tried or _can_lock(partial))
+        self._is_tried = True
+        lacks_room, lacks_locks = ranks.add_up(faults)
+        if lacks_room or lacks_locks:
+            self._is_collective = False
+            lack = "cannot reserve room" if lacks_room else "has no file locks"
+            self._warn(
+                f"the output folder's file system {lack}, which parallel HDF5 needs. Rank 0 writes "
+                "each file alone."
+            )
+
+    def _finish(self, file: Any, pieces: Iterator[_Piece], contents: Contents) -> None:
+        hashes = {}
+        for piece in pieces:
+            if piece.name not in hashes:
+                dataset = _create(file, piece.name, contents.particles[piece.name], contents.total)
+                hashes[piece.name] = hashlib.sha256()
+            values = np.ascontiguousarray(piece.values)
+            dataset[piece.rows, piece.particles] = values
+            hashes[piece.name].update(values.data)
+        digests = {
+            name: hashes[name].hexdigest() if name in hashes else digest_of_dataset(file[name])
+            for name in contents.particles
+        }
+        for name, given in contents.arrays().items():
+            values = np.ascontiguousarray(given)
+            _add_array(file, name, values)
+            digests[name] = digest_of(values)
+        file.attrs.update(contents.attributes(digests))
+
+    def write(self, partial: Path, contents: Contents) -> None:
+        ranks = self._ranks
+        if self._is_collective:
+            self._prepare_collective(partial, contents)
+        if self._is_collective:
+            try:
+                _write_collectively(partial, contents.particles, contents.total, ranks)
+            except (OSError, RuntimeError) as error:
+                ranks.abort(f"error: {failure(partial, error)}")
+        pieces = _gathered({} if self._is_collective else contents.particles, contents.total, ranks)
+        problem = None
+        if ranks.rank == 0:
+            try:
+                with _serial_file(partial, append=self._is_collective) as file:
+                    self._finish(file, pieces, contents)
+            except OSError as error:
+                problem = failure(partial, error)
+                with contextlib.suppress(OSError):
+                    partial.unlink()
+        for _ in pieces:  # The other ranks send here; after a failure, rank 0 still has to receive.
+            pass
+
+        def report() -> None:
+            if problem:
+                raise problem
+
+        ranks.on_root(report)

@@ -53,7 +53,7 @@ ENDLESS = small_case(time=euler(1e-4, 1e3), output__checkpoint_seconds=0.05)
 def damage(path):
     """Flip one bit of the particles."""
     with h5py.File(path) as file:
-        offset = file["coefficients"].id.get_chunk_info(0).byte_offset
+        offset = file["coefficients"].id.get_offset()
     content = bytearray(path.read_bytes())
     content[offset + 9] ^= 1
     path.write_bytes(content)

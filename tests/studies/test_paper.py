@@ -1,4 +1,5 @@
 import csv
+import json
 import math
 import shutil
 
@@ -6,6 +7,8 @@ import h5py
 import pytest
 from support import cli, execute, program
 
+from pdlandau.storage.digests import digest_of
+from pdlandau.storage.format import Progress, attributes
 from pdlandau.studies.paper.claims import Claim, at_least, at_most
 
 
@@ -56,6 +59,10 @@ def test_an_unexpected_verdict_is_named_and_every_rank_exits_1(finished, tmp_pat
         other = runs / "coulomb_order8" / path.relative_to(runs / "maxwell_order8")
         with h5py.File(path, "r+") as spoiled, h5py.File(other) as source:
             spoiled["coefficients"][...] = source["coefficients"][...]
+            digests = json.loads(spoiled.attrs["digests"])
+            digests["coefficients"] = digest_of(source["coefficients"])
+            progress = Progress.from_json(spoiled.attrs["progress"])
+            spoiled.attrs.update(attributes(spoiled.attrs["case"], progress, digests))
 
     report_exit = ["sh", "-c", '"$@"; echo "exit code $?"', "sh"]
     done = execute([*report_exit, *program("paper", 1, "--quick", "-o", folder)], ranks=2)
