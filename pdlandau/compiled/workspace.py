@@ -1,5 +1,6 @@
 """Work arrays that outlive a call, because fresh pages cost as much as the kernels do."""
 
+import functools
 import math
 import threading
 from typing import Any
@@ -33,7 +34,7 @@ def scratch(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArr
     A kernel may touch one vector past its end.
     """
     buffers = _per_thread.__dict__
-    size = math.prod(shape) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * (_DOUBLE_BYTES if dtype is np.float64 else np.dtype(dtype).itemsize)
     if name not in buffers or buffers[name].size < size + _ALIGNMENT:
         room_to_grow = size // 8  # Sizes drift from step to step.
         buffers[name] = _aligned_bytes(size + room_to_grow + _ALIGNMENT)
@@ -43,10 +44,11 @@ def scratch(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArr
 def zeros(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
     """``scratch``, cleared."""
     array = scratch(name, shape, dtype)
-    array.reshape(-1).view(np.uint8).fill(0)  # As bytes, NumPy clears it with memset.
+    _per_thread.__dict__[name][: array.nbytes].fill(0)  # As bytes, NumPy clears it with memset.
     return array
 
 
+@functools.lru_cache(maxsize=256)
 def padded(count: int) -> int:
     """A row length of whole vectors, at which neighbouring rows differ in their low address bits.
 

@@ -44,6 +44,8 @@ class Channel:
             yield start, stop, np.minimum(np.maximum(edges, start), stop) - start
 
     def add_up(self, values: Floats) -> Floats:
+        if self.size == 1:
+            return values
         # Reduce and broadcast: unlike Allreduce, that is sure to give every rank the same bits.
         mine = np.ascontiguousarray(values)
         total = np.empty(np.shape(values))

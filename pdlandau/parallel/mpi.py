@@ -104,6 +104,8 @@ class MpiRanks(Ranks):
         return self._neighbours.exchange(values, starts, outgoing, incoming, bound)
 
     def to_teams(self, blocks: Floats, count: int) -> Floats | None:
+        if self.size == 1:
+            return super().to_teams(blocks, count)
         nodes, rows, _ = blocks.shape
         edges = self._neighbour_edges(count)
         if self.groups == 1:

@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Self
 
 
 class Stopwatch:
@@ -39,13 +40,16 @@ class Stopwatch:
         self.charge()
         self._phases.pop()
 
-    @contextlib.contextmanager
-    def phase(self, name: str) -> Iterator[None]:
+    def phase(self, name: str) -> Self:
+        """For a ``with`` block."""
         self.enter(name)
-        try:
-            yield
-        finally:
-            self.leave()
+        return self
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        self.leave()
 
     @contextlib.contextmanager
     def sealed(self, name: str) -> Iterator[None]:

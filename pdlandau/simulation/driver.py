@@ -1,6 +1,7 @@
 """Set a run up on its ranks, and carry it out."""
 
 import contextlib
+import functools
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from numba.core import event
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from pdlandau.case.reading import CaseSource, Settings, read_case
 from pdlandau.case.rules import build_expansion
@@ -59,11 +60,17 @@ class _CompileTimer(event.Listener):
             self._stopwatch.leave()
 
 
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding the loaded libraries takes as long as a small run's steps."""
+    return ThreadpoolController()
+
+
 @contextlib.contextmanager
 def computing(stopwatch: Stopwatch) -> Iterator[None]:
     """One BLAS thread, timed compilation, and no warnings of overflow, which evaluations catch."""
     timer = event.install_listener("numba:compiler_lock", _CompileTimer(stopwatch))
-    with threadpool_limits(1), np.errstate(all="ignore"), timer:
+    with _thread_pools().limit(limits=1), np.errstate(all="ignore"), timer:
         yield
 
 

@@ -53,6 +53,9 @@ class History:
         """Each input's amplitudes by degree in thermal speeds, and ‖∂v/∂z‖ by species and input."""
         space = self._space
         expansion = space.expansion
+        if not expansion.bases:
+            by_species = (variances.shape[1], 0)
+            return {"mode_amplitude": np.zeros((0, 1)), "derivative_norm": np.zeros(by_species)}
         coefficients = space.coefficients(state)
         parts = [self._mean_squares(coefficients)]
         for axis in range(len(expansion.bases)):

@@ -22,6 +22,7 @@ from pdlandau.storage.format import Progress
 from pdlandau.storage.reader import StoredState
 
 _MOST_DEFAULT_RECORDS = 1000
+_RECORDS_PER_CHECK = 8  # A check of the drift and of the speeds costs as much as a small step.
 
 
 class Observer:
@@ -46,11 +47,18 @@ class Observer:
         self.progress.particle_error = None  # That of an earlier end does not hold for this one.
         self._history = History.of(problem, system, stored.history if stored else None)
         self._archive = Archive(
-            folder, self._case, problem.weights, system.space, self._history, self.progress
+            folder,
+            self._case,
+            problem.weights,
+            system.space,
+            self._history,
+            self.progress,
+            self.warn,
         )
         # The small offset keeps round-off in the number of steps from halving the records.
         thinning = math.ceil(self._case.time.fixed_steps / _MOST_DEFAULT_RECORDS - 1e-9)
         self._record_every = self._case.output.record_every or max(thinning, 1)
+        self._unchecked = 0
         self._last_checkpoint = time.monotonic()
 
     def warn(self, message: str | None) -> None:
@@ -66,7 +74,10 @@ class Observer:
         progress.evaluations = self._system.evaluations
         progress.method = self._system.method
         if is_snapshot or progress.steps % self._record_every == 0:
-            self._record(point)
+            self._history.record(point, progress.evaluations)
+            self._unchecked += 1
+            if is_snapshot or self._unchecked >= _RECORDS_PER_CHECK:
+                self._check_health()
         is_end = point.time == self._case.time.end
         if is_end:
             self._conclude()
@@ -90,8 +101,8 @@ class Observer:
         is_due = waited >= self._case.output.checkpoint_seconds
         return bool(self._ranks.add_up(np.array([float(is_due)]))[0])
 
-    def _record(self, point: Point) -> None:
-        self._history.record(point, self.progress.evaluations)
+    def _check_health(self) -> None:
+        self._unchecked = 0
         if self._ranks.rank != 0:
             return
         if self._history.energy_drift() > health.ENERGY_DRIFT_LIMIT:

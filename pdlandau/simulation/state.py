@@ -13,7 +13,7 @@ A state is one flat array, which holds:
 import functools
 import math
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from scipy.linalg import cho_factor, cho_solve
 from pdlandau.arrays import Floats
 from pdlandau.chaos.expansion import Batch, Expansion
 from pdlandau.clouds import Clouds
+from pdlandau.collision import sums
+from pdlandau.compiled.workspace import scratch
 from pdlandau.parallel.ranks import Ranks
 
 BATCH_BYTES = 2**25
@@ -69,6 +71,7 @@ class StateSpace:
             slice(max(own.start - self.start, 0), max(own.stop - self.start, 0))
             for own in clouds.slices
         ]
+        self._edges = np.minimum([0, *(own.stop for own in self.members)], len(self.weights))
         self.shape = (expansion.mode_count, dimension, self.stop - self.start)
         self.ledger_shape = (2, expansion.node_count, len(clouds), dimension + 1)
         self.mass_shares: Floats = mass_densities / mass_densities.sum(axis=1, keepdims=True)
@@ -86,12 +89,13 @@ class StateSpace:
         """A view of the state's ledger."""
         return state[self._particle_size :].reshape(self.ledger_shape)
 
-    def batches(self) -> Iterator[Batch]:
+    @functools.cached_property
+    def batches(self) -> list[Batch]:
         """Of bounded memory, and with a whole number of nodes for each group where possible."""
         groups = self.ranks.groups
         node_bytes = 8 * self.dimension * (self.count // self.ranks.size + 1)
         turns = max(BATCH_BYTES // node_bytes // groups, 1)
-        return self.expansion.batches(turns * groups)
+        return list(self.expansion.batches(turns * groups))
 
     def at_nodes(self, state: Floats, batch: Batch) -> Floats:
         """(nodes, d, block) velocities."""
@@ -113,7 +117,7 @@ class StateSpace:
     def project(self, velocities: Callable[[slice, int, int], Floats]) -> Floats:
         """The state with these velocities(nodes, start, stop), and an empty ledger."""
         state = self.zeros()
-        for batch in self.batches():
+        for batch in self.batches:
             self._add_projection(velocities(batch.nodes, self.start, self.stop), batch, state)
         return state
 
@@ -151,29 +155,21 @@ class StateSpace:
                 solved = cho_solve(factors, block.reshape(len(block), -1), check_finite=False)
                 block[...] = solved.reshape(block.shape)
 
-    def _by_batch_and_cloud(
-        self, state: Floats
-    ) -> Iterator[tuple[tuple[slice, int], Floats, Floats]]:
-        """The place in an array by node and cloud, the velocities there, and their weights."""
-        for batch in self.batches():
-            values = self.at_nodes(state, batch)
-            for cloud, members in enumerate(self.members):
-                yield (batch.nodes, cloud), values[..., members], self.weights[members]
-
     def _summed_moments(self, state: Floats) -> Moments:
         size = self.dimension
         by_cloud = (self.expansion.node_count, len(self.clouds))
         means = np.empty((*by_cloud, size))
-        for place, values, weights in self._by_batch_and_cloud(state):
-            means[place] = values @ weights
+        for batch in self.batches:
+            values = self.at_nodes(state, batch)
+            sums.first_moments(values, self.weights, self._edges, means[batch.nodes])
         means = self.ranks.add_up(means)
 
         higher = np.empty((*by_cloud, size * size + 1))  # Together, to save a message.
-        for place, values, weights in self._by_batch_and_cloud(state):
-            centred = values - means[place][..., None]
-            covariances = (centred * weights) @ centred.swapaxes(1, 2)
-            higher[place][:, :-1] = covariances.reshape(len(values), -1)
-            higher[place][:, -1] = np.einsum("lai,lai->li", values, values) ** 2 @ weights
+        work = scratch("centred", (size + 1, len(self.weights)))
+        for batch in self.batches:
+            values = self.at_nodes(state, batch)
+            own = batch.nodes
+            sums.higher_moments(values, self.weights, self._edges, means[own], work, higher[own])
         higher = self.ranks.add_up(higher)
         return Moments(means, higher[..., :-1].reshape(*by_cloud, size, size), higher[..., -1])
 

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.scheme import FIXED, PARTICLES, Cloud, Score
+from pdlandau.parallel.team import Team
 from pdlandau.plasma.maxwellian import applied, diffusion
 from pdlandau.terms.term import Contribution, NodeState, Setup
 
@@ -95,6 +96,15 @@ def _among_themselves(own: _Maxwellians, strengths: Floats, gamma: Floats) -> _G
     return _Gains(pushes.sum(axis=-1), heats.sum(axis=-1))
 
 
+def _own_rows(cloud: Cloud, team: Team) -> tuple[slice | Integers, Floats | float]:
+    """This rank's particles, and how many each stands for. With orbits, their rates are partial."""
+    if cloud.orbits is None:
+        return slice(*team.share(len(cloud.weights))), 1.0
+    start, stop = team.share(len(cloud.orbits.edges) - 1)
+    edges = cloud.orbits.edges[start : stop + 1]
+    return cloud.orbits.order[edges[:-1]], (edges[1:] - edges[:-1]).astype(float)
+
+
 @dataclass
 class MaxwellianCollisions:
     gamma: Floats  # (nodes,)
@@ -108,8 +118,8 @@ class MaxwellianCollisions:
     ) -> tuple[Floats, _Gains]:
         """This rank's part of cloud k's (d, N) rates, and of what the Maxwellians gain from it."""
         cloud = state.clouds[k]
-        share = slice(*state.team.share(len(cloud.weights)))
-        weights = cloud.weights[share]
+        share, repeats = _own_rows(cloud, state.team)
+        weights = cloud.weights[share] * repeats
         offsets = cloud.points[:, share] - others.flows[:, :, None]  # (b, d, n)
         squares = (offsets**2).sum(axis=1)
         dimension = len(cloud.points)
@@ -122,8 +132,10 @@ class MaxwellianCollisions:
         on_particles = strengths * others.densities / cloud.mass
         on_maxwellians = strengths * cloud.density / others.masses
         rates = np.zeros_like(cloud.points)
-        rates[:, share] = -np.einsum("b,bai->ai", on_particles, pulls)
+        rates[:, share] = -repeats * np.einsum("b,bai->ai", on_particles, pulls)
         mean_pulls = pulls @ weights
+        if cloud.orbits:
+            mean_pulls = mean_pulls @ cloud.orbits.matrices.mean(axis=0)
         works = (pulls * offsets).sum(axis=1) @ weights
         if self.is_at_rest:
             rates += (on_particles @ mean_pulls)[:, None]

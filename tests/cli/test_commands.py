@@ -28,10 +28,7 @@ def test_a_run_prints_a_few_plain_lines_and_its_summary(tmp_path):
     ):
         assert text in done.stdout
     timings = pdlandau.load(tmp_path / "output" / "my case").progress.timings
-    assert all(
-        timings[phase][0] > 0
-        for phase in ("compile", "score", "pair sum", "communication", "waiting", "output")
-    )
+    assert all(timings[phase][0] > 0 for phase in ("compile", "score", "pair sum", "output"))
 
 
 def test_a_day_long_log_stays_short(monkeypatch, capsys):

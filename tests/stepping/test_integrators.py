@@ -177,9 +177,9 @@ def test_a_failed_solve_names_a_remedy(run, monkeypatch):
 def test_the_error_control_sees_the_projection(monkeypatch):
     system, point = start(SMOOTH)
     integrator = chebyshev.Chebyshev(system, 1e-4)
-    assert integrator._attempt(point, 1e-4, 2).error < 1e-3
+    assert integrator.attempt(point, 1e-4, 2).error < 1e-3
     monkeypatch.setattr(system, "restore_invariants", lambda state, _: state + 1e-3)
-    assert integrator._attempt(point, 1e-4, 2).error > 1
+    assert integrator.attempt(point, 1e-4, 2).error > 1
 
 
 def test_an_unstable_euler_step_is_warned_of_and_the_named_step_is_safe(run):

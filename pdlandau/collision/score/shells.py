@@ -15,37 +15,57 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats
+from pdlandau.collision.score.frame import weighted_mean, weighted_sum
+from pdlandau.compiled.jit import inline, kernel
 
-# The g of each dimension: 0.6 of a Gaussian's s. From there on, the tilt of the blobs does better.
-_THICKEST = {2: 0.6 * (2 - math.pi / 2), 3: 0.6 * (3 - 8 / math.pi)}
+# The g of 2V and of 3V: 0.6 of a Gaussian's s. From there on, the tilt of the blobs does better.
+_THICKEST = (0.6 * (2 - math.pi / 2), 0.6 * (3 - 8 / math.pi))
 _LEAST_VARIANCE = 1e-4  # Added to s, so that a shell of one speed is not infinitely stiff.
 _CORE = 1e-2  # Added to |x|², so that the score is smooth at the centre.
 _LEGENDRE_POINTS, _LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 class Blurs(NamedTuple):
-    """The blobs that an entropy mixes. Each leaves (κ/(s + κ))^power of a slope unresolved."""
+    """The entropy mixes blobs of κ and 2κ. One leaves (κ/(s + κ))^power of a slope unresolved."""
 
-    variances: Floats
-    mixing: Floats
+    kappa: float
+    mixing: tuple[float, float]
     power: int
 
-    def unresolved(self, variances: Floats) -> Floats:
-        shares = self.variances / (variances[:, None] + self.variances)
-        return shares**self.power @ self.mixing
+
+@inline
+def _missing(variance: float, thickest: float, blurs: Blurs) -> float:
+    """u(s) (1 − s/g)²"""
+    narrow = (blurs.kappa / (variance + blurs.kappa)) ** blurs.power
+    wide = (2 * blurs.kappa / (variance + 2 * blurs.kappa)) ** blurs.power
+    return (blurs.mixing[0] * narrow + blurs.mixing[1] * wide) * (1 - variance / thickest) ** 2
 
 
-def shell_correction(points: Floats, weights: Floats, blurs: Blurs) -> tuple[Floats | float, float]:
-    """The score and the entropy to add, for (d, N) whitened points."""
-    thickest = _THICKEST[len(points)]
-    radii = np.sqrt(np.einsum("ai,ai->i", points, points) + _CORE)
-    depths = radii - weights @ radii
-    variance = float(weights @ depths**2) + _LEAST_VARIANCE
+@kernel
+def add_shell_score(
+    points: Floats, squares: Floats, weights: Floats, blurs: Blurs, scores: Floats
+) -> float:
+    """Add it to the (d, N) scores of whitened points with these |x|². Return δH.
+
+    ``squares`` is overwritten.
+    """
+    size, count = points.shape
+    radii = squares
+    for i in range(count):
+        radii[i] = math.sqrt(squares[i] + _CORE)
+    mean = weighted_mean(weights, radii)
+    variance = weighted_sum(weights, radii, radii) - mean**2 + _LEAST_VARIANCE
+    thickest = _THICKEST[size - 2]
     if variance >= thickest:
-        return 0.0, 0.0
+        return 0.0
 
+    pull = _missing(variance, thickest, blurs) / variance
+    for axis in range(size):
+        for i in range(count):
+            scores[axis, i] -= pull * (1 - mean / radii[i]) * points[axis, i]
     span = math.log(thickest / variance)
-    variances = variance * np.exp(span * np.append(0, (_LEGENDRE_POINTS + 1) / 2))
-    missing = blurs.unresolved(variances) * (1 - variances / thickest) ** 2
-    entropy = span / 4 * float(_LEGENDRE_WEIGHTS @ missing[1:])
-    return -missing[0] / variance * depths / radii * points, entropy
+    integral = 0.0
+    for k in range(len(_LEGENDRE_POINTS)):
+        between = variance * math.exp(span * (_LEGENDRE_POINTS[k] + 1) / 2)
+        integral += _LEGENDRE_WEIGHTS[k] * _missing(between, thickest, blurs)
+    return span / 4 * integral
