@@ -7,6 +7,9 @@ from support import fixed_case, small_case, write_case
 from pdlandau import InputError
 from pdlandau.case.reading import read_case
 from pdlandau.initial.files.reading import read_particles
+from pdlandau.initial.placement.lattice import on_lattice
+from pdlandau.initial.placement.orbits import in_even_orbits
+from pdlandau.initial.placement.shapes import GAUSSIAN
 from pdlandau.preparation import prepare
 
 TABLE = np.array([[1.5, -2.25, 0.5], [0.001, 3.0, 1.25], [-4.0, 0.0, 0.25]])
@@ -178,3 +181,16 @@ def test_bad_files_are_named(name, text, message, tmp_path):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=message):
         read_particles(tmp_path / name, None)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_lattice_of_any_count_has_its_temperature(dimension):
+    for count in range(12, 260):
+        for placed in (on_lattice(GAUSSIAN, count, dimension, 0), in_even_orbits(count, dimension)):
+            assert placed.points.shape == (dimension, count)
+            assert placed.weights.min() > 0
+        points, weights, _ = on_lattice(GAUSSIAN, count, dimension, 0)
+        np.testing.assert_allclose((points * weights) @ points.T, np.eye(dimension), atol=1e-12)
+        if count >= 60:
+            fourth = (points**2).sum(axis=0) ** 2 @ weights
+            assert fourth == pytest.approx(dimension * (dimension + 2), rel=0.01)

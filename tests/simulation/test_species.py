@@ -146,10 +146,23 @@ def test_two_identical_halves_evolve_like_the_whole(run):
     assert changes[0] == pytest.approx(changes[1], rel=0.01)
 
 
-@pytest.mark.parametrize("scheme", [{}, {"half_width": 5}])
-def test_species_of_one_thermal_speed_do_not_share_a_lattice(scheme, run):
+@pytest.mark.parametrize("stretch", [1, 1.001, 1.05])
+def test_species_on_one_lattice_exchange_heat_as_maxwellians_do(stretch, run):
+    species = {"a": gaussian(2, 2, 2000), "b": gaussian(3, 3 * stretch**2, 2000)}
+    closed = {name: each | {"model": "maxwellian"} for name, each in species.items()}
+    for each in closed.values():
+        del each["particles"]
+        each["initial"] = each["initial"] | {"mean": [0, 0, 0]}
+    found, exact = (
+        initial_slope(run, two_species(species=each, output__particle_error=False), "a")
+        for each in (species, closed)
+    )
+    np.testing.assert_allclose(found, exact, rtol=0.01)
+
+
+def test_fixed_blobs_of_one_thermal_speed_do_not_share_a_lattice(run):
     species = {"a": gaussian(2, 2, 500), "b": gaussian(3, 3, 500)}
-    result = run(two_species(species=species, scheme=scheme, time__end=0))
+    result = run(two_species(species=species, scheme={"half_width": 5}, time__end=0))
     gaps = result.velocities(0, species="a")[:, None] - result.velocities(0, species="b")
     assert np.linalg.norm(gaps, axis=2).min() > 0.01
 

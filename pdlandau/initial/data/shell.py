@@ -15,16 +15,12 @@ from pdlandau.errors import InputError
 from pdlandau.initial.components import place_alone
 from pdlandau.initial.datum import Datum, Group, Population, Request
 from pdlandau.initial.following import FEWEST_PARTICLES
-from pdlandau.initial.placement.lattice import lattice_kappa, lattice_spacing
-from pdlandau.initial.placement.samples import quietly
+from pdlandau.initial.placement.orbits import in_even_orbits
 from pdlandau.initial.placement.shapes import GAUSSIAN, Placed, Shape
 from pdlandau.keys.values import Value
 
 _REACH = 7.5  # In thermal speeds, on both sides of the shell. The rest weighs under 1e-12.
 _CELLS = 4000
-_WIDENING = 0.7  # In the variance. It gives the final Maxwellian its tails, at nearly even weights.
-# Whitening alone would thicken a thin shell. Each round turns the rays to need less of it.
-_BALANCING_ROUNDS = 6
 
 
 @dataclass(frozen=True)
@@ -38,10 +34,8 @@ class _OnShell:
     @classmethod
     def from_gaussian(cls, placed: Placed, radii: Floats, widths: Floats) -> Self:
         lengths = np.linalg.norm(placed.points, axis=0)
-        # Opposite particles share a speed, so that the shell stays even.
-        first, second = placed.points[:2]
-        keys = np.round([lengths, first**2, first * second], 9).T
-        ranks = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        keys = lengths.round(9)  # The images of a particle share its speed.
+        ranks = np.unique(keys, return_inverse=True)[1]
         shares = np.bincount(ranks, placed.weights)
         levels = (shares.cumsum() - shares / 2)[ranks]
         return cls(placed.points / lengths, levels, placed.weights, radii, widths)
@@ -55,28 +49,13 @@ class _OnShell:
         shares = speeds ** (dimension - 1) * np.exp(-(depths**2) / 2)
         shares /= shares.sum()
         lengths = radius + width * np.interp(self.levels, np.append(0, shares.cumsum()), edges)
-        directions = self.directions
-        for _ in range(_BALANCING_ROUNDS):
-            standard = whiten(directions * lengths, self.weights).points
-            directions = standard / np.linalg.norm(standard, axis=0)
         # Exactly at rest, isotropic in its temperatures, and of the shell's energy.
+        standard = whiten(self.directions * lengths, self.weights).points
         return np.sqrt(shares @ speeds**2 / dimension) * standard
 
     def __call__(self, sites: slice, particles: slice) -> Floats:
         shapes = zip(self.radii[sites], self.widths[sites], strict=True)
         return np.array([self._at_site(*shape)[:, particles] for shape in shapes])
-
-
-def _in_opposite_pairs(gaussian: Shape, count: int) -> Placed:
-    """A quiet sample of a wider Gaussian, weighted back. An odd count ends in a light particle.
-
-    A lattice will not do: its few heavy central points would give the shell a preferred axis.
-    """
-    half = quietly(gaussian, (count + 1) // 2).points
-    points = np.hstack([half, -half])[:, :count]
-    weights = np.exp(-_WIDENING * (points**2).sum(axis=0) / 2)
-    kappa = lattice_kappa(lattice_spacing(GAUSSIAN, count, gaussian.dimension))
-    return Placed(points, weights / weights.sum(), kappa)
 
 
 class Shell(Datum):
@@ -104,7 +83,7 @@ class Shell(Datum):
         axes = np.ones(request.dimension)
         gaussian = Shape(GAUSSIAN, 1.0, 0 * axes, axes, request.first_cloud)
         if request.placement == "grid":
-            placed = _in_opposite_pairs(gaussian, request.count)
+            placed = in_even_orbits(request.count, request.dimension)
         else:
             (placed,) = place_alone([gaussian], [request.count], request)
         velocities = _OnShell.from_gaussian(

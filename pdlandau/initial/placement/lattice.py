@@ -4,11 +4,12 @@ It is hexagonal in 2V and body-centred cubic in 3V. Of all lattices of one densi
 smooth under the narrowest blobs.
 """
 
+import itertools
 import math
 
 import numpy as np
 
-from pdlandau.arrays import Floats, grid_points
+from pdlandau.arrays import Floats, Integers, grid_points
 from pdlandau.collision.score.whitening import whiten
 from pdlandau.initial.placement.shapes import Placed, Profile, ball_volume, rotation
 
@@ -29,6 +30,8 @@ _GENERATORS = {
 # their friction would draw in a nearer particle, at a scale that the blobs cannot see. In 3V the
 # lattice is even about its hole, so that no current flows without a field.
 _HOLES = {2: np.array([0.5, math.sqrt(3) / 6]), 3: np.array([0.0, 0.0, 0.5])}
+_SPARE_RIM = 3  # In spacings. Within it lie enough small orbits to fill up any even count.
+_RIM = 1.1  # In radii of the ball. Only the orbits that fill up the count lie beyond.
 _FEWEST_TO_FIT = 60  # Fewer points may have no positive weights with the right fourth moment.
 _NEWTON_STEPS = 12
 
@@ -50,22 +53,53 @@ def unit_lattice(dimension: int, half_widths: Floats) -> Floats:
     return cells * steps[:, None] + scale * _HOLES[dimension][:, None]
 
 
+def _whole_orbits(points: Floats, count: int) -> Integers:
+    """The innermost ``count`` of 3V points, as whole orbits of the lattice's 16 symmetries.
+
+    The last are the nearest that still fit. An odd count ends in one point of an orbit.
+    """
+    across = np.sort(np.abs(points[:2]), axis=0)
+    # Rounded, so that ties fall the same way on every processor.
+    keys = np.round([(points**2).sum(axis=0), np.abs(points[2]), across[0]], 9)
+    order = np.lexsort(keys[::-1])
+    starts = np.flatnonzero(np.append(True, np.diff(keys[:, order]).any(axis=0)))
+    edges = np.append(starts, len(order))
+    whole = int(np.searchsorted(edges, count, side="right")) - 1
+    kept = [order[: edges[whole]]]
+    missing = count - edges[whole]
+    skipped: list[Integers] = []
+    for start, stop in itertools.pairwise(edges[whole:]):
+        if missing <= 1 and skipped:
+            break
+        if stop - start <= missing:
+            kept.append(order[start:stop])
+            missing -= stop - start
+        else:
+            skipped.append(order[start:stop])
+    return np.concatenate([*kept, skipped[0][:missing]])
+
+
 def _innermost(dimension: int, count: int) -> Floats:
-    """The ``count`` points nearest the origin, of a lattice of unit density."""
+    """``count`` points near the origin, of a lattice of unit density."""
     radius = (count / ball_volume(1, dimension)) ** (1 / dimension)
-    points = unit_lattice(dimension, np.full(dimension, radius + 1))
-    # Ties are broken by what x and −x share, and are rounded to fall alike on every processor.
-    products = [points[a] * points[b] for a in range(dimension) for b in range(a + 1)]
-    keys = np.round([*products, (points**2).sum(axis=0)], 9)
-    return points.take(np.sort(np.lexsort(keys)[:count]), axis=1)
+    points = unit_lattice(dimension, np.full(dimension, radius + _SPARE_RIM))
+    squares = (points**2).sum(axis=0).round(9)
+    if dimension == 2:
+        return points.take(np.sort(np.argsort(squares, kind="stable")[:count]), axis=1)
+    points = points[:, squares <= (radius + _SPARE_RIM) ** 2]
+    return points.take(np.sort(_whole_orbits(points, count)), axis=1)
 
 
-def tilted(weights: Floats, squares: Floats, moments: Floats) -> Floats:
-    """The weights times exp(a + b|x|² + c|x|⁴), such that 1, |x|² and |x|⁴ have these means."""
+def tilted(weights: Floats, squares: Floats, moments: Floats, rim: float = math.inf) -> Floats:
+    """The weights times exp(a + b|x|² + c|x|⁴), such that 1, |x|² and |x|⁴ have these means.
+
+    Beyond the radius ``rim`` the factor is constant, or a few far points would take the whole fit.
+    """
     powers = squares ** np.arange(3)[:, None]
+    exponents = np.minimum(squares, rim**2) ** np.arange(3)[:, None]
     for _ in range(_NEWTON_STEPS):
-        step = np.linalg.solve((powers * weights) @ powers.T, moments - powers @ weights)
-        weights = weights * np.exp(step @ powers)
+        step = np.linalg.solve((powers * weights) @ exponents.T, moments - powers @ weights)
+        weights = weights * np.exp(step @ exponents)
     return weights / weights.sum()
 
 
@@ -79,15 +113,18 @@ def lattice_kappa(spacing: float) -> float:
     return (_LEAST_OVERLAP + _OVERLAP_PER_DECADE * decades) * spacing**2
 
 
-def on_lattice(profile: Profile, count: int, dimension: int, number: int) -> Placed:
-    """Exactly ``count`` particles with the profile's mean, covariance and fourth moment."""
+def on_lattice(profile: Profile, count: int, dimension: int, turn: int) -> Placed:
+    """Exactly ``count`` particles with the profile's mean, covariance and fourth moment.
+
+    At ``turn`` 0 the lattice lies along the axes, and in 3V keeps all its symmetries.
+    """
     spacing = lattice_spacing(profile, count, dimension)
-    # Even the first is turned: squeezed along an axis, aligned rows would fall on each other.
-    points = rotation(number + 1, dimension) @ (spacing * _innermost(dimension, count))
+    points = rotation(turn, dimension) @ (spacing * _innermost(dimension, count))
     squares = (points**2).sum(axis=0)
     weights = profile.density(squares, dimension)
     weights /= weights.sum()
     if count >= _FEWEST_TO_FIT:
         moments = np.array([1, dimension, profile.fourth_moment(dimension)])
-        weights = tilted(weights, squares, moments)
+        rim = _RIM * ball_radius(count, dimension) * profile.reach(dimension)
+        weights = tilted(weights, squares, moments, rim)
     return Placed(whiten(points, weights).points, weights, lattice_kappa(spacing))

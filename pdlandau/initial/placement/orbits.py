@@ -1,0 +1,65 @@
+"""A Gaussian of nearly even weights, in orbits that are each isotropic by themselves.
+
+A lattice will not do for a shell: its few heavy central points would give it a preferred axis.
+This is a quiet sample of a wider Gaussian, weighted back. In 3V each point comes with its 24 images
+under changes of sign and turns of the axes into each other, and in 2V with its 4 quarter turns.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from pdlandau.arrays import Floats
+from pdlandau.initial.placement.lattice import lattice_kappa, lattice_spacing
+from pdlandau.initial.placement.samples import quiet_numbers
+from pdlandau.initial.placement.shapes import GAUSSIAN, Placed
+
+_WIDENING = 0.7  # In the variance. It gives a final Maxwellian its tails.
+_IMAGES = 24
+_FEWEST_WITH_CORE = 3 * _IMAGES
+_CORNERS = np.array(list(itertools.product((1.0, -1.0), repeat=3))).T
+_FACES = np.hstack([np.eye(3), -np.eye(3)])
+
+
+def _in_space(count: int) -> list[Floats]:
+    """Orbits of directions. A cube's faces and corners start it, and fill up an even count.
+
+    The first are the heaviest points, of which a whole orbit would make too coarse a step in speed.
+    """
+    core = [_FACES, _CORNERS / math.sqrt(3)] if count >= _FEWEST_WITH_CORE else []
+    full, rest = divmod(count - sum(orbit.shape[1] for orbit in core), _IMAGES)
+    if rest // 2 in (1, 2, 5) and full:  # These are no sum of eights and sixes.
+        full -= 1
+        rest += _IMAGES
+    faces = next((k for k in range(rest // 6 + 1) if (rest // 2 * 2 - 6 * k) % 8 == 0), 0)
+    corners = (rest - 6 * faces) // 8
+
+    # The third of an octant in which z is the largest. Four times the candidates are ample.
+    _, turns, heights = quiet_numbers(4 * full + _IMAGES, 3, 0.0)
+    sines = np.sqrt(1 - heights**2)
+    octant = np.array(
+        [sines * np.cos(math.pi / 2 * turns), sines * np.sin(math.pi / 2 * turns), heights]
+    )
+    seeds = octant[:, octant.argmax(axis=0) == 2].T[:full]
+    orbits = [np.hstack([np.roll(seed, k)[:, None] * _CORNERS for k in range(3)]) for seed in seeds]
+    return core + orbits + [_CORNERS / math.sqrt(3)] * corners + [_FACES] * faces
+
+
+def _in_plane(count: int) -> list[Floats]:
+    turns = quiet_numbers(count // 4, 2, 0.0)[1]
+    angles = math.pi / 2 * (turns[:, None] + np.arange(4))
+    return list(np.stack([np.cos(angles), np.sin(angles)], axis=1))
+
+
+def in_even_orbits(count: int, dimension: int) -> Placed:
+    """The orbits' radii ascend. Particles that are left over are the outermost, and lightest."""
+    orbits = _in_space(count) if dimension == 3 else _in_plane(count)
+    left_over = count - sum(orbit.shape[1] for orbit in orbits)
+    if left_over:
+        orbits.append(np.hstack([np.eye(dimension), -np.eye(dimension)])[:, :left_over])
+    sizes = np.array([orbit.shape[1] for orbit in orbits])
+    radii = np.repeat(GAUSSIAN.radii((sizes.cumsum() - sizes / 2) / count, dimension), sizes)
+    weights = np.exp(-_WIDENING * radii**2 / 2)
+    kappa = lattice_kappa(lattice_spacing(GAUSSIAN, count, dimension))
+    return Placed(np.hstack(orbits) * radii, weights / weights.sum(), kappa)
