@@ -15,7 +15,7 @@ _MAXWELLIAN_POINTS = 32_000  # They average even a step in the speed to about 1 
 
 @functools.cache
 def _unit_maxwellian(dimension: int) -> Placed:
-    return on_lattice(GAUSSIAN, _MAXWELLIAN_POINTS, dimension, 0)
+    return on_lattice(GAUSSIAN, _MAXWELLIAN_POINTS, dimension, 1)
 
 
 def _as_particles(cloud: Cloud) -> tuple[Floats, Floats]:

@@ -35,6 +35,7 @@ class Scheme(Table):
     epsilon: Value | None = None
     tolerance: FieldTolerance = 1e-4
     summation: Annotated[str, one_of("auto", "direct", "mesh")] = "auto"
+    symmetry: Switch = True
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

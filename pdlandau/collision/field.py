@@ -24,20 +24,20 @@ _NO_WEIGHT = 1e-200  # Lighter particles would underflow in the sums.
 
 
 class Field(NamedTuple):
-    rates: list[Floats]  # This rank's part of each cloud's dv/dt.
+    rates: list[Floats]  # This rank's part of each cloud's dv/dt. With orbits, it is partial.
     method: str
 
 
 def cloud_score(cloud: Cloud, scheme: Scheme, team: Team) -> Score:
     """The score, and this rank's part of the entropy for unit density."""
-    score = following_score if scheme.following else compute_score
-    weights = np.where(
-        cloud.weights > _NO_WEIGHT, cloud.weights, LIGHTEST_SHARE * cloud.weights.max()
-    )
+    options = (cloud.blob_variance, scheme.symmetric, scheme.tolerance, team)
     with team.stopwatch.phase("score"):
-        return score(
-            cloud.points, weights, cloud.blob_variance, scheme.symmetric, scheme.tolerance, team
-        )
+        if scheme.following:
+            return following_score(cloud.points, cloud.weights, *options, cloud.orbits)
+        weights = cloud.weights
+        if weights.min() <= _NO_WEIGHT:
+            weights = np.where(weights > _NO_WEIGHT, weights, LIGHTEST_SHARE * weights.max())
+        return compute_score(cloud.points, weights, *options)
 
 
 class _Species(NamedTuple):
@@ -47,30 +47,49 @@ class _Species(NamedTuple):
     places: dict[int, slice]  # Where each cloud lies among the particles, by its number.
 
 
-def _side_by_side(arrays: list[Floats]) -> Floats:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=-1)
+def _as_particles(cloud: Cloud, score: Score, number: int, soft: bool) -> Particles:
+    epsilon = cloud.blob_variance * score.scale**2
+    softening = None
+    if soft:
+        softening = np.empty((2, len(cloud.weights)))
+        softening[0] = RADIUS_IN_BLOBS**2 * epsilon
+        softening[1] = number
+    orbits = cloud.orbits and (cloud.orbits.order, cloud.orbits.edges)
+    forces = score.values if cloud.mass == 1 else score.values / cloud.mass
+    return Particles(cloud.points, forces, cloud.weights, epsilon, softening, orbits)
+
+
+def _side_by_side(parts: list[Particles], fractions: list[float], places: list[slice]) -> Particles:
+    softenings = [part.softening for part in parts if part.softening is not None]
+    placed = [
+        (part.orbits, own.start) for part, own in zip(parts, places, strict=True) if part.orbits
+    ]
+    orbits = None
+    if placed:
+        orders = [order + start for (order, _), start in placed]
+        edges = [[0], *(own[1:] + start for (_, own), start in placed)]
+        orbits = (np.concatenate(orders), np.concatenate(edges))
+    return Particles(
+        np.hstack([part.points for part in parts]),
+        np.hstack([part.scores for part in parts]),
+        np.hstack([share * part.weights for share, part in zip(fractions, parts, strict=True)]),
+        min(part.epsilon for part in parts),
+        np.hstack(softenings) if softenings else None,
+        orbits,
+    )
 
 
 def _joined(numbers: list[int], clouds: list[Cloud], scores: list[Score], soft: bool) -> _Species:
     """The clouds of these numbers as one species."""
-    own = [clouds[k] for k in numbers]
-    counts = [len(cloud.weights) for cloud in own]
-    density = sum(cloud.density for cloud in own)
-    fractions = [cloud.density / density if density else 1 / len(own) for cloud in own]
-    weights = _side_by_side([f * cloud.weights for f, cloud in zip(fractions, own, strict=True)])
-    epsilons = np.array([clouds[k].blob_variance * scores[k].scale ** 2 for k in numbers])
-    softening = None
-    if soft:
-        softening = np.repeat([RADIUS_IN_BLOBS**2 * epsilons, numbers], counts, axis=1)
-    particles = Particles(
-        _side_by_side([cloud.points for cloud in own]),
-        _side_by_side([scores[k].values for k in numbers]) / own[0].mass,
-        weights,
-        float(epsilons.min()),
-        softening,
-    )
-    places = dict(zip(numbers, slices_of(counts), strict=True))
-    return _Species(particles, density, own[0].mass, places)
+    parts = [_as_particles(clouds[k], scores[k], k, soft) for k in numbers]
+    first = clouds[numbers[0]]
+    if len(parts) == 1:
+        return _Species(parts[0], first.density, first.mass, {numbers[0]: slice(None)})
+    density = sum(clouds[k].density for k in numbers)
+    fractions = [clouds[k].density / density if density else 1 / len(parts) for k in numbers]
+    places = slices_of(part.count for part in parts)
+    particles = _side_by_side(parts, fractions, places)
+    return _Species(particles, density, first.mass, dict(zip(numbers, places, strict=True)))
 
 
 def _by_species(clouds: list[Cloud], scores: list[Score], scheme: Scheme) -> dict[int, _Species]:
@@ -93,7 +112,7 @@ def collide(
     with team.stopwatch.phase("pair sum"):
         pair_sum = PairSum(gamma, scheme.tolerance, scheme.summation, team)
         species = _by_species(clouds, scores, scheme)
-        totals = {a: np.zeros_like(each.particles.points) for a, each in species.items()}
+        totals = {a: np.zeros(each.particles.points.shape) for a, each in species.items()}
         for a, b in itertools.combinations_with_replacement(species, 2):
             if strengths[a, b] == 0:
                 continue

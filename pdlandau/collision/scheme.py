@@ -6,7 +6,7 @@ These are apart from the kernels, so that reading a case or a result compiles no
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,19 @@ class Scheme:
 
 
 PARTICLES, MAXWELLIAN, FIXED = MODELS = ("particles", "maxwellian", "fixed")
+
+
+class Orbits(NamedTuple):
+    """A cloud's particles, grouped with their images under some reflections and turns.
+
+    Orbit k is order[edges[k]:edges[k + 1]], and the first of those represents it.
+    """
+
+    order: Integers  # (N,)
+    edges: Integers  # (orbits + 1,)
+    elements: Integers  # (N,), as ``order``: the matrix that takes the representative there.
+    matrices: Floats  # (group, d, d)
+    projectors: Floats  # (orbits, d, d): onto the vectors that a representative may have.
 
 
 class Cloud(NamedTuple):
@@ -33,6 +46,7 @@ class Cloud(NamedTuple):
     mass: Any = 1.0
     species: int = 0
     model: str = PARTICLES
+    orbits: Orbits | None = None
 
     @property
     def flow(self) -> Floats:

@@ -14,6 +14,7 @@ from pdlandau.simulation.galerkin import GalerkinSystem
 from pdlandau.simulation.node import NodeField
 from pdlandau.simulation.norms import Norms
 from pdlandau.simulation.state import StateSpace
+from pdlandau.simulation.symmetry import find_orbits
 from pdlandau.stepping.chebyshev import Chebyshev
 from pdlandau.stepping.fixed import Euler
 from pdlandau.stepping.midpoint import Midpoint
@@ -49,6 +50,7 @@ def _node_field(problem: Problem) -> NodeField:
     return NodeField(
         clouds=clouds,
         models=[members[species].model for species in clouds.species],
+        orbits=find_orbits(problem),
         masses=parameters.masses[:, clouds.species],
         densities=parameters.densities[:, clouds.species] * clouds.fractions,
         blob_variances=kappas if scheme.following else parameters.epsilons,

@@ -23,5 +23,6 @@ def on_coarser_lattices(case: Case, count: Callable[[int], int]) -> Case:
         if member.initial.can_be_placed_again:
             clouds = member.initial.cloud_count
             member.particles.placement = "grid"
-            member.particles.count = clouds * count(member.count // clouds)
+            each = count(member.count // clouds)
+            member.particles.count = clouds * (each + each % 2)  # An odd count has no symmetry.
     return coarser

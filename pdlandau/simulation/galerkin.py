@@ -109,8 +109,9 @@ class GalerkinSystem:
         rate = space.zeros()
         ledger = space.ledger(rate)
         by_products = np.zeros((BY_PRODUCTS, *ledger.shape[1:3]))
-        for batch in space.batches():
-            values = np.concatenate([space.at_nodes(state, batch) for state in states], axis=1)
+        for batch in space.batches:
+            parts = [space.at_nodes(state, batch) for state in states]
+            values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
             rates = batch_rates(values, batch, ledger, by_products)
             space.add_rates(rates, batch, rate)
         space.finish_rates(rate)

@@ -10,8 +10,9 @@ from scipy.special import xlogy
 
 from pdlandau.arrays import Floats, Nodes
 from pdlandau.clouds import Clouds
+from pdlandau.collision import sums, symmetry
 from pdlandau.collision.field import cloud_score
-from pdlandau.collision.scheme import FIXED, MAXWELLIAN, PARTICLES, Cloud, Scheme, Score
+from pdlandau.collision.scheme import FIXED, MAXWELLIAN, PARTICLES, Cloud, Orbits, Scheme, Score
 from pdlandau.parallel.team import Team
 from pdlandau.simulation.maxwellian_clouds import maxwellian_score, shift_and_stretch
 from pdlandau.simulation.state import BUDGET, GAINED
@@ -32,9 +33,9 @@ class NodeRates(NamedTuple):
     method: str
 
 
-def _dot(first: Floats, second: Floats) -> Floats:
-    """Over the last two axes."""
-    return np.einsum("...ai,...ai->...", first, second)
+def _by_node(values: Floats) -> Floats:
+    """As (nodes, d, N), also at one node."""
+    return values if values.ndim == 3 else values[None]
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class NodeField:
 
     clouds: Clouds
     models: list[str]  # By cloud.
+    orbits: list[Orbits | None]  # By cloud.
     masses: Floats
     densities: Floats
     blob_variances: Floats
@@ -66,6 +68,7 @@ class NodeField:
                 mass=self.masses[node, k],
                 species=int(self.clouds.species[k]),
                 model=model,
+                orbits=self.orbits[k],
             )
             for k, (members, model) in enumerate(zip(self.clouds.slices, self.models, strict=True))
         ]
@@ -84,11 +87,10 @@ class NodeField:
         *nodes, dimension, _ = state.clouds[0].points.shape
         rates = np.zeros((*nodes, dimension, len(self.clouds.weights)))
         ledger = np.zeros((2, *nodes, len(self.clouds), dimension + 1))
-        is_first_rank = state.team.rank == 0
         scoring = ", ".join(dict.fromkeys(score.method for score in state.scores if score.method))
         methods = [scoring and f"score: {scoring}"]
         for term in self.terms:
-            if term.is_shared or is_first_rank:
+            if term.is_shared or state.team.rank == 0:
                 contribution = term(state)
                 for members, rate in zip(self.clouds.slices, contribution.rates, strict=True):
                     rates[..., members] += rate
@@ -96,23 +98,41 @@ class NodeField:
                 ledger[BUDGET, ..., -1] += contribution.energy
                 methods.append(contribution.method)
 
-        by_products = np.zeros((BY_PRODUCTS, *nodes, len(self.clouds)))
-        for k, (cloud, score) in enumerate(zip(state.clouds, state.scores, strict=True)):
-            own = rates[..., self.clouds.slices[k]]
-            weighted = own * cloud.weights
-            gains = ledger[GAINED, ..., k, :]
-            gains[..., :-1] = weighted.sum(axis=-1)
-            gains[..., -1] = _dot(weighted, cloud.points)
-            by_products[ENTROPY, ..., k] = score.entropy
-            by_products[DISSIPATION, ..., k] = -cloud.density * _dot(weighted, score.values)
-            by_products[DEFECT, ..., k] = score.defect * is_first_rank
-            if cloud.model == FIXED:  # What a bath receives leaves the plasma.
-                ledger[BUDGET, ..., k, :] -= gains
-                gains[...] = 0.0
-                own[...] = 0.0
-            elif cloud.model == MAXWELLIAN and self.has_own_terms:
-                own[...] = shift_and_stretch(cloud, own)
+        by_products = np.empty((BY_PRODUCTS, *nodes, len(self.clouds)))
+        for k in range(len(self.clouds)):
+            self._settle(state, k, rates, ledger[:, ..., k, :], by_products[..., k])
+        if orbits := next(filter(None, self.orbits), None):
+            methods.append(f"a symmetry of order {len(orbits.matrices)}")
         return NodeRates(rates, ledger, by_products, "; ".join(filter(None, methods)))
+
+    def _settle(
+        self, state: NodeState, k: int, rates: Floats, ledger: Floats, by_products: Floats
+    ) -> None:
+        """Make cloud k's rates fit its symmetry and its model, and enter what they give it."""
+        cloud = state.clouds[k]
+        score = state.scores[k]
+        members = self.clouds.slices[k]
+        if cloud.orbits:
+            symmetry.average(rates, cloud.orbits, cloud.orbits.order + members.start)
+        found = np.empty((*cloud.points.shape[:-2], ledger.shape[-1] + 1))
+        sums.gains(
+            _by_node(rates),
+            _by_node(cloud.points),
+            _by_node(score.values),
+            members.start,
+            cloud.weights,
+            found.reshape(-1, found.shape[-1]),
+        )
+        by_products[ENTROPY] = score.entropy
+        by_products[DISSIPATION] = -cloud.density * found[..., -1]
+        by_products[DEFECT] = score.defect * (state.team.rank == 0)
+        if cloud.model == FIXED:  # What a bath receives leaves the plasma.
+            ledger[BUDGET] -= found[..., :-1]
+            rates[..., members] = 0.0
+            return
+        ledger[GAINED] = found[..., :-1]
+        if cloud.model == MAXWELLIAN and self.has_own_terms:
+            rates[..., members] = shift_and_stretch(cloud, rates[..., members])
 
     def rates(self, node: Nodes, points: Floats, team: Team) -> NodeRates:
         """Of all (d, N) particles."""

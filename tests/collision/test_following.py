@@ -54,7 +54,7 @@ def test_literal_sums_meshes_and_threads_agree(dimension, monkeypatch):
 
 @pytest.mark.parametrize(("dimension", "symmetric"), [(2, False), (3, False), (2, True)])
 def test_a_gaussian_has_its_exact_score_and_entropy(dimension, symmetric):
-    standard, weights, kappa = on_lattice(GAUSSIAN, 4000, dimension, 0)
+    standard, weights, kappa = on_lattice(GAUSSIAN, 4000, dimension, 1)
     speeds = np.array([3, 0.01, 1])[:dimension, None]
     found = following.following_score(speeds * standard, weights, kappa, symmetric, 1e-6, Team())
     in_bulk = (standard**2).sum(axis=0) < 2.5**2  # The ball's rim has a pressure of its own.
@@ -78,7 +78,7 @@ def test_the_softened_kernel_is_positive_and_keeps_the_integral(dimension):
 def beams(count, dimension, widths):
     clouds = []
     for number, width in enumerate(widths):
-        standard, weights, kappa = on_lattice(GAUSSIAN, count, dimension, number)
+        standard, weights, kappa = on_lattice(GAUSSIAN, count, dimension, number + 1)
         points = width * (standard + 0.1 * standard**2) + number
         clouds.append(Cloud(points, weights, kappa, density=1 / (1 + number)))
     return clouds

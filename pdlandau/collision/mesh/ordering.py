@@ -19,7 +19,7 @@ def bounding_box(points: Floats) -> tuple[Floats, Floats]:
     return points.min(axis=1), points.max(axis=1)
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=16)
 def identity(count: int) -> Integers:
     """The order that moves nothing. Callers share the array, and must not write to it."""
     return np.arange(count)

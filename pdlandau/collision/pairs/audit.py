@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
+from pdlandau.collision.mesh.ordering import identity
 from pdlandau.collision.pairs.kernels import Law, all_pairs
 from pdlandau.collision.pairs.particles import packed_scores, packed_weights
 from pdlandau.compiled import simd
@@ -78,7 +79,9 @@ def _literal_sums(targets: Floats, sources: Floats, count: int, law: Law, team: 
     actions = np.zeros((size, _ROWS))
     reactions = scratch("audit reactions", (size, sources.shape[1]))  # Written, and never used.
     reactions[:, max(start - LANES, 0) : stop + LANES] = 0.0
-    all_pairs(targets, _ROWS, sources, start, stop, False, actions, reactions, law, 0, 1)
+    all_pairs(
+        targets, identity(_ROWS + 1), sources, start, stop, False, actions, reactions, law, 0, 1
+    )
     return actions
 
 

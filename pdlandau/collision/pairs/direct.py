@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from pdlandau.arrays import Floats
-from pdlandau.collision.mesh.ordering import identity
+from pdlandau.collision.mesh.ordering import identity, put_columns
 from pdlandau.collision.pairs.kernels import all_pairs, make_law
 from pdlandau.collision.pairs.particles import Particles, packed_dimension
 from pdlandau.compiled.workspace import zeros
@@ -16,10 +18,9 @@ def in_private_sums(
     """Run work(actions, reactions, worker, workers) on each thread, and add up what they write."""
 
     def one_thread(worker: int, workers: int) -> list[Floats]:
-        names = (f"sum {k} {worker % team.threads}" for k in range(len(packed)))
         sums = [
-            zeros(name, (packed_dimension(rows), rows.shape[1]))
-            for name, rows in zip(names, packed, strict=True)
+            zeros(f"sum {k} {worker % team.threads}", (packed_dimension(rows), rows.shape[1]))
+            for k, rows in enumerate(packed)
         ]
         work(sums[0], sums[-1], worker, workers)
         return sums
@@ -32,19 +33,27 @@ def in_private_sums(
 
 
 def direct_sum(sets: list[Particles], gamma: float, tolerance: float, team: Team) -> list[Floats]:
-    """Every pair within one set, or between two: this rank's part of each set's (d, N) sum."""
+    """Every pair within one set, or between two: this rank's part of each set's (d, N) sum.
+
+    If the first set has orbits, the sums are partial, and need averaging over the symmetry.
+    """
     law = make_law(sets, gamma, tolerance)
-    packed = [
-        particles.pack(f"set {k}", identity(particles.count)) for k, particles in enumerate(sets)
-    ]
+    orders = [identity(particles.count + 1)[:-1] for particles in sets]
+    edges = identity(sets[0].count + 1)
+    if sets[0].orbits:
+        orders[0], edges = sets[0].orbits
+    packed = [sets[k].pack(f"set {k}", order) for k, order in enumerate(orders)]
 
     def work(actions: Floats, reactions: Floats, worker: int, workers: int) -> None:
-        rows = sets[0].count
         sources = sets[-1].count
         same = len(sets) == 1
         all_pairs(
-            packed[0], rows, packed[-1], 0, sources, same, actions, reactions, law, worker, workers
+            packed[0], edges, packed[-1], 0, sources, same, actions, reactions, law, worker, workers
         )
 
-    sums = in_private_sums(packed, team, work)
-    return [total[:, : particles.count].copy() for total, particles in zip(sums, sets, strict=True)]
+    results = [np.empty(particles.points.shape) for particles in sets]
+    for total, order, result in zip(
+        in_private_sums(packed, team, work), orders, results, strict=True
+    ):
+        put_columns(total, order, result)
+    return results

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision import FINEST_MESH_TOLERANCE
+from pdlandau.collision import FINEST_MESH_TOLERANCE, symmetry
 from pdlandau.collision.mesh.ordering import add_columns, identity
 from pdlandau.collision.pairs.direct import direct_sum
 from pdlandau.collision.pairs.maxwell import maxwell_sum
@@ -60,12 +60,22 @@ class PairSum:
         return direct_sum(sets, self.gamma, self.tolerance, self.team)
 
     def _planned(self, sets: list[Particles], insist_on_mesh: bool) -> list[Floats]:
-        outlines = [outline(particles.points) for particles in sets]
         aim = _PLANNED_SHARE * self.tolerance
+        counts = [particles.count for particles in sets]
+        planner = Planner(sets[0].dimension, self.gamma, aim)
+        direct_cost = planner.direct_cost(counts)
+        if sets[0].orbits:
+            direct_cost /= symmetry.saving(sets[0].orbits[1])
+        if direct_cost < planner.least_mesh_cost(counts) and not insist_on_mesh:
+            return self._direct(sets)
+
+        outlines = [outline(particles.points) for particles in sets]
         softening = softening_radius(sets)
         while True:
             planner = Planner(sets[0].dimension, self.gamma, aim, softening)
             cost, mesh = planner.choose(outlines, insist_on_mesh)
+            if sets[0].orbits and direct_cost < cost and not insist_on_mesh:
+                return self._direct(sets)
             if split := find_split(planner, sets, outlines, cost):
                 return self._in_parts(sets, split, insist_on_mesh)
             if mesh is None:

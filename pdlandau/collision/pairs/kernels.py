@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.pairs.particles import Particles
-from pdlandau.collision.pairs.softening import softening_radius, softening_series
+from pdlandau.collision.pairs.softening import is_softened, softening_series
 from pdlandau.compiled import elementary, native, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.simd import Vector
@@ -32,7 +32,8 @@ _COINCIDENT_IN_BLOBS = 1e-11  # A distance, in units of √ε.
 _COINCIDENT_IN_SPEEDS = 1e-14  # The same in units of |v|, some fifty roundings.
 
 _SOURCE_TILE = 384  # Sources that stay in the first-level cache,
-_ROW_TILE = 32  # while this many rows pass over them.
+_ROW_TILE = 32  # while this many rows pass over them,
+_LEAST_TILES = 8  # unless that leaves a worker fewer tiles than this.
 
 
 class Law(NamedTuple):
@@ -60,7 +61,7 @@ def make_law(
 ) -> Law:
     """The law within one set of particles, or between two."""
     dimension = sets[0].dimension
-    least_epsilon = min(each.epsilon for each in sets)
+    least_epsilon = min(sets[0].epsilon, sets[-1].epsilon)
     power = _SHORT_POWER if elementary.allows_short_series(tolerance) else _POWER
     return Law(
         dimension=static(dimension),
@@ -69,7 +70,7 @@ def make_law(
         coincident_squared=_COINCIDENT_IN_BLOBS**2 * least_epsilon,
         cutoff_squared=cutoff**2,
         smooth=smooth,
-        softening=softening_series(gamma, dimension) if softening_radius(sets) else (1.0,),
+        softening=softening_series(gamma, dimension) if is_softened(sets) else (1.0,),
     )
 
 
@@ -121,8 +122,12 @@ def _row(
     reactions: Floats,
     law: Law,
     sums: tuple[Vector, Vector, Vector],
+    repeats: float,
 ) -> tuple[Vector, Vector, Vector]:
-    """Add to ``sums`` what second[start:stop] do to first[i], and to ``reactions`` the reverse."""
+    """Add to ``sums`` what second[start:stop] do to first[i], and to ``reactions`` the reverse.
+
+    The reverse counts ``repeats`` times.
+    """
     size = len(law.dimension)
     stride = second.shape[1]
     x = first[0, i]
@@ -131,7 +136,7 @@ def _row(
     fx = first[size, i]
     fy = first[size + 1, i]
     fz = first[2 * size - 1, i]
-    weight = first[2 * size, i]
+    weight = repeats * first[2 * size, i]
     coincident = law.coincident_squared + _COINCIDENT_IN_SPEEDS**2 * (x * x + y * y + z * z)
     sum_x, sum_y, sum_z = sums
     aligned_start = start & -native.WIDTH
@@ -178,18 +183,20 @@ def _row(
 
 
 @inline
-def _deposit(sums: tuple[Vector, Vector, Vector], actions: Floats, i: int, law: Law) -> None:
+def _deposit(
+    sums: tuple[Vector, Vector, Vector], repeats: float, actions: Floats, i: int, law: Law
+) -> None:
     """Add the lanes of ``sums`` to actions[:, i]."""
-    actions[0, i] += simd.total(sums[0])
-    actions[1, i] += simd.total(sums[1])
+    actions[0, i] += repeats * simd.total(sums[0])
+    actions[1, i] += repeats * simd.total(sums[1])
     if len(law.dimension) == 3:
-        actions[2, i] += simd.total(sums[2])
+        actions[2, i] += repeats * simd.total(sums[2])
 
 
 @kernel
 def all_pairs(
     first: Floats,
-    rows: int,
+    edges: Integers,
     second: Floats,
     start: int,
     stop: int,
@@ -200,20 +207,34 @@ def all_pairs(
     worker: int,
     workers: int,
 ) -> None:
-    """One worker's part of the pairs between first[:rows] and second[start:stop].
+    """One worker's part of the pairs between the orbits of ``first`` and second[start:stop].
 
-    It adds U of ``first`` to the (d, ≥ rows) ``actions``, and U of ``second`` to ``reactions``,
+    It adds the partial U of ``first`` to ``actions``, and that of ``second`` to ``reactions``,
     whose rows are as long as those of ``second``. With ``same``, the two are one set.
     Workers take tiles of rows in turn, which balances the triangle of a cloud with itself.
     """
     zero = native.splat(0.0)
-    for top in range(worker * _ROW_TILE, rows, workers * _ROW_TILE):
-        for left in range(top if same else start, stop, _SOURCE_TILE):
-            right = min(left + _SOURCE_TILE, stop)
-            for i in range(top, min(top + _ROW_TILE, rows)):
-                begin = max(left, i + 1) if same else left
-                sums = _row(first, i, second, begin, right, reactions, law, (zero, zero, zero))
-                _deposit(sums, actions, i, law)
+    rows = len(edges) - 1
+    tile = min(max(rows // (_LEAST_TILES * workers), 1), _ROW_TILE) if workers > 1 else _ROW_TILE
+    for top in range(worker * tile, rows, workers * tile):
+        first_source = edges[top] if same else start
+        # One set with images starts with a further pass, in which each row takes its own orbit.
+        own_pass = _SOURCE_TILE if same and edges[rows] > rows else 0
+        for left in range(first_source - own_pass, stop, _SOURCE_TILE):
+            for row in range(top, min(top + tile, rows)):
+                i = edges[row]
+                following = edges[row + 1]
+                repeats = float(following - i)
+                begin = max(left, following) if same else left
+                end = min(left + _SOURCE_TILE, stop)
+                if left < first_source:  # Both particles of such a pair stand for the same rows.
+                    begin = i + 1
+                    end = following
+                    repeats /= 2
+                if begin < end:
+                    sums = (zero, zero, zero)
+                    sums = _row(first, i, second, begin, end, reactions, law, sums, repeats)
+                    _deposit(sums, repeats, actions, i, law)
 
 
 @inline
@@ -268,5 +289,5 @@ def near_pairs(
                         stop = starts[cell + int(z + half_chord) + 1]
                         start = max(start, i + 1) if same else start
                         if start < stop:
-                            sums = _row(first, i, second, start, stop, reactions, law, sums)
-            _deposit(sums, actions, i, law)
+                            sums = _row(first, i, second, start, stop, reactions, law, sums, 1.0)
+            _deposit(sums, 1.0, actions, i, law)

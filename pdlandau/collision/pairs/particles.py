@@ -6,13 +6,30 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.mesh.ordering import take_columns
+from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
 from pdlandau.compiled.workspace import padded, scratch
 
 _SCALAR_ROWS = 3
+_NO_SOFTENING = np.empty((0, 0))
 
 
-@dataclass(frozen=True)
+@kernel
+def _pack(
+    points: Floats, scores: Floats, weights: Floats, softening: Floats, order: Integers, out: Floats
+) -> None:
+    size = len(points)
+    take_columns(points, order, out)
+    take_columns(scores, order, out[size:])
+    for i in range(len(order)):
+        out[2 * size, i] = weights[order[i]]
+    take_columns(softening, order, out[2 * size + 1 :])
+    for row in range(len(out)):
+        for i in range(len(order), out.shape[1]):
+            out[row, i] = 0.0
+
+
+@dataclass(slots=True)
 class Particles:
     """The particles of one species, or some of them."""
 
@@ -22,6 +39,8 @@ class Particles:
     epsilon: float  # The variance of the narrowest blobs.
     # (2, N): each particle's part of the squared softening radius, and the number of its cloud.
     softening: Floats | None = None
+    # The order and the edges of its orbits, if the plasma has a symmetry.
+    orbits: tuple[Integers, Integers] | None = None
 
     @property
     def count(self) -> int:
@@ -45,14 +64,9 @@ class Particles:
 
         The rows are v (d of them), F (d), w, and the two of ``softening``, if there is any.
         """
-        size = self.dimension
-        packed = scratch(name, (2 * size + _SCALAR_ROWS, padded(len(order) + LANES)))
-        take_columns(self.points, order, packed[:size])
-        take_columns(self.scores, order, packed_scores(packed))
-        take_columns(self.weights[np.newaxis], order, packed[2 * size : 2 * size + 1])
-        if self.softening is not None:
-            take_columns(self.softening, order, packed[2 * size + 1 :])
-        packed[:, len(order) :] = 0.0
+        packed = scratch(name, (2 * self.dimension + _SCALAR_ROWS, padded(len(order) + LANES)))
+        softening = _NO_SOFTENING if self.softening is None else self.softening
+        _pack(self.points, self.scores, self.weights, softening, order, packed)
         return packed
 
 

@@ -112,6 +112,9 @@ class Planner:
         """Of the sum within one set of particles, or between two."""
         return self._prices.pair * self._pair_factor * _pair_count(counts)
 
+    def least_mesh_cost(self, counts: list[int]) -> float:
+        return PRICE_PER_MESH + self._prices.particle * sum(counts)
+
     def maxwellian_cost(self, count: int) -> float:
         """Of the sum within as many particles from a Maxwellian, which is the easy case."""
         return _maxwellian_cost(self._dimension, self._gamma, self._error, count)
@@ -121,8 +124,7 @@ class Planner:
         counts = [each.count for each in outlines]
         direct = Choice(self.direct_cost(counts), None)
         cost_to_beat = math.inf if insist_on_mesh else direct.cost
-        least_mesh_cost = PRICE_PER_MESH + self._prices.particle * sum(counts)
-        if cost_to_beat < least_mesh_cost:
+        if cost_to_beat < self.least_mesh_cost(counts):
             return direct
 
         low = np.minimum(outlines[0].low, outlines[-1].low)

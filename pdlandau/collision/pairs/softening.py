@@ -45,12 +45,19 @@ def softening_series(gamma: float, dimension: int) -> tuple[float, ...]:
     return tuple((both + relief * (first_only - both))[::-1].tolist())
 
 
+def is_softened(sets: list[Particles]) -> bool:
+    """Within one set of particles, or between two. Nothing is, within one cloud."""
+    softening = sets[0].softening
+    if softening is None or sets[-1].softening is None:
+        return False
+    return len(sets) == 2 or softening[1, 0] != softening[1, -1]  # The clouds are in order.
+
+
 def softening_radius(sets: list[Particles]) -> float:
-    """The largest R within one set of particles, or between two. It is 0 within one cloud."""
+    """The largest R."""
+    if not is_softened(sets):
+        return 0.0
     first, last = sets[0].softening, sets[-1].softening
-    if first is None or last is None:
-        return 0.0
-    clouds = first[1]
-    if len(sets) == 1 and clouds.min() == clouds.max():
-        return 0.0
+    assert first is not None
+    assert last is not None
     return math.sqrt(first[0].max() + last[0].max())

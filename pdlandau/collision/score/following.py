@@ -18,21 +18,23 @@ import math
 
 import numpy as np
 
-from pdlandau.arrays import Floats
-from pdlandau.collision.scheme import Score
-from pdlandau.collision.score.fixed import LIGHTEST_SHARE, Tilt, compute_score
-from pdlandau.collision.score.shells import Blurs, shell_correction
+from pdlandau.arrays import Floats, Integers
+from pdlandau.collision import symmetry
+from pdlandau.collision.mesh.ordering import identity
+from pdlandau.collision.scheme import Orbits, Score
+from pdlandau.collision.score.fixed import Tilt, compute_score
+from pdlandau.collision.score.frame import Tilted, tilt, unwhiten, whiten_in_order
+from pdlandau.collision.score.shells import Blurs, add_shell_score
 from pdlandau.collision.score.two_widths import two_width_score
-from pdlandau.collision.score.whitening import whiten
+from pdlandau.compiled.workspace import scratch
 from pdlandau.parallel.team import Team
 
 # Richardson's factors for κ and 2κ. The antisymmetric entropy errs as κ², the symmetric one as κ.
-_ANTISYMMETRIC_MIXING = np.array([4 / 3, -1 / 3])
-_SYMMETRIC_MIXING = np.array([2.0, -1.0])
-# By dimension: up to this count, literal sums take less time than two meshes.
+_ANTISYMMETRIC_MIXING = (4 / 3, -1 / 3)
+_SYMMETRIC_MIXING = (2.0, -1.0)
+# By dimension: up to this many orbits, literal sums take less time than two meshes.
 MOST_DIRECT_PARTICLES = {2: 1200, 3: 2500}
-_TILT_REACH = 7.0  # In thermal speeds. It keeps g below 10⁶ for far outliers.
-_TILT_WIDTH = 1.3  # In κ.
+_TILT_WIDTH = 1.3  # In κ. One tilt, for a width between the two, serves both.
 
 
 def _tilt_rate(kappa: float) -> float:
@@ -41,76 +43,73 @@ def _tilt_rate(kappa: float) -> float:
     return shrink / (2 * (1 + shrink))
 
 
-def _tilt(points: Floats, rate: float) -> Tilt:
-    """g = exp(β s), where s is |x|² in the bulk, and levels off in the far tail."""
-    squares = np.einsum("ai,ai->i", points, points)
-    excess = np.square(np.square(squares / _TILT_REACH**2))
-    damping = 1 / np.sqrt(np.sqrt(1 + excess))
-    return Tilt(np.exp(rate * squares * damping), points * (2 * rate * damping / (1 + excess)))
-
-
-def _symmetric_score(
-    points: Floats, weights: Floats, kappa: float, tolerance: float, team: Team
-) -> tuple[Score, float]:
-    """The extrapolated score, and what its entropy errs by for a Gaussian."""
-    variances = np.array([kappa, 2 * kappa])
-    scores = [compute_score(points, weights, each, True, tolerance, team) for each in variances]
-    bias = -len(points) / 2 * np.log1p(variances)
-    return _mixed(scores, _SYMMETRIC_MIXING), float(_SYMMETRIC_MIXING @ bias)
-
-
-def _antisymmetric_score(
-    points: Floats, weights: Floats, kappa: float, tolerance: float, team: Team
-) -> tuple[Score, float]:
-    """The same. One tilt, for a width between the two, serves both."""
-    dimension, count = points.shape
-    variances = np.array([kappa, 2 * kappa])
-    rate = _tilt_rate(_TILT_WIDTH * kappa)
-    tilt = _tilt(points, rate)
-    mixing = _ANTISYMMETRIC_MIXING
-    if count <= MOST_DIRECT_PARTICLES[dimension]:
-        score = two_width_score(points, weights, tilt, kappa, mixing, tolerance, team)
-    else:
-        parts = [compute_score(points, weights, k, False, tolerance, team, tilt) for k in variances]
-        score = _mixed(parts, mixing)
+def _gaussian_bias(variance: float, rate: float, symmetric: bool) -> float:
+    """What the entropy of blobs of this variance errs by for a Gaussian, on each axis."""
+    if symmetric:
+        return -math.log1p(variance) / 2
     tilted = 1 / (1 - 2 * rate)  # The variance of g f.
-    bias = dimension / 2 * (1 / tilted - 1 / (tilted + variances) - np.log1p(variances / tilted))
-    return score, float(mixing @ bias)
+    return (1 / tilted - 1 / (tilted + variance) - math.log1p(variance / tilted)) / 2
 
 
-def _mixed(scores: list[Score], mixing: Floats) -> Score:
-    narrow, wide = scores
-    values = mixing[0] * narrow.values + mixing[1] * wide.values
-    entropy = mixing[0] * narrow.entropy + mixing[1] * wide.entropy
-    return Score(values, entropy, narrow.method)
+def _extrapolated(
+    cloud: Tilted, edges: Integers, blurs: Blurs, symmetric: bool, tolerance: float, team: Team
+) -> Score:
+    """The partial score of the whitened cloud."""
+    if not symmetric and len(edges) - 1 <= MOST_DIRECT_PARTICLES[len(cloud.points)]:
+        return two_width_score(cloud, edges, blurs.kappa, blurs.mixing, tolerance, team)
+    tilted = None if symmetric else Tilt(cloud.factors, cloud.slopes * cloud.points)
+    narrow, wide = (
+        compute_score(cloud.points, cloud.weights, variance, symmetric, tolerance, team, tilted)
+        for variance in (blurs.kappa, 2 * blurs.kappa)
+    )
+    first, second = blurs.mixing
+    values = first * narrow.values + second * wide.values
+    return Score(values, first * narrow.entropy + second * wide.entropy, narrow.method)
 
 
 def following_score(
-    points: Floats, weights: Floats, kappa: float, symmetric: bool, tolerance: float, team: Team
+    points: Floats,
+    weights: Floats,
+    kappa: float,
+    symmetric: bool,
+    tolerance: float,
+    team: Team,
+    orbits: Orbits | None = None,
 ) -> Score:
     """The score of (d, N) points whose weights sum to 1. A flat cloud raises LinAlgError."""
-    dimension = len(points)
-    frame = whiten(points, weights)
-    floored = np.maximum(weights, LIGHTEST_SHARE * weights.max())
-    extrapolated = _symmetric_score if symmetric else _antisymmetric_score
-    whitened, bias = extrapolated(frame.points, floored, kappa, tolerance, team)
+    points = np.ascontiguousarray(points)
+    dimension, count = points.shape
+    singles = identity(count + 1)
+    order = orbits.order if orbits else singles[:-1]
+    edges = orbits.edges if orbits else singles
+    rows = scratch("whitened", (dimension + 5, count))
+    own_weights, squares, *tilted_rows = rows[dimension:]
+    cloud = Tilted(rows[:dimension], *tilted_rows)
+    factor = np.empty((dimension, dimension))
+    log_volume = whiten_in_order(points, weights, order, cloud, own_weights, factor)
+    if math.isnan(log_volume):
+        raise np.linalg.LinAlgError("the cloud is flat")
+    rate = _tilt_rate(_TILT_WIDTH * kappa)
+    tilt(cloud, edges, rate, squares)
 
-    mixing = _SYMMETRIC_MIXING if symmetric else _ANTISYMMETRIC_MIXING
-    blurs = Blurs(np.array([kappa, 2 * kappa]), mixing, 1 if symmetric else 2)
-    shell_score, shell_entropy = shell_correction(frame.points, weights, blurs)
-
-    inner = whitened.values + shell_score
-    inner -= (inner @ weights)[:, None]  # As the cloud is centred, moving it all changes nothing.
-    defect = (inner * weights) @ frame.points.T + np.eye(dimension)
-    values = frame.inverse.T @ (inner - defect @ frame.points)
-
-    entropy = whitened.entropy - (
-        bias + frame.log_volume - shell_entropy if team.rank == 0 else 0.0
+    blurs = (
+        Blurs(kappa, _SYMMETRIC_MIXING, 1) if symmetric else Blurs(kappa, _ANTISYMMETRIC_MIXING, 2)
     )
+    whitened = _extrapolated(cloud, edges, blurs, symmetric, tolerance, team)
+    if orbits:
+        symmetry.average(whitened.values, orbits, singles[:-1])
+    shell_entropy = add_shell_score(cloud.points, squares, own_weights, blurs, whitened.values)
+    values = np.empty_like(points)
+    squared_defect = unwhiten(whitened.values, cloud.points, own_weights, factor, order, values)
+
+    first, second = blurs.mixing
+    bias = first * _gaussian_bias(kappa, rate, symmetric)
+    bias += second * _gaussian_bias(2 * kappa, rate, symmetric)
+    constant = shell_entropy - dimension * bias - log_volume
     return Score(
         values,
-        entropy,
+        whitened.entropy + (constant if team.rank == 0 else 0.0),
         whitened.method,
-        scale=math.exp(frame.log_volume / dimension),
-        defect=float(np.linalg.norm(defect)) / math.sqrt(dimension),
+        scale=math.exp(log_volume / dimension),
+        defect=math.sqrt(squared_defect / dimension),
     )
