@@ -1,4 +1,4 @@
-"""exp, log and powers on vectors. The library versions work on one number at a time."""
+"""exp, log and a root on vectors. The library versions work on one number at a time."""
 
 import math
 
@@ -9,7 +9,7 @@ from pdlandau.compiled.jit import inline
 from pdlandau.compiled.simd import Vector
 
 SHORT_SERIES_ERROR = 1e-7
-"""A bound on the relative error of ``power`` with ``short`` set, for exponents up to 2."""
+"""A bound on the relative error of a function that takes its short series."""
 
 _ROUNDER = 1.5 * 2.0**52
 _LARGEST_RATIO = (math.sqrt(2) - 1) / (math.sqrt(2) + 1)
@@ -24,7 +24,7 @@ def _economize(taylor: list[float], low: float, high: float, degree: int) -> tup
 _EXP2_TAYLOR = [math.log(2) ** k / math.factorial(k) for k in range(14)]
 _LOG2_TAYLOR = [2 / math.log(2) / (2 * k + 1) for k in range(11)]
 _EXP2, _SHORT_EXP2 = (_economize(_EXP2_TAYLOR, -0.5, 0.5, degree) for degree in (11, 6))
-_LOG2, _SHORT_LOG2 = (_economize(_LOG2_TAYLOR, 0, _LARGEST_RATIO**2, degree) for degree in (7, 3))
+_LOG2 = _economize(_LOG2_TAYLOR, 0, _LARGEST_RATIO**2, degree=7)
 # (1 − e)^(−3/2), for the e < 2⁻¹³ that the rough reciprocal root leaves.
 _CUBE_CORRECTION = (35 / 16, 15 / 8, 3 / 2, 1.0)
 
@@ -44,19 +44,11 @@ def exp2(x: Vector, short: bool) -> Vector:
 
 
 @inline
-def log2(x: Vector, short: bool) -> Vector:
+def log2(x: Vector) -> Vector:
     """log₂ x for positive normal x, from log m = 2 atanh((m − 1)/(m + 1))."""
     exponent, mantissa = simd.split_exponent(x)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    square = ratio * ratio
-    series = simd.polynomial(square, _SHORT_LOG2) if short else simd.polynomial(square, _LOG2)
-    return exponent + ratio * series
-
-
-@inline
-def power(x: Vector, exponent: float, short: bool) -> Vector:
-    """x to any power."""
-    return exp2(exponent * log2(x, short), short)
+    return exponent + ratio * simd.polynomial(ratio * ratio, _LOG2)
 
 
 @inline

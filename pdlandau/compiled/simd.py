@@ -18,12 +18,13 @@ from pdlandau.compiled.lanes import CONTRACT, LanesType, as_vector, broadcast, r
 __all__ = ["register_bits"]
 
 LANES = 8
+STACK_DOUBLES = 400
 Vector = Any
 Pointer = Any
 
-_STACK_DOUBLES = 128
 _DOUBLE_BYTES = 8
 _MANTISSA_BITS = 52
+_SIGN_BIT = 1 << 63
 _EXPONENT_BIAS = 1023
 _ONE_BITS = _EXPONENT_BIAS << _MANTISSA_BITS
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -111,10 +112,10 @@ def store(_: Any, target: Any, offset: Any, value: Any) -> Any:
 
 @intrinsic
 def stack_buffer(_: Any) -> Any:
-    """Room for 128 doubles on the stack, which the compiler may keep in registers."""
+    """Room for ``STACK_DOUBLES`` on the stack, which the compiler may keep in registers."""
 
     def emit(context: Any, builder: Any, *_: Any) -> Any:
-        vectors = ir.ArrayType(LanesType(LANES).layout, _STACK_DOUBLES // LANES)
+        vectors = ir.ArrayType(LanesType(LANES).layout, STACK_DOUBLES // LANES)
         return builder.bitcast(cgutils.alloca_once(builder, vectors), ir.DoubleType().as_pointer())
 
     return types.CPointer(types.float64)(), emit
@@ -244,3 +245,28 @@ def add_to_exponent(_: Any, vector: Any, shifted: Any) -> Any:
         return builder.bitcast(builder.add(bits, step), vector.layout)
 
     return vector(vector, vector), emit
+
+
+@intrinsic
+def look_up_leading(_: Any, table: Any, vector: Any, digits: Any) -> Any:
+    """(table[k], c), where k is made of x's exponent and its first ``digits`` mantissa bits.
+
+    c is the middle of the numbers that share those. The table has 2¹¹⁺ᵈⁱᵍⁱᵗˢ entries.
+    """
+    if not isinstance(digits, types.IntegerLiteral):
+        return None
+    words = vector.integers(64)
+    dropped = _MANTISSA_BITS - digits.literal_value
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kept = builder.and_(builder.bitcast(arguments[1], words), words(_SIGN_BIT - (1 << dropped)))
+        middle = builder.bitcast(builder.or_(kept, words(1 << dropped - 1)), vector.layout)
+        indices = builder.lshr(kept, words(dropped))
+        values = vector.layout(ir.Undefined)
+        for lane in map(ir.IntType(32), range(vector.lanes)):
+            index = builder.extract_element(indices, lane)
+            address = _address(context, builder, table, arguments[0], index, ir.DoubleType())
+            values = builder.insert_element(values, builder.load(address), lane)
+        return context.make_tuple(builder, signature.return_type, [values, middle])
+
+    return types.UniTuple(vector, 2)(table, vector, digits), emit

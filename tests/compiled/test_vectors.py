@@ -7,28 +7,30 @@ import pytest
 from pdlandau.collision.mesh import splines
 from pdlandau.collision.pairs import kernels
 from pdlandau.collision.pairs.particles import Particles
-from pdlandau.compiled import elementary, simd
+from pdlandau.compiled import elementary, powers, simd
 from pdlandau.compiled.jit import static
 
 
 @numba.njit
-def powers(x, exponent, short):
+def on_vectors(x, table, series):
     out = np.empty((2, len(x)))
     for i in range(0, len(x), simd.LANES):
-        simd.store(out, i, elementary.power(simd.load(x, i), exponent, short))
+        simd.store(out, i, powers.power(simd.load(x, i), table, series))
         simd.store(out, len(x) + i, elementary.inverse_three_halves(simd.load(x, i)))
     return out
 
 
 @pytest.mark.parametrize("exponent", [-2, -0.65, 0.5])
-def test_powers_match_the_library(exponent):
-    x = np.exp(np.random.default_rng(0).uniform(-12, 12, 8000))
-    general, coulomb = powers(x, exponent, False)
-    np.testing.assert_allclose(general, x**exponent, rtol=1e-14)
+@pytest.mark.parametrize(
+    ("short", "bound"), [(False, 2e-15), (True, elementary.SHORT_SERIES_ERROR)]
+)
+def test_powers_match_the_library(exponent, short, bound):
+    x = np.exp(np.random.default_rng(0).uniform(-300, 300, 8000))
+    x[:16] = 1 + np.arange(16) / 16  # Where the series has the farthest to go.
+    table = powers.power_table(exponent)
+    general, coulomb = on_vectors(x, table, powers.power_series(exponent, short))
+    np.testing.assert_allclose(general, x**exponent, rtol=bound)
     np.testing.assert_allclose(coulomb, x**-1.5, rtol=1.5e-15)
-    np.testing.assert_allclose(
-        powers(x, exponent, True)[0], x**exponent, rtol=elementary.SHORT_SERIES_ERROR
-    )
 
 
 def packed_multiplies(kernel, *arguments):
@@ -46,7 +48,9 @@ def test_the_pair_loop_uses_the_widest_vector_instructions(gamma):
     cloud, sums = np.zeros((5, 16)), np.zeros((2, 16))
     law = kernels.make_law([Particles(cloud[:2], cloud[2:4], cloud[4], 1.0)], gamma, 0)
     assert (
-        packed_multiplies(kernels.all_pairs, cloud, 4, cloud, 0, 4, True, sums, sums, law, 0, 1)
+        packed_multiplies(
+            kernels.all_pairs, cloud, np.arange(5), cloud, 0, 4, True, sums, sums, law, 0, 1
+        )
         >= 10
     )
 

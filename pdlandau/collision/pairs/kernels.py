@@ -10,28 +10,28 @@ conserves momentum and energy term by term.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.pairs.softening import is_softened, softening_series
-from pdlandau.compiled import elementary, native, simd
+from pdlandau.compiled import elementary, native, powers, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
-from pdlandau.compiled.simd import Vector
+from pdlandau.compiled.simd import Pointer, Vector
 
 CELLS_ACROSS = 2
 """Cells in one cut-off radius, along every axis but the last."""
 CELLS_ALONG = 6
 """The same along the last axis, where neighbouring cells are adjacent in memory."""
 
-# The forms of r^γ.
-_COULOMB = 1
-_POWER = 2
-_SHORT_POWER = 3  # By a shorter series, where the tolerance allows it.
+_COULOMB_GAMMA = -3
+_NO_TABLE = np.empty(0)
 
 # Particles that only round-off has parted still coincide: the singular kernel would blow it up.
 _COINCIDENT_IN_BLOBS = 1e-11  # A distance, in units of √ε.
 _COINCIDENT_IN_SPEEDS = 1e-14  # The same in units of |v|, some fifty roundings.
 
-_SOURCE_TILE = 384  # Sources that stay in the first-level cache,
+_SOURCE_TILE = simd.STACK_DOUBLES - 2 * simd.LANES  # Sources that stay in the first-level cache,
 _ROW_TILE = 32  # while this many rows pass over them,
 _LEAST_TILES = 8  # unless that leaves a worker fewer tiles than this.
 
@@ -44,8 +44,8 @@ class Law(NamedTuple):
     """
 
     dimension: Static
-    form: Static
-    half_gamma: float
+    table: Floats  # For r^γ,
+    series: tuple[float, ...]  # as is this. One term means Coulomb's law, which needs neither.
     coincident_squared: float
     cutoff_squared: float
     smooth: tuple[float, ...]  # Highest power first. One term means that there is no cut-off.
@@ -62,11 +62,12 @@ def make_law(
     """The law within one set of particles, or between two."""
     dimension = sets[0].dimension
     least_epsilon = min(sets[0].epsilon, sets[-1].epsilon)
-    power = _SHORT_POWER if elementary.allows_short_series(tolerance) else _POWER
+    is_coulomb = gamma == _COULOMB_GAMMA
+    is_short = elementary.allows_short_series(tolerance)
     return Law(
         dimension=static(dimension),
-        form=static(_COULOMB if gamma == -3 else power),
-        half_gamma=gamma / 2,
+        table=_NO_TABLE if is_coulomb else powers.power_table(gamma / 2),
+        series=(1.0,) if is_coulomb else powers.power_series(gamma / 2, is_short),
         coincident_squared=_COINCIDENT_IN_BLOBS**2 * least_epsilon,
         cutoff_squared=cutoff**2,
         smooth=smooth,
@@ -77,9 +78,9 @@ def make_law(
 @inline
 def _power(r2: Vector, law: Law) -> Vector:
     """r^γ."""
-    if len(law.form) == _COULOMB:
+    if len(law.series) == 1:
         return elementary.inverse_three_halves(r2)
-    return elementary.power(r2, law.half_gamma, len(law.form) == _SHORT_POWER)
+    return powers.power(r2, law.table, law.series)
 
 
 @inline
@@ -87,7 +88,7 @@ def _softened_power(r2: Vector, radius2: Vector, law: Law) -> Vector:
     """r^γ outside the radius, and the polynomial of ``softening`` inside it."""
     outer = simd.where(r2 > radius2, r2, radius2)
     power = _power(outer, law)
-    if len(law.form) == _COULOMB:  # Here (r² r^γ)² is 1/r², without a division.
+    if len(law.series) == 1:  # Here (r² r^γ)² is 1/r², without a division.
         root = power * outer
         depth = (outer - r2) * (root * root)
     else:
@@ -96,9 +97,10 @@ def _softened_power(r2: Vector, radius2: Vector, law: Law) -> Vector:
 
 
 @inline
-def _scalar(r2: Vector, first: Floats, i: int, second: Floats, j: int, law: Law) -> Vector:
-    """k(r) between first[i] and the vector of particles from second[j] on."""
-    k = _power(r2, law)
+def _scalar(
+    k: Vector, r2: Vector, first: Floats, i: int, second: Floats, j: int, law: Law
+) -> Vector:
+    """From r^γ, k(r) between first[i] and the vector of particles from second[j] on."""
     if len(law.softening) > 1:
         radius_row = 2 * len(law.dimension) + 1
         cloud_row = radius_row + 1
@@ -110,6 +112,22 @@ def _scalar(r2: Vector, first: Floats, i: int, second: Floats, j: int, law: Law)
     if len(law.smooth) > 1:
         k -= simd.polynomial(r2 * (1 / law.cutoff_squared) - 1.0, law.smooth)
     return k
+
+
+@inline
+def _stage_powers(
+    x: float, y: float, z: float, second: Floats, start: int, stop: int, law: Law, out: Pointer
+) -> None:
+    """r^γ between (x, y, z) and second[start:stop], which is at most a tile."""
+    stride = second.shape[1]
+    for j in range(start, stop, native.WIDTH):
+        qx = x - native.load(second, j)
+        qy = y - native.load(second, stride + j)
+        r2 = qx * qx + qy * qy
+        if len(law.dimension) == 3:
+            qz = z - native.load(second, 2 * stride + j)
+            r2 += qz * qz
+        simd.store(out, j - start, _power(r2, law))
 
 
 @inline
@@ -140,6 +158,11 @@ def _row(
     coincident = law.coincident_squared + _COINCIDENT_IN_SPEEDS**2 * (x * x + y * y + z * z)
     sum_x, sum_y, sum_z = sums
     aligned_start = start & -native.WIDTH
+    # Over a long run, a general power gets a loop of its own, as one would run out of registers.
+    is_staged = len(law.series) > 1 and len(law.smooth) == 1
+    staged = simd.stack_buffer()
+    if is_staged:
+        _stage_powers(x, y, z, second, aligned_start, stop, law, staged)
     for j in range(aligned_start, stop, native.WIDTH):
         qx = x - native.load(second, j)
         qy = y - native.load(second, stride + j)
@@ -154,7 +177,8 @@ def _row(
         active = native.within(j, start, stop) & (r2 > coincident)
         if len(law.smooth) > 1:
             active = active & (r2 < law.cutoff_squared)
-        k = simd.where(active, _scalar(r2, first, i, second, j, law), 0.0)
+        power = native.load(staged, j - aligned_start) if is_staged else _power(r2, law)
+        k = simd.where(active, _scalar(power, r2, first, i, second, j, law), 0.0)
         other_weight = native.load(second, 2 * size * stride + j)
         if size == 2:  # A b = k q⊥ (q⊥·b), with q⊥ = (−q_y, q_x).
             k *= qx * by - qy * bx

@@ -136,4 +136,4 @@ def take_logarithm(mesh: Floats, factor: float) -> None:
     for at in range(0, mesh.size, LANES):
         value = simd.load(mesh, at) * factor
         value = simd.where(value > _LEAST_DENSITY, value, _LEAST_DENSITY)
-        simd.store(mesh, at, math.log(2) * elementary.log2(value, False))
+        simd.store(mesh, at, math.log(2) * elementary.log2(value))
