@@ -183,7 +183,14 @@ def _add_paper(commands: Any) -> None:
     )
     paper.add_argument("--quick", action="store_true", help="a small size, in about two minutes")
     paper.add_argument(
-        "--full", action="store_true", help="Test 3 at the paper's size, which needs a cluster"
+        "--full", action="store_true", help="Test 3 against the paper's reference, of order 30"
+    )
+    paper.add_argument(
+        "--orders",
+        type=_count,
+        nargs="+",
+        metavar="M",
+        help="the orders that Test 3 compares (default: 1 2 4 6; with --full, 1 to 12)",
     )
     paper.add_argument(
         "--distribution",

@@ -38,7 +38,8 @@ def _size(options: argparse.Namespace) -> Size:
     if options.quick and options.full:
         raise InputError("--quick and --full: they contradict each other. Give one.")
     distributions = (options.distribution,) if options.distribution else tuple(BETA_SHAPES)
-    return Size(options.quick, options.full, distributions)
+    orders = tuple(sorted({1, *options.orders})) if options.orders else ()
+    return Size(options.quick, options.full, distributions, orders)
 
 
 def _tabulate(claims: ClaimsByTest, path: Path) -> str:

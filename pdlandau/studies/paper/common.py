@@ -20,6 +20,7 @@ class Size:
     quick: bool = False
     full: bool = False  # Test 3 as printed; every other test is at its printed size anyway.
     distributions: tuple[str, ...] = tuple(BETA_SHAPES)
+    orders: tuple[int, ...] = ()  # In place of Test 3's own.
 
     def choose(self, usual: Choice, *, quick: Choice) -> Choice:
         return quick if self.quick else usual

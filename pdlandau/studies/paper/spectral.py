@@ -8,6 +8,7 @@ import numpy as np
 
 from pdlandau.analysis.result import Result
 from pdlandau.arrays import Floats
+from pdlandau.errors import InputError
 from pdlandau.report.drawing import finish, log_plot, panels, save
 from pdlandau.studies.paper.claims import Claim, at_least, at_most
 from pdlandau.studies.paper.common import (
@@ -174,6 +175,12 @@ class Test3:
         else:
             self.orders = size.choose([1, 2, 4, 6], quick=[1, 3])
             self.reference = size.choose(12, quick=5)
+        self.orders = list(size.orders) or self.orders
+        if not 1 < self.orders[-1] < self.reference:
+            raise InputError(
+                f"--orders: the highest is {self.orders[-1]}. Give one from 2 to "
+                f"{self.reference - 1}, below the reference's."
+            )
 
     def variants(self) -> dict[str, Variant]:
         pairs = [*itertools.product(self.orders, repeat=2), (self.reference, self.reference)]
