@@ -23,6 +23,7 @@ CLAIM_NAME = ".pdlandau-claim"
 HEARTBEAT_SECONDS = 1.0
 SILENT_SECONDS = 15.0  # A claim without a heartbeat for this long is dead, even on a slow NFS.
 _UNREADABLE_SECONDS = 2 * HEARTBEAT_SECONDS  # Time for an owner to finish writing its claim.
+_APPEARING_SECONDS = 5.0
 _LOOK_SECONDS = HEARTBEAT_SECONDS / 4
 _SAME_START_SECONDS = 2  # The time of the boot is known only to a second.
 _MOST_CLAIM_BYTES = 4096  # Far more than a claim has.
@@ -106,10 +107,26 @@ def _describe(owner: _Owner | None) -> str:
     return f"process {owner.pid} on {host_name}"
 
 
+def appears(folder: Path, token: str) -> bool:
+    """Whether this process can see the claim with that token, given time for NFS to show it."""
+    deadline = time.monotonic() + _APPEARING_SECONDS
+    while time.monotonic() < deadline:
+        for each in (*folder.parents[::-1], folder):  # Opening a folder makes NFS look afresh.
+            with contextlib.suppress(OSError):
+                os.scandir(each).close()
+        with contextlib.suppress(OSError):
+            seen = _look(folder / CLAIM_NAME)
+            if seen and seen.owner and seen.owner.token == token:
+                return True
+        time.sleep(_LOOK_SECONDS)
+    return False
+
+
 class Claim:
     def __init__(self, folder: Path) -> None:
         self._path = folder / CLAIM_NAME
-        self._owner = _Owner(_host(), os.getpid(), _started(os.getpid()), uuid.uuid4().hex)
+        self.token = uuid.uuid4().hex
+        self._owner = _Owner(_host(), os.getpid(), _started(os.getpid()), self.token)
         self._released = threading.Event()
         while not self._create():
             seen = _look(self._path)

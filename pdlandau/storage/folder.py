@@ -44,8 +44,8 @@ class Folder:
             paths.append(self.checkpoint)
         return paths
 
-    def claim(self) -> None:
-        """Create the folder, and keep other jobs out of it until ``release``."""
+    def claim(self) -> str:
+        """Create the folder, and keep other jobs out until ``release``. Return a token of that."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             self._claim = Claim(self.path)
@@ -58,6 +58,7 @@ class Folder:
                 f"{self.path}: cannot be used for output ({error.strerror}). Choose another with "
                 "-o."
             ) from None
+        return self._claim.token
 
     def release(self) -> None:
         if self._claim:
