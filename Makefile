@@ -14,7 +14,7 @@ install: .venv/installed
 	touch $@
 
 run: install
-	$(MPIRUN) $(BIN)/pdlandau run configs/bkw.toml --overwrite --node-groups auto
+	$(MPIRUN) $(BIN)/pdlandau run configs/bkw.toml --overwrite
 
 test: install
 	$(BIN)/python -m pytest -n 2 --dist worksteal

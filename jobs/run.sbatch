@@ -14,5 +14,5 @@
 
 source jobs/environment.sh || exit 1
 
-srun "$PDLANDAU" run "${1:-configs/bkw.toml}" --resume --node-groups auto "${@:2}"
+srun "$PDLANDAU" run "${1:-configs/bkw.toml}" --resume "${@:2}"
 requeue_if_stopped $?

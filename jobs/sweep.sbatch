@@ -20,5 +20,5 @@ values=(0 -1 -2 -3)
 
 setting=$key=${values[SLURM_ARRAY_TASK_ID]}
 srun "$PDLANDAU" run "${1:-configs/bkw.toml}" --set "$setting" -o "output/sweep/$setting" \
-  --resume --node-groups auto "${@:2}"
+  --resume "${@:2}"
 requeue_if_stopped $?

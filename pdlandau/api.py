@@ -51,7 +51,7 @@ def run(
     set: Mapping[str, Any] | None = None,
     progress: bool = False,
     threads: int | None = None,
-    node_groups: int | str = 1,
+    node_groups: int | str | None = None,
     walltime: float | None = None,
 ) -> Result:
     """Run a case, given as a path or as a dict like the TOML, and return its result.

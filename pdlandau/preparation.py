@@ -191,7 +191,7 @@ def _with_fixed_blobs(given: Case, expansion: Expansion, key: str, reason: str) 
 
 def prepare(
     given: Case,
-    check_size: Callable[[Case, Expansion], None] = lambda *_: None,
+    check_size: Callable[[Case, Expansion], object] = lambda *_: None,
     expansion: Expansion | None = None,
 ) -> Problem:
     """Resolve a case. ``check_size`` sees its counts before any particle is placed.

@@ -16,7 +16,7 @@ def electrons(tolerance: float) -> tuple[pdlandau.Result, pdlandau.Statistic]:
     case = tomllib.loads(Path("configs/burning_plasma.toml").read_text("utf-8"))
     case["species"]["alpha"]["particles"]["count"] = 250
     case["chaos"]["tolerance"] = tolerance
-    result = pdlandau.run(case, f"output/sparse_{tolerance}", overwrite=True, node_groups="auto")
+    result = pdlandau.run(case, f"output/sparse_{tolerance}", overwrite=True)
     return result, result.statistic("heating", case["time"]["end"], "e")
 
 

@@ -58,15 +58,14 @@ def _add_folder(parser: argparse.ArgumentParser, default: str) -> None:
     )
 
 
-def _add_groups(parser: argparse.ArgumentParser, default: int | str) -> None:
+def _add_groups(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--node-groups",
         type=_groups,
-        default=default,
         metavar="G",
         help=(
             "groups of ranks that split the quadrature nodes: a divisor of the rank count, or "
-            f"auto (default: {default})"
+            "auto (default: as a resumed run had them, else auto)"
         ),
     )
 
@@ -91,7 +90,7 @@ def _add_run(commands: Any) -> None:
         type=_count,
         help="threads in each rank (default: OMP_NUM_THREADS, SLURM_CPUS_PER_TASK, or 1)",
     )
-    _add_groups(run, 1)
+    _add_groups(run)
 
 
 def _add_check(commands: Any) -> None:
@@ -171,7 +170,7 @@ def _add_converge(commands: Any) -> None:
         help="default: exact for --count where there is one, else the finest run",
     )
     _add_folder(converge, "output/CASE-by-order, -count or -step")
-    _add_groups(converge, "auto")
+    _add_groups(converge)
 
 
 def _add_paper(commands: Any) -> None:
@@ -198,7 +197,7 @@ def _add_paper(commands: Any) -> None:
         help="only this variant of Tests 2 and 3",
     )
     _add_folder(paper, "output/paper, or output/paper-quick")
-    _add_groups(paper, "auto")
+    _add_groups(paper)
 
 
 def _add_bench(commands: Any) -> None:
@@ -246,7 +245,7 @@ def _add_scaling(commands: Any) -> None:
         help="for project, in bytes a second and rank (default: 2e9)",
     )
     _add_folder(scaling, "output/scaling")
-    _add_groups(scaling, 1)
+    _add_groups(scaling)
 
 
 def build_parser() -> argparse.ArgumentParser:

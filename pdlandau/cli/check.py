@@ -16,6 +16,7 @@ from pdlandau.problem import Problem
 from pdlandau.simulation.console import Console, aligned, clock
 from pdlandau.simulation.driver import counted, describe_size
 from pdlandau.simulation.forecast import Forecast, forecast
+from pdlandau.simulation.layout import fit_groups
 from pdlandau.simulation.resources import bytes_per_rank, gigabytes, history_bytes, require_memory
 from pdlandau.stepping.stability import EULER_INTERVAL, euler_warning
 
@@ -45,8 +46,8 @@ def _plasma_rows(problem: Problem) -> Rows:
     return rows
 
 
-def _cost_rows(problem: Problem, ahead: Forecast, ranks: int) -> Rows:
-    each = bytes_per_rank(problem.case, problem.expansion, ranks)
+def _cost_rows(problem: Problem, ahead: Forecast, ranks: int, groups: int) -> Rows:
+    each = bytes_per_rank(problem.case, problem.expansion, ranks, groups)
     total = each * ranks + history_bytes(problem.case, problem.expansion)
     duration = f"about {clock(ahead.seconds / ranks)} on {counted(ranks, 'rank')}"
     rows = [
@@ -84,7 +85,8 @@ def command(options: argparse.Namespace) -> None:
         selector = build_selector(case)
         problem = prepare(case, expansion=build_expansion(case, selector.rule(selector.start())))
     ahead = forecast(problem)
-    rows = _cost_rows(problem, ahead, ranks) + _rule_rows(problem)
+    groups = fit_groups(case, problem.expansion, "auto", ranks, on_one_host)
+    rows = _cost_rows(problem, ahead, ranks, groups) + _rule_rows(problem)
     if case.plasma:
         rows += _plasma_rows(problem)
     # As comments, so that the whole output is itself a case file.

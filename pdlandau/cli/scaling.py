@@ -5,7 +5,8 @@ from pathlib import Path
 
 from pdlandau.case.reading import read_case
 from pdlandau.errors import InputError
-from pdlandau.parallel.launch import allowed_cores, fit_groups
+from pdlandau.parallel.launch import allowed_cores
+from pdlandau.parallel.layout import group_choices
 from pdlandau.preparation import prepare
 from pdlandau.simulation.console import Console, aligned
 from pdlandau.simulation.resources import require_memory
@@ -26,6 +27,8 @@ def _measure(options: argparse.Namespace, folder: Path, console: Console) -> lis
     case = read_case(path, options.settings)
     cores = len(allowed_cores())
     counts = _rank_counts(options, cores)
+    for ranks in set(counts) - {1}:  # Refuse a number of groups now, and not after hours of runs.
+        group_choices(options.node_groups or "auto", ranks, case.most_nodes)
     if counts[-1] > cores and not options.launcher:
         console.warn(f"there are only {cores} cores, so the times on more ranks say little.")
 
@@ -33,7 +36,7 @@ def _measure(options: argparse.Namespace, folder: Path, console: Console) -> lis
         settings = list(options.settings)
         if options.kind == "weak":
             settings += scaling.weak_settings(case, ranks / counts[0])
-        groups = fit_groups(options.node_groups if ranks > 1 else 1, ranks, case.most_nodes)
+        groups = (options.node_groups or "auto") if ranks > 1 else 1
         extra = [f"--node-groups={groups}", *(f"--set={setting}" for setting in settings)]
         output = folder / options.kind / f"ranks_{ranks}"
         return scaling.timing_of(launch_run(path, output, ranks, extra, options.launcher))
@@ -63,7 +66,7 @@ def _project(options: argparse.Namespace, folder: Path, console: Console) -> Non
     folder.mkdir(parents=True, exist_ok=True)
     series = {}
     for name, groups in (("particle blocks", 1), ("node groups", "auto")):
-        layouts = [(ranks, fit_groups(groups, ranks, nodes)) for ranks in counts]
+        layouts = [(ranks, group_choices(groups, ranks, nodes)[0]) for ranks in counts]
         series[name] = [projection.timing(*layout) for layout in layouts]
         table = scaling.tabulate(series[name], folder / f"projection_{name.replace(' ', '_')}.csv")
         console.say(f"\n{name}: {projection.first_limit(layouts)}\n{aligned(table)}")

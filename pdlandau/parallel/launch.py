@@ -1,4 +1,4 @@
-"""Start MPI safely, and fit the threads and the node groups to what was launched."""
+"""Start MPI safely, and fit the threads to what was launched."""
 
 import math
 import os
@@ -16,7 +16,6 @@ _SIZE_VARIABLES = ("PMI_SIZE", "MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE", "SLURM
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK")
 _MOST_CORES = 4096  # On one host. All ranks need masks of the same length.
 _SHARE_ROUND_OFF = 1e-9  # So that three thirds of a core count as one.
-_LEAST_BUSY = 0.9  # The share of the groups' turns in which they must have a node.
 
 
 def _whole_variable(name: str) -> int:
@@ -70,12 +69,9 @@ def allowed_cores() -> set[int]:
     return set(range(os.cpu_count() or 1))
 
 
-def wanted_threads() -> int:
-    """What the environment asks for; else one."""
-    for name in _THREAD_VARIABLES:
-        if count := _whole_variable(name):
-            return count
-    return 1
+def wanted_threads() -> int | None:
+    """What the environment asks for."""
+    return next(filter(None, map(_whole_variable, _THREAD_VARIABLES)), None)
 
 
 def fit_threads(wanted: int | None, ranks: Ranks) -> int:
@@ -85,23 +81,6 @@ def fit_threads(wanted: int | None, ranks: Ranks) -> int:
     ranks_per_core = np.maximum(ranks.from_host(mask).sum(axis=0), 1.0)
     share = (mask / ranks_per_core).sum()
     whole_cores = math.floor(share + _SHARE_ROUND_OFF)
-    own = min(wanted or wanted_threads(), whole_cores)
+    own = min(wanted or wanted_threads() or 1, whole_cores)
     least = int(ranks.from_all(np.array([float(own)])).min())
     return max(least, 1)
-
-
-def _keeps_busy(groups: int, nodes: int) -> bool:
-    rounds = math.ceil(nodes / groups)
-    return nodes >= _LEAST_BUSY * groups * rounds
-
-
-def fit_groups(wanted: int | str, size: int, nodes: int) -> int:
-    """The number of node groups. "auto" takes the most that keeps nine tenths of the ranks busy."""
-    divisors = [groups for groups in range(1, size + 1) if size % groups == 0]
-    if wanted == "auto":
-        return max(groups for groups in divisors if _keeps_busy(groups, nodes))
-    if wanted not in divisors:
-        raise InputError(
-            f"node groups: {wanted} does not divide {size} ranks. Use auto, or one of {divisors}."
-        )
-    return int(wanted)

@@ -1,7 +1,6 @@
 """The ranks of a run, in the one-process form that needs no MPI.
 
-Every rank owns a block of particles at all modes. For an evaluation the ranks form node groups:
-each group is a team that takes one quadrature node at a time, and needs all particles there.
+Every rank owns a block of particles at all modes. For an evaluation the ranks form node groups.
 """
 
 import contextlib
@@ -9,6 +8,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from pdlandau.arrays import Floats, even_block
+from pdlandau.parallel.grouping import Grouping
+from pdlandau.parallel.layout import plan_turns
 from pdlandau.parallel.stopwatch import Stopwatch
 from pdlandau.parallel.team import Team
 
@@ -18,18 +19,30 @@ Outcome = TypeVar("Outcome")
 class Ranks:
     rank = 0
     size = 1
-    groups = 1
-    group = 0
     on_this_host = 1
     comm: Any = None
 
     def __init__(self, threads: int = 1) -> None:
         self.stopwatch = Stopwatch()
-        self.team = Team(threads, self.stopwatch)
+        self.arrange(1, threads)
 
     def arrange(self, groups: int, threads: int) -> None:
-        """Form the node groups, and give each rank its threads."""
-        self.team = Team(threads, self.stopwatch)
+        """Set the most node groups, and each rank's threads."""
+        self.groups = groups
+        self.threads = threads
+        self._groupings: dict[int, Grouping] = {}
+
+    def _form(self, groups: int) -> Grouping:
+        return Grouping(Team(self.threads, self.stopwatch))
+
+    def turns(self, nodes: int) -> Iterator[tuple[slice, Grouping]]:
+        """The nodes of each turn, and the groups that take them. All ranks iterate together."""
+        first = 0
+        for groups in plan_turns(nodes, self.groups, self.size):
+            if groups not in self._groupings:
+                self._groupings[groups] = self._form(groups)
+            yield slice(first, first + groups), self._groupings[groups]
+            first += groups
 
     def block(self, count: int) -> tuple[int, int]:
         """The particles that this rank owns."""
@@ -50,17 +63,6 @@ class Ranks:
     def on_root(self, action: Callable[[], Outcome]) -> Outcome:
         """Run on rank 0. All ranks get its result, or raise its PdlandauError."""
         return action()
-
-    def to_teams(self, blocks: Floats, count: int) -> Floats | None:
-        """From (nodes, rows, block) at one node a group, all (rows, count) at this group's node.
-
-        None if there are too few nodes for this group to get one.
-        """
-        return blocks[0]
-
-    def from_teams(self, part: Floats | None, out: Floats, count: int) -> None:
-        """Add up each team's parts (rows, count), and hand each rank its block of every node."""
-        out[0] = part
 
     def to_root(self, block: Floats, count: int, start: int, stop: int) -> Floats:
         """On rank 0, the particles start..stop of an array whose first axis is distributed."""

@@ -70,7 +70,7 @@ class Archive:
         self._file_numbers = itertools.count(ranks.on_root(lambda: secrets.randbits(127)))
         progress.layout = {
             "ranks": ranks.size,
-            "threads": ranks.team.threads,
+            "threads": ranks.threads,
             "node_groups": ranks.groups,
         }
         progress.versions = versions() if ranks.rank == 0 else {}

@@ -37,19 +37,26 @@ class Choosing:
     """Every rank takes part, and rank 0 decides."""
 
     def __init__(
-        self, centre: Problem, folder: Folder, ranks: Ranks, stop: StopRequest, console: Silent
+        self,
+        centre: Problem,
+        folder: Folder,
+        ranks: Ranks,
+        layout: dict[str, int],
+        stop: StopRequest,
+        console: Silent,
     ) -> None:
-        """``centre`` is the case, resolved at its first node."""
+        """``centre`` is the case, resolved at its first node. ``layout`` is for the run to come."""
         self._centre = centre
         self._folder = folder
         self._ranks = ranks
+        self._layout = layout
         self._stop = stop
         self._console = console
         self._selector = ranks.on_root(lambda: build_selector(centre.case))
 
     def _save(self, search: Search, steps: Floats, seconds: float) -> None:
         stored = StoredSearch(
-            to_toml(self._centre.case), self._centre.digests, search, steps, seconds
+            to_toml(self._centre.case), self._centre.digests, search, steps, seconds, self._layout
         )
         partial = self._folder.new_partial()
         write_search(partial, stored)

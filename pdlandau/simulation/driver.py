@@ -16,21 +16,21 @@ from pdlandau.case.reading import CaseSource, Settings, read_case
 from pdlandau.case.rules import build_expansion
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
-from pdlandau.chaos.sparse import SparseRule
 from pdlandau.errors import InputError
-from pdlandau.parallel.launch import fit_groups, fit_threads, start_ranks
+from pdlandau.parallel.launch import fit_threads, start_ranks
 from pdlandau.parallel.ranks import Outcome, Ranks
 from pdlandau.parallel.stopwatch import Stopwatch
 from pdlandau.preparation import prepare
 from pdlandau.problem import Problem
 from pdlandau.simulation.choosing import Choosing
 from pdlandau.simulation.console import Silent
+from pdlandau.simulation.layout import Wishes, fit_groups
 from pdlandau.simulation.loop import Simulation
-from pdlandau.simulation.resources import require_memory
 from pdlandau.simulation.restart import inherit_scheme, open_folder, open_search
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.stages import refuse_own_folder
 from pdlandau.storage.folder import Folder
+from pdlandau.storage.sharing import claim_for_all
 
 
 @dataclass
@@ -40,7 +40,7 @@ class RunOptions:
     resume: bool = False
     overwrite: bool = False
     threads: int | None = None
-    node_groups: int | str = 1
+    node_groups: int | str | None = None
     stop: StopRequest = field(default_factory=StopRequest)
     console: Silent = field(default_factory=Silent)
     comm: Any = None
@@ -90,14 +90,6 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{ending}"
 
 
-def _size_check(ranks: Ranks, options: RunOptions) -> Callable[[Case, Expansion], None]:
-    def check(case: Case, expansion: Expansion) -> None:
-        groups = fit_groups(options.node_groups, ranks.size, expansion.node_count)
-        require_memory(case, expansion, ranks.size, ranks.on_this_host, groups)
-
-    return check
-
-
 def _read(source: CaseSource, settings: Settings, folder: Folder, options: RunOptions) -> Case:
     if options.resume and options.overwrite:
         raise InputError("resume and overwrite: they contradict each other. Give one.")
@@ -111,27 +103,20 @@ def _read(source: CaseSource, settings: Settings, folder: Folder, options: RunOp
 
 
 def _announce(problem: Problem, ranks: Ranks, asked_threads: int | None, console: Silent) -> None:
-    """Say what runs on how many cores, and how it might use them better."""
-    threads = counted(ranks.team.threads, "thread")
-    if asked_threads and ranks.team.threads < asked_threads:
+    """Say what runs on how many cores."""
+    threads = counted(ranks.threads, "thread")
+    if asked_threads and ranks.threads < asked_threads:
         console.warn(f"there are cores for only {threads} a rank, not {asked_threads}.")
     groups = f" in {ranks.groups} node groups" if ranks.groups > 1 else ""
     console.say(f"{describe_size(problem)}; {counted(ranks.size, 'rank')} × {threads}{groups}")
-    if ranks.groups == 1 and fit_groups("auto", ranks.size, problem.expansion.node_count) > 1:
-        console.say("(--node-groups auto would probably be faster)")
 
 
-def _chosen_rule(
-    centre: Problem, folder: Folder, ranks: Ranks, stop: StopRequest, console: Silent
-) -> tuple[SparseRule, list[str]]:
-    """And the warning, if it does not meet its tolerance."""
-    stored = ranks.on_root(lambda: open_search(centre, folder, console))
-    ranks.arrange(ranks.size, 1)  # A pilot's nodes are too small to share.
-    rule, error = Choosing(centre, folder, ranks, stop, console).run(stored)
-    chaos = centre.case.chaos
+def _shortfall_notes(case: Case, error: float) -> list[str]:
+    """The warning, if a sparse rule does not meet its tolerance."""
+    chaos = case.chaos
     if error <= chaos.tolerance:
-        return rule, []
-    return rule, [
+        return []
+    return [
         f"chaos.max_nodes: within {chaos.max_nodes:,} nodes the sparse rule reached an error of "
         f"{error:.2g} standard deviations, not chaos.tolerance = {chaos.tolerance:g}. Raise "
         "either, or narrow the inputs."
@@ -140,14 +125,21 @@ def _chosen_rule(
 
 def _run_in_folder(case: Case, folder: Folder, ranks: Ranks, options: RunOptions) -> None:
     console = options.console if ranks.rank == 0 else Silent()
-    check_size = _size_check(ranks, options)
-    problem = ranks.on_root(lambda: prepare(case, check_size))
+    wishes = Wishes(options.node_groups, options.threads)
+
+    def groups_for(case: Case, expansion: Expansion) -> int:
+        return fit_groups(case, expansion, wishes.node_groups, ranks.size, ranks.on_this_host)
+
+    problem = ranks.on_root(lambda: prepare(case, groups_for))
+    claim_for_all(folder, ranks)
     stored = ranks.on_root(
         lambda: open_folder(problem, folder, options.resume, options.overwrite, console)
     )
     if stored and stored.progress.snapshot_times[-1] >= case.time.end:
         console.say(f"{folder.path} is already finished, at t = {stored.progress.time:g}")
         return
+    if stored:
+        wishes = wishes.keeping(stored.progress.layout, ranks.size)
     if case.is_sparse:
         notes: list[str] = []
         if stored:
@@ -155,12 +147,19 @@ def _run_in_folder(case: Case, folder: Folder, ranks: Ranks, options: RunOptions
         else:
             for note in problem.notes:  # Before any time is spent on the pilots.
                 console.warn(note)
-            rule, notes = _chosen_rule(problem, folder, ranks, options.stop, console)
-        problem = ranks.on_root(lambda: prepare(case, check_size, build_expansion(case, rule)))
+            if search := ranks.on_root(lambda: open_search(problem, folder, console)):
+                wishes = wishes.keeping(search.layout, ranks.size)
+            layout = wishes.as_layout(ranks.size)
+            ranks.arrange(ranks.size, 1)  # A pilot's nodes are too small for threads.
+            rule, error = Choosing(problem, folder, ranks, layout, options.stop, console).run(
+                search
+            )
+            notes = _shortfall_notes(case, error)
+        problem = ranks.on_root(lambda: prepare(case, groups_for, build_expansion(case, rule)))
         problem.notes += notes
 
-    groups = fit_groups(options.node_groups, ranks.size, problem.expansion.node_count)
-    ranks.arrange(groups, fit_threads(options.threads, ranks))
+    groups = ranks.on_root(lambda: groups_for(problem.case, problem.expansion))
+    ranks.arrange(groups, fit_threads(wishes.threads, ranks))
     _announce(problem, ranks, options.threads, console)
     simulation = Simulation(problem, ranks, folder, stored, options.stop, console)
     if case.is_sparse:

@@ -20,7 +20,7 @@ from pdlandau.terms import maxwellians
 _FASTEST = 1e70  # Beyond this, fourth powers overflow.
 _ALONE = Team()
 
-RatesAt = Callable[[int, Floats], NodeRates]
+RatesAt = Callable[[int, Floats, Team], NodeRates]
 # From a batch's (nodes, rows, block) values, its rates. It fills in the ledger and the by-products.
 BatchRates = Callable[[Floats, Batch, Floats, Floats], Floats]
 
@@ -29,12 +29,12 @@ class Interrupted(Exception):  # noqa: N818 (it is no error)
     """A rank was asked to stop. All ranks raise it together, at the end of an evaluation."""
 
 
-def _safely(rates_at: RatesAt, node: int, points: Floats) -> NodeRates | None:
+def _safely(rates_at: RatesAt, node: int, points: Floats, team: Team) -> NodeRates | None:
     """None if the particles have left the range in which the field can be computed."""
     # The kernels index memory by position, so they must never see NaN.
     if points.min(initial=0.0) > -_FASTEST and points.max(initial=0.0) < _FASTEST:
         with contextlib.suppress(np.linalg.LinAlgError):  # A cloud has been squeezed flat.
-            return rates_at(node, points)
+            return rates_at(node, points, team)
     return None
 
 
@@ -84,15 +84,13 @@ class GalerkinSystem:
     ) -> Floats:
         """This rank's block of the rates at a batch's nodes, which the groups take in turns."""
         space = self.space
-        ranks = space.ranks
         rates = np.empty((len(values), *space.shape[1:]))
-        for first in range(0, len(values), ranks.groups):
-            turn = slice(first, first + ranks.groups)
-            node = batch.nodes.start + first + ranks.group
-            points = ranks.to_teams(values[turn], space.count)
+        for turn, grouping in space.ranks.turns(len(values)):
+            node = batch.nodes.start + turn.start + grouping.number
+            points = grouping.to_teams(values[turn], space.count)
             if points is None:  # There are too few nodes left for this group to get one.
                 part = None
-            elif found := _safely(rates_at, node, points):
+            elif found := _safely(rates_at, node, points, grouping.team):
                 part = found.particles
                 ledger[:, node] = found.ledger
                 by_products[:, node] = found.by_products
@@ -100,7 +98,7 @@ class GalerkinSystem:
             else:
                 part = np.zeros((space.dimension, space.count))
                 by_products[:, node] = np.nan
-            ranks.from_teams(part, rates[turn], space.count)
+            grouping.from_teams(part, rates[turn], space.count)
         return rates
 
     def _sweep(self, states: list[Floats], batch_rates: BatchRates) -> Evaluation:
@@ -130,13 +128,10 @@ class GalerkinSystem:
     def evaluate(self, state: Floats) -> Evaluation:
         if self.field.takes_many_nodes:
             return self._sweep([state], self._all_at_once)
-        rates_at = functools.partial(self.field.rates, team=self.space.ranks.team)
-        return self._sweep([state], functools.partial(self._in_turns, rates_at))
+        return self._sweep([state], functools.partial(self._in_turns, self.field.rates))
 
     def discrete_rate(self, start: Point, state: Floats) -> Floats:
-        team = self.space.ranks.team
-
-        def rates_at(node: int, points: Floats) -> NodeRates:
+        def rates_at(node: int, points: Floats, team: Team) -> NodeRates:
             before, after = np.split(points, 2)
             entropies = start.evaluation.by_products[ENTROPY, node]
             return self.field.discrete_rates(node, before, after, entropies, team)

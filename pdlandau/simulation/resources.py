@@ -85,9 +85,10 @@ def host_bytes() -> float:
     return min(limits)
 
 
-def require_memory(
+def memory_shortage(
     case: Case, expansion: Expansion, ranks: int, on_this_host: int, groups: int
-) -> None:
+) -> tuple[float, float] | None:
+    """The bytes that are needed and those that there are, if they are too few."""
     per_rank = bytes_per_rank(case, expansion, ranks, groups)
     history = history_bytes(case, expansion)
     needed = per_rank * on_this_host + history
@@ -96,7 +97,14 @@ def require_memory(
     if process_limit != resource.RLIM_INFINITY and per_rank + history > process_limit:
         needed = per_rank + history
         available = process_limit
-    if needed > available:
+    return (needed, available) if needed > available else None
+
+
+def require_memory(
+    case: Case, expansion: Expansion, ranks: int, on_this_host: int, groups: int
+) -> None:
+    if shortage := memory_shortage(case, expansion, ranks, on_this_host, groups):
+        needed, available = shortage
         raise InputError(
             f"particles.count: the job needs about {gigabytes(needed)} of memory on this host, "
             f"which has {gigabytes(available)}. Use fewer particles, lower orders or fewer "

@@ -114,8 +114,7 @@ def _repair_last_snapshot(stored: StoredState, folder: Folder) -> None:
 def open_folder(
     problem: Problem, folder: Folder, resume: bool, overwrite: bool, console: Silent
 ) -> StoredState | None:
-    """Claim the folder, and return the state to continue from, if any."""
-    folder.claim()
+    """The state to continue from, if any, in a folder that has been claimed."""
     if overwrite:
         folder.clear()
     if not resume and (folder.states() or folder.search.exists()):

@@ -1,6 +1,7 @@
 """The checkpoint of a sparse rule's search for its modes. It goes once the run has a snapshot."""
 
 import dataclasses
+import json
 import os
 import zipfile
 from dataclasses import dataclass
@@ -21,12 +22,14 @@ class StoredSearch:
     search: Search
     steps: Floats  # (steps, 2): the time at which each of the pilot's steps ends, and its stages.
     seconds: float
+    layout: dict[str, int]  # As in ``Progress``.
 
 
 def write_search(path: Path, stored: StoredSearch) -> None:
     """As an .npz, whose members have checksums."""
     arrays = vars(stored) | vars(stored.search)
     del arrays["search"]
+    arrays["layout"] = json.dumps(stored.layout)
     try:
         with path.open("wb") as stream:
             np.savez(stream, **arrays)
@@ -46,6 +49,7 @@ def read_search(path: Path) -> StoredSearch:
                 search=Search(*(arrays[each.name] for each in dataclasses.fields(Search))),
                 steps=arrays["steps"],
                 seconds=float(arrays["seconds"]),
+                layout=json.loads(str(arrays["layout"])),
             )
     except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
         raise StorageError(f"{path} is damaged or unreadable ({error}).") from None

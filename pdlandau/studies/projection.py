@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
+from pdlandau.parallel.layout import plan_turns
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.parallel.team import Team
 from pdlandau.problem import Problem
@@ -110,8 +111,8 @@ class Projection:
             )
         return {part: min(trial[part] for trial in trials) for part in PARTS}
 
-    def parts(self, ranks: int, groups: int) -> dict[str, float]:
-        """The seconds of one evaluation, on the slower of an edge rank and a central one."""
+    def _turn(self, ranks: int, groups: int) -> dict[str, float]:
+        """The seconds of one node, on the slower of an edge rank and a central one."""
         size = ranks // groups
         dimension, count = self._points.shape
         if size not in self._known:
@@ -123,8 +124,12 @@ class Projection:
         parts["communication"] += 2 * self._network.seconds(
             groups, dimension * count / size, groups
         )
-        nodes_per_group = math.ceil(self._node_count / groups)
-        return {part: seconds * nodes_per_group for part, seconds in parts.items()}
+        return parts
+
+    def parts(self, ranks: int, groups: int) -> dict[str, float]:
+        """The seconds of one evaluation."""
+        turns = [self._turn(ranks, each) for each in plan_turns(self._node_count, groups, ranks)]
+        return {part: sum(turn[part] for turn in turns) for part in PARTS}
 
     def timing(self, ranks: int, groups: int) -> Timing:
         parts = self.parts(ranks, groups)

@@ -15,7 +15,7 @@ from pdlandau.report.drawing import finish, panels, save
 from pdlandau.report.tables import write_csv
 from pdlandau.storage.folder import Folder
 
-_ONE_OFF_PHASES = ("compile", "set-up", "output")
+_ONE_OFF_PHASES = ("compile", "set-up", "choosing modes", "output", "error estimate")
 _MOST_TICKS = 6
 
 

@@ -29,7 +29,7 @@ class Variant(NamedTuple):
 def run_series(
     variants: Mapping[str, Variant],
     folder: Path,
-    node_groups: int | str,
+    node_groups: int | str | None,
     stop: StopRequest,
     console: Silent,
 ) -> dict[str, Result]:

@@ -61,7 +61,7 @@ def test_a_run_checkpoints_and_requeues_itself(queue, tmp_path):
     assert "stopped by" in log
     assert "resuming from" in log
     assert "Restarts=1" in queue("scontrol", "show", "job", job)
-    cli("run", case, "-o", tmp_path / "unbroken", "--node-groups", "auto", ranks=2)
+    cli("run", case, "-o", tmp_path / "unbroken", ranks=2)
     assert_same_files(tmp_path / "unbroken", tmp_path / "output/case")
 
 

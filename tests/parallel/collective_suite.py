@@ -1,5 +1,7 @@
 """Tests that all ranks run together. test_ranks.py launches them."""
 
+import errno
+import fcntl
 import os
 from pathlib import Path
 
@@ -8,11 +10,13 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from plasmas import conduction
-from support import UNIFORM, euler, small_case, stored_arrays, two_species
+from support import UNIFORM, assert_same_files, euler, small_case, stored_arrays, two_species
 
 import pdlandau
 from pdlandau.parallel import channel, mpi
+from pdlandau.parallel.layout import plan_turns
 from pdlandau.simulation import driver
+from pdlandau.simulation.stopping import StopRequest
 from pdlandau.storage import writer
 
 pytestmark = [
@@ -52,6 +56,7 @@ CASES = {
     "species": two_species(
         **EXACT, uncertain={"z": UNIFORM | {"order": 1, "nodes": 3}}, species__a__mass="2 + z"
     ),
+    "a symmetry": small_case(**EXACT, particles={"count": 200, "dimension": 3}),
     "fixed blobs": two_species(scheme={"blobs": "fixed", "tolerance": 0}, time__end=0.02),
     "mixture": small_case(
         **EXACT,
@@ -105,12 +110,13 @@ def assert_agrees_with_one_rank(case, folder, **options):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_ranks_agree(name, folder):
-    assert_agrees_with_one_rank(CASES[name], folder)
+def test_one_group_agrees(name, folder):
+    assert_agrees_with_one_rank(CASES[name], folder, node_groups=1)
 
 
 @pytest.mark.parametrize(
-    "name", ["extra nodes", "more ranks than particles", "midpoint", "every model", "sparse"]
+    "name",
+    ["extra nodes", "more ranks than particles", "midpoint", "every model", "sparse", "a symmetry"],
 )
 def test_node_groups_agree(name, folder):
     assert_agrees_with_one_rank(CASES[name], folder, node_groups=WORLD.size)
@@ -138,7 +144,7 @@ def test_messages_and_writes_go_in_bounded_pieces(groups, folder, monkeypatch):
 def test_threads_within_ranks_agree(name, folder, monkeypatch):
     # Whatever the number of cores, but not in the one-rank run that it is compared with.
     monkeypatch.setattr(driver, "fit_threads", lambda _, ranks: 2 if ranks.size > 1 else 1)
-    assert_agrees_with_one_rank(CASES[name], folder)
+    assert_agrees_with_one_rank(CASES[name], folder, node_groups=1)
 
 
 @pytest.mark.parametrize("groups", [1, WORLD.size])
@@ -195,3 +201,33 @@ def test_any_rank_count_resumes_any_other(folder):
             unbroken.coefficients(0.008),
             atol=1e-12,
         )
+
+
+@pytest.mark.parametrize("name", ["uneven blocks", "sparse"])
+@pytest.mark.parametrize("groups", [None, 1])
+def test_a_resumed_run_keeps_its_layout(name, groups, folder, monkeypatch):
+    case = CASES[name]
+    unbroken = pdlandau.run(case, folder / "unbroken", node_groups=groups)
+    with monkeypatch.context() as patch:
+        patch.setattr(StopRequest, "is_due", lambda stop: stop.has_advanced)
+        with pytest.raises(pdlandau.StoppedEarly):
+            pdlandau.run(case, folder / "broken", node_groups=groups)
+    resumed = pdlandau.run(case, folder / "broken", resume=True)
+    assert resumed.progress.layout == unbroken.progress.layout
+    nodes = resumed.node_count
+    assert resumed.progress.layout["node_groups"] == (
+        groups or plan_turns(nodes, WORLD.size, WORLD.size)[0]
+    )
+    assert_same_files(unbroken.folder, resumed.folder)
+
+
+@pytest.mark.parametrize("call", ["posix_fallocate", "lockf"])
+def test_a_file_system_that_lacks_a_call_is_written_by_rank_0(call, folder, monkeypatch, recwarn):
+    def unsupported(*_):
+        raise OSError(errno.ENOTSUP, "not supported")
+
+    monkeypatch.setattr(writer, "has_parallel_hdf5", lambda: True)
+    monkeypatch.setattr(os if call == "posix_fallocate" else fcntl, call, unsupported)
+    assert_agrees_with_one_rank(CASES["uneven blocks"], folder)
+    said = [each for each in recwarn if "Rank 0 writes each file alone" in str(each.message)]
+    assert len(said) == (WORLD.rank == 0)

@@ -1,13 +1,16 @@
 """Jobs on several ranks, started as users start them."""
 
+import itertools
 import os
+import socket
 import sys
 
 import pytest
-from support import ROOT, cli, euler, execute, small_case, write_case
+from support import ROOT, cli, euler, execute, program, small_case, write_case
 
 import pdlandau
-from pdlandau.parallel.launch import allowed_cores, fit_groups, fit_threads
+from pdlandau.parallel.launch import allowed_cores, fit_threads
+from pdlandau.parallel.layout import group_choices, plan_turns
 from pdlandau.parallel.ranks import Ranks
 
 
@@ -104,11 +107,26 @@ def test_no_library_starts_a_pool_of_threads(tmp_path):
 
 
 def test_node_groups_are_fitted():
-    assert [fit_groups("auto", *job) for job in ((2, 4), (1024, 961), (8, 1), (6, 4))] == [
-        2,
-        1024,
-        1,
-        2,
-    ]
+    jobs = ((2, 4), (2, 3), (1024, 961), (8, 1), (6, 3))
+    assert [group_choices("auto", *job)[0] for job in jobs] == [2, 2, 1024, 1, 3]
     with pytest.raises(pdlandau.InputError, match="does not divide"):
-        fit_groups(2, 3, 4)
+        group_choices(2, 3, 4)
+
+
+def test_nodes_that_are_left_over_are_shared():
+    assert plan_turns(3, 2, 2) == (2, 1)
+    assert plan_turns(136, 64, 64) == (64, 64, 8)
+    for nodes, size in itertools.product(range(1, 70), (1, 2, 6, 7, 12, 64)):
+        turns = plan_turns(nodes, size, size)
+        assert sum(turns[:-1]) < nodes <= sum(turns)
+        assert all(size % groups == 0 for groups in turns)
+
+
+def test_a_host_that_does_not_see_the_folder_is_named_before_anything_is_lost(run, tmp_path):
+    folder = run(small_case()).folder
+    before = {path.name: path.read_bytes() for path in folder.iterdir()}
+    (tmp_path / "elsewhere").mkdir()
+    job = program("run", write_case(tmp_path, small_case()), "-o", folder.name, "--overwrite")
+    done = execute([*job, ":", "-n", 1, "-wdir", "elsewhere", *job], ranks=1, code=2, cwd=tmp_path)
+    assert done.stderr.count(f"the ranks on {socket.gethostname()} do not see") == 1
+    assert before == {path.name: path.read_bytes() for path in folder.iterdir()}
