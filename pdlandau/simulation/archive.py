@@ -16,8 +16,8 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.case.reading import to_toml
 from pdlandau.case.schema import Case
+from pdlandau.parallel.memory import peak_bytes
 from pdlandau.simulation.history import History
-from pdlandau.simulation.resources import peak_bytes
 from pdlandau.simulation.state import StateSpace
 from pdlandau.stepping.system import Point
 from pdlandau.storage.folder import Folder

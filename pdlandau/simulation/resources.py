@@ -1,16 +1,9 @@
-"""How much memory a job needs, and how much there is."""
-
-import contextlib
-import os
-import resource
-import sys
-from pathlib import Path
-
-import psutil
+"""How much memory a job needs."""
 
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import InputError
+from pdlandau.parallel.memory import host_bytes, process_bytes
 from pdlandau.stepping.anderson import WINDOW
 from pdlandau.stepping.stability import KRYLOV_VECTORS
 
@@ -67,24 +60,6 @@ def history_bytes(case: Case, expansion: Expansion) -> float:
     return records * (_RECORD_OVERHEAD_BYTES + _HISTORY_COPIES * _DOUBLE_BYTES * doubles)
 
 
-def peak_bytes() -> float:
-    """The most memory that this process has had resident."""
-    unit = 1.0 if sys.platform == "darwin" else 1024.0  # macOS counts bytes, and Linux KiB.
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-
-
-def host_bytes() -> float:
-    """The memory of this host, or less if a container or SLURM limits it."""
-    limits = [float(psutil.virtual_memory().total)]
-    with contextlib.suppress(OSError, ValueError):
-        limits.append(float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    with contextlib.suppress(KeyError, ValueError):
-        mebibytes = float(os.environ["SLURM_MEM_PER_NODE"])
-        if mebibytes:  # 0 asks for all of it.
-            limits.append(mebibytes * 2**20)
-    return min(limits)
-
-
 def memory_shortage(
     case: Case, expansion: Expansion, ranks: int, on_this_host: int, groups: int
 ) -> tuple[float, float] | None:
@@ -92,11 +67,10 @@ def memory_shortage(
     per_rank = bytes_per_rank(case, expansion, ranks, groups)
     history = history_bytes(case, expansion)
     needed = per_rank * on_this_host + history
-    available = host_bytes()
-    process_limit, _ = resource.getrlimit(resource.RLIMIT_AS)
-    if process_limit != resource.RLIM_INFINITY and per_rank + history > process_limit:
+    available = host_bytes(on_this_host)
+    if per_rank + history > process_bytes():
         needed = per_rank + history
-        available = process_limit
+        available = process_bytes()
     return (needed, available) if needed > available else None
 
 
