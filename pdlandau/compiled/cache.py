@@ -9,7 +9,6 @@ import contextlib
 import functools
 import hashlib
 import os
-import pickle
 import stat
 import sys
 import tempfile
@@ -21,9 +20,8 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+
+from pdlandau.compiled import internals
 
 _PACKAGE = Path(__file__).parent.parent
 _KERNEL_PACKAGES = ("compiled", "collision")
@@ -51,7 +49,7 @@ def _candidate_folders() -> Iterator[Path]:
     with contextlib.suppress(RuntimeError):
         if Path.home().is_dir():
             yield Path.home() / ".cache" / "pdlandau"
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError, AttributeError):  # Windows has no user numbers.
         # The cache holds code, so in a shared place nobody else may be able to write to it.
         private = Path(tempfile.gettempdir()) / f"pdlandau-{os.getuid()}"
         private.mkdir(mode=0o700, exist_ok=True)
@@ -72,22 +70,21 @@ def cache_folder() -> Path | None:
     return None
 
 
-class KernelCache(NullCache):
+class KernelCache(internals.NullCache):
     """The cache of one kernel, in the form that a numba dispatcher calls."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
 
-    def _path(self, signature: Any, context: Any) -> Path | None:
+    def _path(self, signature: Any) -> Path | None:
         folder = cache_folder()
         if folder is None:
             return None
-        processor = context.codegen().magic_tuple()
-        digest = hashlib.sha256(repr((signature, processor)).encode()).hexdigest()
+        digest = hashlib.sha256(repr((signature, internals.processor())).encode()).hexdigest()
         return folder / f"{self._name}-{digest[:_NAME_DIGITS]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        path = self._path(sig, target_context)
+        path = self._path(sig)
         if path is None:
             return None
         try:
@@ -98,14 +95,13 @@ class KernelCache(NullCache):
         payload = content[_DIGEST_BYTES:]
         if checksum != hashlib.sha256(payload).digest():
             return None
-        target_context.refresh()
-        return CompileResult._rebuild(target_context, *pickle.loads(payload))
+        return internals.from_bytes(payload, target_context)
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        path = self._path(sig, cres.target_context)
-        if path is None or cres.library.has_dynamic_globals:
+        path = self._path(sig)
+        payload = internals.to_bytes(cres)
+        if path is None or payload is None:
             return
-        payload = serialize.dumps(cres._reduce())
         partial = path.with_name(f"{uuid.uuid4().hex}.partial")
         try:
             partial.write_bytes(hashlib.sha256(payload).digest() + payload)

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from pdlandau.compiled import internals
 from pdlandau.compiled.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,13 +24,13 @@ def static(number: int) -> Static:
 
 def _cached(function: Function, **flags: Any) -> Function:
     dispatcher: Any = numba.njit(**_FLAGS, **flags)(function)
-    dispatcher._cache = KernelCache(function)
+    internals.attach_cache(dispatcher, KernelCache(function))
     return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that allocates nothing, so that it pays for no reference counts."""
-    return _cached(function, _nrt=False)
+    return _cached(function, **internals.NO_REFERENCE_COUNTS)
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -39,11 +40,5 @@ def allocating_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a piece of a kernel into its callers."""
-    flags = {
-        "_nrt": False,
-        "forceinline": True,
-        # Only kernels call it, so it needs no entry from Python or from C.
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-    }
+    flags = internals.NO_REFERENCE_COUNTS | internals.NO_ENTRY_POINTS | {"forceinline": True}
     return cast(Function, numba.njit(**_FLAGS, **flags)(function))

@@ -9,8 +9,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from pdlandau.compiled.internals import processor
 
 CONTRACT = ("contract",)
 """LLVM's flag that lets a multiplication and an addition fuse."""
@@ -18,7 +19,8 @@ CONTRACT = ("contract",)
 
 def register_bits() -> int:
     """The width of the vector registers that the kernels are compiled for."""
-    features = str(cpu_target.target_context.codegen().magic_tuple()[2]).split(",")
+    _, _, listed = processor()
+    features = listed.split(",")
     if "+avx512f" in features:
         return 512
     return 256 if "+avx" in features else 128

@@ -10,9 +10,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from pdlandau.compiled.internals import cgutils
 from pdlandau.compiled.lanes import CONTRACT, LanesType, as_vector, broadcast, register_bits
 
 __all__ = ["register_bits"]

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from pdlandau.case.reading import CaseSource, Settings, read_case
 from pdlandau.case.rules import build_expansion
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
+from pdlandau.compiled.internals import watching_compiler
 from pdlandau.errors import InputError
 from pdlandau.parallel.launch import fit_threads, start_ranks
 from pdlandau.parallel.ranks import Outcome, Ranks
@@ -46,18 +46,18 @@ class RunOptions:
     comm: Any = None
 
 
-class _CompileTimer(event.Listener):
-    def __init__(self, stopwatch: Stopwatch) -> None:
-        self._stopwatch = stopwatch
-        self._thread = threading.get_ident()
+def _timing_compiler(stopwatch: Stopwatch) -> contextlib.AbstractContextManager[None]:
+    own_thread = threading.get_ident()
 
-    def on_start(self, event: Any) -> None:
-        if threading.get_ident() == self._thread:
-            self._stopwatch.enter("compile")
+    def on_start() -> None:
+        if threading.get_ident() == own_thread:
+            stopwatch.enter("compile")
 
-    def on_end(self, event: Any) -> None:
-        if threading.get_ident() == self._thread:
-            self._stopwatch.leave()
+    def on_end() -> None:
+        if threading.get_ident() == own_thread:
+            stopwatch.leave()
+
+    return watching_compiler(on_start, on_end)
 
 
 @functools.cache
@@ -69,8 +69,7 @@ def _thread_pools() -> ThreadpoolController:
 @contextlib.contextmanager
 def computing(stopwatch: Stopwatch) -> Iterator[None]:
     """One BLAS thread, timed compilation, and no warnings of overflow, which evaluations catch."""
-    timer = event.install_listener("numba:compiler_lock", _CompileTimer(stopwatch))
-    with _thread_pools().limit(limits=1), np.errstate(all="ignore"), timer:
+    with _thread_pools().limit(limits=1), np.errstate(all="ignore"), _timing_compiler(stopwatch):
         yield
 
 
