@@ -5,10 +5,14 @@ transforms the planes that its particles touch; along the others, a band of that
 frequencies. No transform touches lines that are all padding.
 """
 
-import numpy as np
-from ducc0 import fft
+import functools
+from collections.abc import Callable
+from typing import Any
 
-from pdlandau.arrays import Floats, Integers
+import numpy as np
+from scipy import fft
+
+from pdlandau.arrays import Floats, Integers, even_block
 from pdlandau.collision.pairs.slabs import Complexes, Slabs
 from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.workspace import padded, scratch
@@ -17,6 +21,9 @@ from pdlandau.parallel.team import Team
 _BLOCK_BYTES = 2**19  # Frequencies are taken in blocks that stay in the second-level cache.
 _COMPLEX_BYTES = 16
 _FREQUENCIES_PER_LINE = 4  # Blocks are whole cache lines of 64 bytes.
+# The spectrum has the scale in it.
+_unscaled_inverse = functools.partial(fft.ifft, norm="forward")
+_unscaled_real_inverse = functools.partial(np.fft.irfft, norm="forward")
 
 
 def output_fields(dimension: int) -> int:
@@ -75,6 +82,22 @@ def _multiply(waves: Complexes, spectrum: Floats, first: int, dimension: Static)
                     waves[plane, 8, line, k] = xz * fx + yz * fy + zz * fz
 
 
+def _in_place(transform: Callable[..., Complexes], waves: Complexes, axis: int) -> None:
+    found = transform(waves, axis=axis, overwrite_x=True)
+    if not np.may_share_memory(found, waves):  # SciPy does not promise to overwrite.
+        waves[...] = found
+
+
+def _along_rows(transform: Callable[..., object], rows: Any, out: Any, team: Team) -> None:
+    """Through NumPy, whose real transforms can fill a given array. The threads share the planes."""
+
+    def one_thread(worker: int, _: int) -> None:
+        own = slice(*even_block(len(rows), worker % team.threads, team.threads))
+        transform(rows[own], out=out[own])
+
+    team.in_turns(one_thread)
+
+
 def _convolve_frequencies(
     sources: Complexes, spectrum: Floats, first: int, out: Complexes, team: Team
 ) -> None:
@@ -96,12 +119,12 @@ def _convolve_frequencies(
             inputs[planes:] = 0
             if solid:
                 inputs[:planes, :, lines:] = 0
-                fft.c2c(inputs[:planes], axes=(2,), out=inputs[:planes])
-            fft.c2c(inputs, axes=(0,), out=inputs)
+                _in_place(fft.fft, inputs[:planes], axis=2)
+            _in_place(fft.fft, inputs, axis=0)
             _multiply(waves, spectrum, first + left, static(dimension))
-            fft.c2c(waves, axes=(0,), forward=False, out=waves)
+            _in_place(_unscaled_inverse, waves, axis=0)
             if solid:
-                fft.c2c(waves[:planes], axes=(2,), forward=False, out=waves[:planes])
+                _in_place(_unscaled_inverse, waves[:planes], axis=2)
             out[..., block] = waves[:planes, :, :lines]
 
     team.in_turns(one_thread)
@@ -122,7 +145,7 @@ def convolve(
     length = spectrum.shape[2] - 1
     slabs = Slabs(len(spectrum) - 1, length + 1, team)
     waves = scratch("row waves", (*sources.shape[:3], length + 1), np.complex128)
-    fft.r2c(sources[..., : 2 * length], axes=(3,), out=waves, nthreads=team.threads)
+    _along_rows(np.fft.rfft, sources[..., : 2 * length], waves, team)
     waves = slabs.to_band(waves, held)
     planes, source_fields, lines, width = waves.shape
     fields = output_fields(dimension=source_fields - 1)
@@ -130,12 +153,5 @@ def convolve(
     _convolve_frequencies(waves, spectrum, int(slabs.bands[team.rank, 0]), results, team)
     results = slabs.to_planes(results, wanted)
     out = scratch("result mesh", (*results.shape[:3], sources.shape[3]))
-    fft.c2r(
-        results,
-        axes=(3,),
-        lastsize=2 * length,
-        forward=False,
-        out=out[..., : 2 * length],
-        nthreads=team.threads,
-    )
+    _along_rows(_unscaled_real_inverse, results, out[..., : 2 * length], team)
     return out
