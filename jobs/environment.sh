@@ -9,6 +9,7 @@ PDLANDAU=${PDLANDAU:-$PWD/.venv/bin/pdlandau}
 export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}
 
 # Exit code 75 means that the run stopped at a checkpoint. Queue the job again to go on.
+# The scripts give srun --kill-on-bad-exit=0, or a site's KillOnBadExit=1 would replace that code.
 requeue_if_stopped() {
   local status=$1 job=$SLURM_JOB_ID
   # One task of an array has the number of the whole array, which would requeue every task.

@@ -18,6 +18,6 @@ source jobs/environment.sh || exit 1
 
 distributions=(uniform beta25 beta52)
 
-srun "$PDLANDAU" paper 3 "${1:---full}" --distribution "${distributions[SLURM_ARRAY_TASK_ID]}" \
+srun --kill-on-bad-exit=0 "$PDLANDAU" paper 3 "${1:---full}" --distribution "${distributions[SLURM_ARRAY_TASK_ID]}" \
   -o output/paper-test3
 requeue_if_stopped $?

@@ -14,5 +14,5 @@
 
 source jobs/environment.sh || exit 1
 
-srun "$PDLANDAU" run "${1:-configs/bkw.toml}" --resume "${@:2}"
+srun --kill-on-bad-exit=0 "$PDLANDAU" run "${1:-configs/bkw.toml}" --resume "${@:2}"
 requeue_if_stopped $?

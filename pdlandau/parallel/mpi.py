@@ -8,7 +8,12 @@ import traceback
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import mpi4py
 import numpy as np
+
+# Only one thread calls MPI, and some builds turn off their fast transports for more.
+vars(mpi4py.rc).setdefault("thread_level", "funneled")
+
 from mpi4py import MPI
 from mpi4py.util import pkl5
 

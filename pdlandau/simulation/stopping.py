@@ -6,7 +6,8 @@ import threading
 import time
 from collections.abc import Iterator
 
-_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+_NAMES = ("SIGUSR1", "SIGTERM", "SIGINT")  # Windows lacks the first.
+_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 # Ahead of the wall time there must be room to reach the next check, to save, and to exit. The
 # first two may be slower than those measured so far.
