@@ -31,11 +31,15 @@ def check_tables(file: Any, progress: Progress) -> None:
         raise ValueError("its weights do not add up to 1")
     mass = history["mass"]
     is_moving = history["energy"] > 0
+    is_warm = history["temperature"].any(axis=(1, 3))  # By record and species.
+    is_spread = [
+        np.ptp(file[COEFFICIENTS][0, own], axis=0).any() for own in slices_of(progress.counts)
+    ]
     if (
         (np.diff(history["time"]) <= 0).any()
         or not (mass.all() and (mass == mass[0]).all())
         or (is_moving != (history["fourth_moment"] > 0)).any()
-        or (history["temperature"].any(axis=3) != history["temperature"][0].any(axis=2)).any()
+        or (is_spread & ~is_warm.all(axis=0)).any()
     ):
         raise ValueError("part of its history is blank")
 
