@@ -117,3 +117,11 @@ def test_srun_without_mpi_support_is_refused(queue, tmp_path):
     wait_for(lambda: not queue("squeue", "-h", "-j", job))
     assert (tmp_path / f"slurm-{job}.out").read_text().count("MPI sees one rank") == 1
     assert not (tmp_path / "output").exists()
+
+
+@pytest.mark.parametrize("wire_up", ["none", "pmi2"])
+def test_a_serial_run_in_an_interactive_shell(wire_up, queue, tmp_path):
+    shell = f"srun --mpi={wire_up} --ntasks=2 --pty bash --norc"
+    (tmp_path / "keys").write_text('"$PDLANDAU" run case.toml -o out\nexit\n')
+    queue("sh", "-c", f"script --quiet --return --command '{shell}' /dev/null < keys")
+    assert pdlandau.load(tmp_path / "out").progress.layout["ranks"] == 1
