@@ -3,8 +3,10 @@ BIN := .venv/bin
 RANKS ?= 2
 MPIRUN := $(BIN)/mpirun -n $(RANKS)
 PARALLEL := .venv-parallel-hdf5
+OLDEST := .venv-oldest
 
-.PHONY: install run test test-slow lint paper bench test-parallel-hdf5 test-slurm
+.PHONY: install run test test-slow lint paper bench soak
+.PHONY: test-parallel-hdf5 test-oldest test-slurm test-hosts
 
 install: .venv/installed
 
@@ -21,6 +23,9 @@ test: install
 
 test-slow: install
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
+
+soak: install
+	PYTHONPATH=tests $(BIN)/python -m storage.soak $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
@@ -54,3 +59,16 @@ test-parallel-hdf5: $(PARALLEL)/installed
 # The cluster lives in a network namespace of its own, with only loopback.
 test-slurm: install
 	unshare --net $(BIN)/python -m pytest -m slurm
+
+# Needs root and iproute2. The hosts and their switch live in such a namespace too.
+test-hosts: install
+	unshare --net $(BIN)/python -m pytest -m hosts
+
+# The kernels and their cache, with the oldest numba that pyproject.toml allows.
+$(OLDEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet --editable '.[mpich]' 'numba==0.61.0' hypothesis pytest pytest-xdist
+	touch $@
+
+test-oldest: $(OLDEST)/installed
+	$(OLDEST)/bin/python -m pytest -n 2 --dist worksteal tests/compiled tests/collision tests/simulation/test_symmetry.py
