@@ -17,7 +17,7 @@ from math import comb, factorial
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.compiled import simd
+from pdlandau.compiled import native, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.simd import LANES, Pointer, Vector
 from pdlandau.compiled.workspace import aligned_zeros
@@ -53,9 +53,9 @@ def _piece_table(order: int) -> Floats:
 
 @functools.cache
 def _shifted_table(order: int) -> Floats:
-    """Entry [s] is the table of weights moved s points on, in rows one vector longer."""
-    table = aligned_zeros((LANES, order, order + LANES))
-    for shift in range(LANES):
+    """Entry [s] is the table of weights moved s points on, in rows one register longer."""
+    table = aligned_zeros((native.WIDTH, order, order + native.WIDTH))
+    for shift in range(native.WIDTH):
         table[shift, :, shift : shift + order] = _piece_table(order)[_VALUES]
     return table
 
@@ -69,9 +69,9 @@ def _offset(position: float) -> float:
 @inline
 def _horner(table: Floats, first: int, step: int, terms: int, offset: float) -> Vector:
     """Σ_p c_p offsetᵖ, where the vector c_p starts at entry first + p · step of the table."""
-    value = simd.load(table, first + (terms - 1) * step)
+    value = native.load(table, first + (terms - 1) * step)
     for k in range(2, terms + 1):
-        value = value * offset + simd.load(table, first + (terms - k) * step)
+        value = value * offset + native.load(table, first + (terms - k) * step)
     return value
 
 
@@ -92,7 +92,7 @@ def _fill_weights(
     for axis in range(len(dimension)):
         offset = _offset(positions[axis, i])
         slot = _LAST if axis == len(dimension) - 1 else axis * _AXIS
-        for lane in range(0, width, LANES):
+        for lane in range(0, width, native.WIDTH):
             simd.store(out, slot + lane, _horner(table, base + lane, width, terms, offset))
 
 
@@ -133,17 +133,17 @@ def _spread(
     row_slot = _AXIS if solid else 0
     # The table's size is the order, but not a constant, which would unroll into too much code.
     planes = table.shape[1] if solid else 1
-    stored_width = width + LANES
+    stored_width = width + native.WIDTH
     weights = simd.stack_buffer()
     for i in range(start, stop):
         _fill_weights(positions, i, table, _VALUES, dimension, order, weights)
         first = _first_point(positions, i, corner, mesh, dimension)
         # Stores are aligned, at the price of one more vector a row: the processor stalls on a
         # load that partly overlaps a recent store, and neighbours' stencils always would.
-        shift = first & (LANES - 1)
+        shift = first & (native.WIDTH - 1)
         offset = _offset(positions[len(dimension) - 1, i])
         shifted_start = shift * width * stored_width
-        for lane in range(0, stored_width, LANES):
+        for lane in range(0, stored_width, native.WIDTH):
             piece = _horner(shifted, shifted_start + lane, stored_width, width, offset)
             simd.store(weights, _LAST + lane, piece)
         for field in range(mesh.shape[1]):
@@ -152,9 +152,9 @@ def _spread(
                 at = first - shift + field * field_step + plane * plane_step
                 for row in range(width):
                     weight = charge * weights[row_slot + row]
-                    for lane in range(0, stored_width, LANES):
-                        line = simd.load(weights, _LAST + lane)
-                        simd.store(mesh, at + lane, simd.load(mesh, at + lane) + weight * line)
+                    for lane in range(0, stored_width, native.WIDTH):
+                        line = native.load(weights, _LAST + lane)
+                        simd.store(mesh, at + lane, native.load(mesh, at + lane) + weight * line)
                     at += row_step
 
 
