@@ -16,7 +16,7 @@ def memory(workload: Workload) -> Table:
     case = read_case(table, ["initial.temperature=1 + z/5", "time.end=1e-7"])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "case.toml"
-        path.write_text(to_toml(case))
+        path.write_text(to_toml(case), "utf-8")
         result = launch_run(path, Path(folder) / "out", ranks=2, options=[])
     return [
         [f"2V, N = {count:,}", "peak GB in all"],

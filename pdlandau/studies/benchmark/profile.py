@@ -1,7 +1,7 @@
 """Where the field's time goes, and how near the direct kernel is to the core's peak."""
 
 import cProfile
-import pstats
+from collections import defaultdict
 
 import numba
 
@@ -36,8 +36,11 @@ def _shares(sample: Sample) -> Table:
     with cProfile.Profile() as profiler:
         for _ in range(_PROFILED_CALLS):
             sample.field(COULOMB, TOLERANCE)
-    stats = pstats.Stats(profiler).get_stats_profile()
-    shares = {name: entry.tottime / stats.total_tt for name, entry in stats.func_profiles.items()}
+    seconds: defaultdict[str, float] = defaultdict(float)
+    for entry in profiler.getstats():
+        seconds[getattr(entry.code, "co_name", str(entry.code))] += entry.inlinetime
+    total = sum(seconds.values())
+    shares = {name: each / total for name, each in seconds.items()}
     largest = sorted(shares, key=lambda name: shares[name], reverse=True)[:_SHOWN_FUNCTIONS]
     rows = [[name.strip("<>_").split()[-1], f"{shares[name]:.0%}"] for name in largest]
     rest = 1 - sum(shares[name] for name in largest)
