@@ -1,19 +1,15 @@
 """Reference plasmas, the miss against them, and an independent solver for isotropic ones.
 
-data/plasmas.json comes from a grid solver of the unregularized equation (splines in speed,
-Legendre modes in pitch, Rosenbluth potentials). It agrees with the NRL formulary's isotropization
-rate to 1e-4, and with PETSc's Landau solver to 0.03 %.
+The references are those of `pdlandau bench answer`, whose module names their source.
 """
 
 import copy
-import json
 
 import numpy as np
 from scipy import constants
 from scipy.integrate import solve_ivp
-from support import DATA
 
-REFERENCES = json.loads((DATA / "plasmas.json").read_text())
+from pdlandau.studies.benchmark.answers import REFERENCES
 
 
 def reference_case(name, count=None, **changes):

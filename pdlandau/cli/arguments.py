@@ -9,7 +9,17 @@ from typing import Any, NoReturn
 from pdlandau import __version__
 from pdlandau.errors import InputError
 
-BENCH_PARTS = ("field", "growth", "3v", "memory", "profile", "curve")
+BENCH_PARTS = (
+    "answer",
+    "overhead",
+    "field",
+    "following",
+    "growth",
+    "3v",
+    "memory",
+    "profile",
+    "curve",
+)
 _DURATION = re.compile(r"(?:(\d{1,4})-)?(\d{1,6}):([0-5]?\d):([0-5]?\d(?:\.\d+)?)")
 
 

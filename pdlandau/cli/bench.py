@@ -10,17 +10,21 @@ from pdlandau.compiled.simd import register_bits
 from pdlandau.errors import InputError
 from pdlandau.keys.text import suggest
 from pdlandau.simulation.console import Console, aligned
-from pdlandau.studies.benchmark import memory, profile, speed
+from pdlandau.studies.benchmark import answers, memory, profile, speed
 from pdlandau.studies.benchmark.workload import Workload
 
 _PARTS = {
+    "answer": answers.answer,
+    "overhead": answers.overhead,
     "field": speed.field,
+    "following": speed.following,
     "growth": speed.growth,
     "3v": speed.three_v,
     "memory": memory.memory,
     "profile": profile.profile,
     "curve": speed.curve,
 }
+_PLOTS = {"answer": "answer.png", "curve": "cost.png"}
 
 
 def command(options: argparse.Namespace) -> None:
@@ -37,5 +41,5 @@ def command(options: argparse.Namespace) -> None:
     workload = Workload(options.quick, folder)
     for part in parts:
         console.say("\n" + aligned(_PARTS[part](workload)))
-        if part == "curve":
-            console.say(f"the plot is {folder / 'cost.png'}")
+        if part in _PLOTS:
+            console.say(f"the plot is {folder / _PLOTS[part]}")

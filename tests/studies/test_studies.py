@@ -2,6 +2,7 @@ import csv
 import math
 
 import pytest
+from plasmas import miss, reference_case, reference_temperatures
 from support import cli, euler, fixed_case, small_case, write_case
 
 from pdlandau.studies.projection import Network
@@ -130,3 +131,14 @@ def test_the_benchmark_agrees_with_its_baseline():
     ]
     assert len(rows) == 6
     assert all(float(row[4]) < max(float(row[3]), 1e-12) for row in rows)
+
+
+@pytest.mark.slow
+def test_the_benchmark_measures_the_miss_and_the_kernels_share(run, tmp_path):
+    lines = cli("bench", "answer", "overhead", "--quick", "-o", tmp_path).stdout.splitlines()
+    first, *others = (line.split() for line in lines if line.startswith("anisotropic_hydrogen"))
+    name, count, shown = first[:3]
+    found = miss(run(reference_case(name, int(count))), reference_temperatures(name))
+    assert shown == f"{found:.2%}"
+    assert [int(row[-1].rstrip("%")) > 0 for row in others] == [True, True]
+    assert (tmp_path / "answer.png").stat().st_size

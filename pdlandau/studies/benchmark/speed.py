@@ -5,9 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdlandau.case.reading import read_case
 from pdlandau.collision.pairs.direct import direct_sum
+from pdlandau.parallel.ranks import Ranks
 from pdlandau.parallel.team import Team
+from pdlandau.preparation import prepare
 from pdlandau.report.drawing import finish, panels, save
+from pdlandau.simulation.assembly import assemble
 from pdlandau.studies.benchmark.timing import fastest
 from pdlandau.studies.benchmark.workload import (
     COULOMB,
@@ -17,6 +21,7 @@ from pdlandau.studies.benchmark.workload import (
     Sample,
     Table,
     Workload,
+    random_case,
 )
 
 _TIMED_ROWS = 1024  # The whole direct sum in 3V would take minutes to time.
@@ -60,6 +65,24 @@ def field(workload: Workload) -> Table:
                     f"{baseline.seconds / seconds:,.0f}×",
                 ]
             )
+    return rows
+
+
+def _run_field_seconds(count: int, gamma: float, blobs: str) -> float:
+    """Of one evaluation in a run of BKW on its lattice."""
+    case = random_case(count) | {"particles": {"count": count}, "scheme": {"blobs": blobs}}
+    problem = prepare(read_case(case, {"collision.gamma": gamma}))
+    system, state = assemble(problem, Ranks())
+    return fastest(lambda: system.evaluate(state))
+
+
+def following(workload: Workload) -> Table:
+    count = workload.sample.count
+    rows = [[f"2V, N = {count:,}", "fixed blobs, ms", "following, ms", "ratio"]]
+    for gamma in GAMMAS:
+        fixed, moving = (_run_field_seconds(count, gamma, each) for each in ("fixed", "following"))
+        times = [f"{1e3 * fixed:.1f}", f"{1e3 * moving:.1f}"]
+        rows.append([f"γ = {gamma:g}", *times, f"{moving / fixed:.2f}×"])
     return rows
 
 

@@ -1,0 +1,125 @@
+"""The time to a right answer: whole runs of real plasmas, against their known temperatures.
+
+plasmas.json comes from a grid solver of the unregularized equation (splines in speed, Legendre
+modes in pitch, Rosenbluth potentials). It agrees with the NRL formulary's isotropization rate to
+1e-4, and with PETSc's Landau solver to 0.03 %.
+"""
+
+import copy
+import cProfile
+import itertools
+import json
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import is_jitted
+
+from pdlandau.analysis.result import Result
+from pdlandau.errors import PdlandauWarning
+from pdlandau.report.drawing import finish, panels, save
+from pdlandau.running import run_case
+from pdlandau.simulation.driver import RunOptions
+from pdlandau.studies.benchmark.timing import fastest, timed
+from pdlandau.studies.benchmark.workload import COULOMB, Table, Workload
+
+REFERENCES = json.loads(Path(__file__).with_name("plasmas.json").read_text("utf-8"))
+# Each species' particles. Ions among electrons stay Maxwellian, and need fewer.
+_COUNTS = {
+    "anisotropic_hydrogen": [[200], [500], [2000], [8000]],
+    "deuterium_tritium": [[200, 200], [500, 500], [1000, 1000], [2000, 2000], [8000, 8000]],
+    "electron_deuterium": [[500, 250], [1000, 250], [2000, 2000]],
+    "carbon_beam": [[500, 500], [2000, 2000], [4000, 4000]],
+    "alpha_slowing_down": [[500], [2000]],
+}
+_SMALL_COUNT = 500
+_SMALL_CASES = ("anisotropic_hydrogen", "deuterium_tritium")
+_STUDY = {
+    "uncertain": {"log": {"distribution": "uniform", "lower": 14, "upper": 18, "order": 15}},
+    "plasma": {"coulomb_log": "log"},
+}
+_BUDGET = 1.0  # Seconds. A run that is shorter is repeated.
+
+
+class _Answer(NamedTuple):
+    result: Result
+    seconds: float
+
+
+def _case(name: str, counts: list[int]) -> dict[str, Any]:
+    case: dict[str, Any] = copy.deepcopy(REFERENCES[name]["case"])
+    for species, count in zip(case["species"].values(), counts, strict=False):
+        species["particles"] = {"count": count}
+    return case
+
+
+def _solve(case: dict[str, Any], folder: str) -> Result:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PdlandauWarning)  # Some counts are too small on purpose.
+        return run_case(case, folder, RunOptions(overwrite=True, threads=1))
+
+
+def _warm_run(case: dict[str, Any], folder: str) -> _Answer:
+    result, seconds = timed(lambda: _solve(case, folder))
+    if seconds < _BUDGET or result.progress.timings["compile"][0] > 0:
+        seconds = fastest(lambda: _solve(case, folder), _BUDGET)
+    return _Answer(result, seconds)
+
+
+def _miss(result: Result, name: str) -> float:
+    """The largest error in any temperature at the snapshots, over the largest change."""
+    error = change = 0.0
+    for species, known in REFERENCES[name]["expected"].items():
+        expected = np.transpose([known["perpendicular"], known["perpendicular"], known["parallel"]])
+        found = [result.statistic("temperature", t, species).mean for t in result.times]
+        error = max(error, np.abs(found - expected).max())
+        change = max(change, np.abs(expected - expected[0]).max())
+    return error / change
+
+
+def answer(workload: Workload) -> Table:
+    unit = workload.baseline(COULOMB).seconds
+    figure, ((axes,),) = panels(1, 1)
+    figure.set_size_inches(6, 4.4)
+    rows = [["plasma", "particles", "miss", "estimated", "evaluations", "seconds", "baselines"]]
+    for name, ladder in _COUNTS.items():
+        points = []
+        for counts in ladder[:1] if workload.quick else ladder:
+            with tempfile.TemporaryDirectory() as folder:
+                result, seconds = _warm_run(_case(name, counts), folder)
+                miss = _miss(result, name)
+            points.append((seconds, 100 * miss))
+            errors = [f"{miss:.2%}", f"{result.particle_error:.2%}"]
+            costs = [f"{result.evaluations:,}", f"{seconds:.3g}", f"{seconds / unit:.2g}"]
+            rows.append([name, "+".join(map(str, counts)), *errors, *costs])
+        axes.loglog(*np.transpose(points), "o-", label=name.replace("_", " "))
+    finish(axes, "seconds for the whole run", "miss, %", "one core; the count grows along a line")
+    workload.folder.mkdir(parents=True, exist_ok=True)
+    save(figure, workload.folder / "answer.png")
+    return rows
+
+
+def _kernel_seconds(case: dict[str, Any], folder: str) -> float:
+    """A profiler slows Python down, but not what is compiled."""
+    with cProfile.Profile() as profiler:
+        _solve(case, folder)
+    modules = [module for name, module in sys.modules.items() if name.startswith("pdlandau.")]
+    members = [member for module in modules for member in vars(module).values()]
+    kernels = {member.__code__ for member in members if is_jitted(member)}
+    return sum(entry.inlinetime for entry in profiler.getstats() if entry.code in kernels)
+
+
+def overhead(workload: Workload) -> Table:
+    rows = [[f"{_SMALL_COUNT} particles a species", "nodes", "symmetry", "seconds", "in kernels"]]
+    studies = [{}] if workload.quick else [{}, _STUDY]
+    for name, study, symmetry in itertools.product(_SMALL_CASES, studies, (False, True)):
+        case = _case(name, [_SMALL_COUNT] * 2) | study | {"scheme": {"symmetry": symmetry}}
+        with tempfile.TemporaryDirectory() as folder:
+            result, seconds = _warm_run(case, folder)
+            share = _kernel_seconds(case, folder) / seconds
+        used = "used" if symmetry else "off"
+        rows.append([name, f"{result.node_count}", used, f"{seconds:.3g}", f"{share:.0%}"])
+    return rows
