@@ -1,7 +1,7 @@
 """How a run's particles are divided into clouds."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,11 @@ class Clouds:
         size = len(counts)
         fractions = np.ones((node_count, size))
         return cls(np.arange(size), np.array(counts), np.zeros(size), weights, fractions)
+
+    def between(self, start: int, stop: int) -> "Clouds":
+        """What the particles start..stop have of each cloud."""
+        edges = np.clip(np.append(0, self.counts.cumsum()), start, stop)
+        return replace(self, counts=np.diff(edges), weights=self.weights[start:stop])
 
     def __len__(self) -> int:
         return len(self.species)

@@ -35,8 +35,9 @@ def cloud_score(cloud: Cloud, scheme: Scheme, team: Team) -> Score:
         if scheme.following:
             return following_score(cloud.points, cloud.weights, *options, cloud.orbits)
         weights = cloud.weights
-        if weights.min() <= _NO_WEIGHT:
-            weights = np.where(weights > _NO_WEIGHT, weights, LIGHTEST_SHARE * weights.max())
+        lightest, heaviest = team.holders.extremes(weights[None])
+        if lightest <= _NO_WEIGHT:
+            weights = np.where(weights > _NO_WEIGHT, weights, LIGHTEST_SHARE * heaviest)
         return compute_score(cloud.points, weights, *options)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from pdlandau.arrays import Floats, Integers
+from pdlandau.parallel.holders import ONE_HOLDER, Holders
 
 
 @dataclass(frozen=True)
@@ -47,16 +48,17 @@ class Cloud(NamedTuple):
     species: int = 0
     model: str = PARTICLES
     orbits: Orbits | None = None
+    holders: Holders = ONE_HOLDER  # If they are several, the arrays are this rank's block.
 
     @property
     def flow(self) -> Floats:
         """⟨v⟩"""
-        return self.points @ self.weights
+        return self.holders.add_up(self.points @ self.weights)
 
     @property
     def energy(self) -> Floats:
         """⟨|v|²/2⟩"""
-        return (self.points**2).sum(axis=-2) @ self.weights / 2
+        return self.holders.add_up((self.points**2).sum(axis=-2) @ self.weights) / 2
 
     @property
     def offsets(self) -> Floats:
@@ -66,11 +68,12 @@ class Cloud(NamedTuple):
     @property
     def variance(self) -> Floats:
         """The mean over the axes."""
-        return (self.offsets**2).sum(axis=-2) @ self.weights / self.points.shape[-2]
+        squares = (self.offsets**2).sum(axis=-2)
+        return self.holders.add_up(squares @ self.weights) / self.points.shape[-2]
 
 
 class Score(NamedTuple):
-    values: Floats  # (d, N), complete on every rank.
+    values: Floats  # (d, N), for all the particles that this rank holds.
     entropy: Any  # This rank's part.
     method: str
     # For following blobs: the cloud's width (det L)^(1/d), and the size of S + I.

@@ -1,9 +1,8 @@
-"""Node groups: teams of ranks that each take one quadrature node, and need all particles there."""
+"""Node groups: teams of ranks that each take one quadrature node."""
 
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.compiled.workspace import scratch
 from pdlandau.parallel.team import Team
 
 
@@ -16,22 +15,21 @@ class Grouping:
         self.team = team
 
     def to_teams(self, blocks: Floats, count: int) -> Floats | None:
-        """From (nodes, rows, block) at one node a group, all (rows, count) at this group's node.
+        """From (nodes, rows, block) at one node a group, this rank's share at its group's node.
 
         None if there are too few nodes for this group to get one.
         """
         return blocks[0]
 
-    def from_teams(self, part: Floats | None, out: Floats, count: int) -> None:
-        """Add up each team's parts (rows, count), and hand each rank its block of every node."""
-        out[0] = part
+    def from_teams(self, share: Floats | None, out: Floats, count: int) -> None:
+        """The reverse: from the shares, each rank gets its block of every node."""
+        out[0] = share
 
 
 class SharedGrouping(Grouping):
     """Rank r is in group r mod groups. Consecutive ranks, one from each group, are *neighbours*.
 
     The blocks of a set of neighbours make up the share that each of them has within its team.
-    So particles go to the teams in two moves: among neighbours, and then within each team.
     """
 
     def __init__(self, team: Team, neighbours: Team) -> None:
@@ -68,26 +66,20 @@ class SharedGrouping(Grouping):
         return self._neighbours.exchange(values, starts, outgoing, incoming, bound)
 
     def to_teams(self, blocks: Floats, count: int) -> Floats | None:
+        if self._groups == 1:
+            return blocks[0]
         nodes, rows, _ = blocks.shape
         edges = self._neighbour_edges(count)
-        if self._groups == 1:
-            share = blocks[0]
-        else:
-            packed = np.ascontiguousarray(blocks).reshape(-1)
-            outgoing = self._sizes_by_node(blocks)
-            incoming = self._sizes_by_owner(edges, nodes, rows)
-            arrived = self._swap_with_neighbours(packed, outgoing, incoming, rows, count)
-            if self.number >= nodes:
-                return None
-            share = arrived[_block_places(edges, rows)]
-        whole = scratch("all particles", (rows, count))
-        whole[:, edges[0] : edges[-1]] = share
-        self.team.complete(whole)
-        return whole
+        packed = np.ascontiguousarray(blocks).reshape(-1)
+        outgoing = self._sizes_by_node(blocks)
+        incoming = self._sizes_by_owner(edges, nodes, rows)
+        arrived = self._swap_with_neighbours(packed, outgoing, incoming, rows, count)
+        if self.number >= nodes:
+            return None
+        return arrived[_block_places(edges, rows)]
 
-    def from_teams(self, part: Floats | None, out: Floats, count: int) -> None:
+    def from_teams(self, share: Floats | None, out: Floats, count: int) -> None:
         nodes, rows, _ = out.shape
-        share = None if part is None else self.team.add_up_shares(part)
         if self._groups == 1:
             out[0] = share
             return

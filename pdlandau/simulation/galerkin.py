@@ -1,6 +1,5 @@
 """The stochastic Galerkin right-hand side: dv̂_im/dt = Σ_l ω_l Ψ_m(z_l) U_i(v(z_l); z_l)."""
 
-import contextlib
 import functools
 from collections.abc import Callable
 
@@ -14,28 +13,18 @@ from pdlandau.simulation.invariants import restore_invariants
 from pdlandau.simulation.node import BY_PRODUCTS, ENTROPY, NodeField, NodeRates
 from pdlandau.simulation.norms import Norms
 from pdlandau.simulation.state import StateSpace
+from pdlandau.simulation.teamwork import RatesAt, rates_of_share
 from pdlandau.stepping.system import Evaluation, NotFiniteError, Point
 from pdlandau.terms import maxwellians
 
-_FASTEST = 1e70  # Beyond this, fourth powers overflow.
 _ALONE = Team()
 
-RatesAt = Callable[[int, Floats, Team], NodeRates]
 # From a batch's (nodes, rows, block) values, its rates. It fills in the ledger and the by-products.
 BatchRates = Callable[[Floats, Batch, Floats, Floats], Floats]
 
 
 class Interrupted(Exception):  # noqa: N818 (it is no error)
     """A rank was asked to stop. All ranks raise it together, at the end of an evaluation."""
-
-
-def _safely(rates_at: RatesAt, node: int, points: Floats, team: Team) -> NodeRates | None:
-    """None if the particles have left the range in which the field can be computed."""
-    # The kernels index memory by position, so they must never see NaN.
-    if points.min(initial=0.0) > -_FASTEST and points.max(initial=0.0) < _FASTEST:
-        with contextlib.suppress(np.linalg.LinAlgError):  # A cloud has been squeezed flat.
-            return rates_at(node, points, team)
-    return None
 
 
 class GalerkinSystem:
@@ -90,13 +79,13 @@ class GalerkinSystem:
             points = grouping.to_teams(values[turn], space.count)
             if points is None:  # There are too few nodes left for this group to get one.
                 part = None
-            elif found := _safely(rates_at, node, points, grouping.team):
+            elif found := rates_of_share(rates_at, self.field, node, points, grouping.team):
                 part = found.particles
                 ledger[:, node] = found.ledger
                 by_products[:, node] = found.by_products
                 self.method = found.method if node == 0 else self.method
             else:
-                part = np.zeros((space.dimension, space.count))
+                part = np.zeros((space.dimension, points.shape[1]))
                 by_products[:, node] = np.nan
             grouping.from_teams(part, rates[turn], space.count)
         return rates
@@ -128,12 +117,12 @@ class GalerkinSystem:
     def evaluate(self, state: Floats) -> Evaluation:
         if self.field.takes_many_nodes:
             return self._sweep([state], self._all_at_once)
-        return self._sweep([state], functools.partial(self._in_turns, self.field.rates))
+        return self._sweep([state], functools.partial(self._in_turns, NodeField.rates))
 
     def discrete_rate(self, start: Point, state: Floats) -> Floats:
-        def rates_at(node: int, points: Floats, team: Team) -> NodeRates:
+        def rates_at(field: NodeField, node: int, points: Floats, team: Team) -> NodeRates:
             before, after = np.split(points, 2)
             entropies = start.evaluation.by_products[ENTROPY, node]
-            return self.field.discrete_rates(node, before, after, entropies, team)
+            return field.discrete_rates(node, before, after, entropies, team)
 
         return self._sweep([start.state, state], functools.partial(self._in_turns, rates_at)).rate

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from pdlandau.clouds import Clouds
 from pdlandau.collision import sums, symmetry
 from pdlandau.collision.field import cloud_score
 from pdlandau.collision.scheme import FIXED, MAXWELLIAN, PARTICLES, Cloud, Orbits, Scheme, Score
+from pdlandau.parallel.blocks import BlockTeam
 from pdlandau.parallel.team import Team
 from pdlandau.simulation.maxwellian_clouds import maxwellian_score, shift_and_stretch
 from pdlandau.simulation.state import BUDGET, GAINED
@@ -58,7 +59,11 @@ class NodeField:
         """Without particles a node is so little work that Python's own would outweigh it."""
         return PARTICLES not in self.models and not self.has_own_terms
 
-    def _clouds_at(self, node: Nodes, points: Floats) -> list[Cloud]:
+    def between(self, start: int, stop: int) -> "NodeField":
+        """For the rank of a ``BlockTeam`` that holds these particles."""
+        return replace(self, clouds=self.clouds.between(start, stop))
+
+    def _clouds_at(self, node: Nodes, points: Floats, team: Team) -> list[Cloud]:
         return [
             Cloud(
                 points=np.ascontiguousarray(points[..., members]),
@@ -69,6 +74,7 @@ class NodeField:
                 species=int(self.clouds.species[k]),
                 model=model,
                 orbits=self.orbits[k],
+                holders=team.holders,
             )
             for k, (members, model) in enumerate(zip(self.clouds.slices, self.models, strict=True))
         ]
@@ -79,7 +85,7 @@ class NodeField:
         return maxwellian_score(cloud, team)
 
     def _state(self, node: Nodes, points: Floats, team: Team) -> NodeState:
-        clouds = self._clouds_at(node, points)
+        clouds = self._clouds_at(node, points, team)
         scores = [self._score(cloud, team) for cloud in clouds]
         return NodeState(node, clouds, scores, self.strengths(node, clouds), team)
 
@@ -90,13 +96,15 @@ class NodeField:
         scoring = ", ".join(dict.fromkeys(score.method for score in state.scores if score.method))
         methods = [scoring and f"score: {scoring}"]
         for term in self.terms:
-            if term.is_shared or state.team.rank == 0:
+            counts = term.is_shared or state.team.rank == 0
+            if counts or isinstance(state.team, BlockTeam):
                 contribution = term(state)
                 for members, rate in zip(self.clouds.slices, contribution.rates, strict=True):
                     rates[..., members] += rate
+                methods.append(contribution.method)
+            if counts:
                 ledger[BUDGET, ..., :-1] += contribution.momentum
                 ledger[BUDGET, ..., -1] += contribution.energy
-                methods.append(contribution.method)
 
         by_products = np.empty((BY_PRODUCTS, *nodes, len(self.clouds)))
         for k in range(len(self.clouds)):
@@ -151,8 +159,9 @@ class NodeField:
         for k, members in enumerate(self.clouds.slices):
             change = after[:, members] - before[:, members]
             round_off = _ENTROPY_ROUND_OFF * (1 + abs(final[k]))
-            weights = self.clouds.weights[members]
-            _make_discrete(state.scores[k], weights, change, final[k] - entropies[k], round_off)
+            _make_discrete(
+                state.scores[k], state.clouds[k], change, final[k] - entropies[k], round_off
+            )
         return self._sum_of_terms(state)
 
     def total_entropies(self, entropies: Floats) -> Floats:
@@ -161,12 +170,13 @@ class NodeField:
 
 
 def _make_discrete(
-    score: Score, weights: Floats, change: Floats, entropy_change: float, round_off: float
+    score: Score, cloud: Cloud, change: Floats, entropy_change: float, round_off: float
 ) -> None:
     """Add to the score the multiple of ``change`` that makes it account for the entropy change."""
-    weighted = weights * change
-    defect = entropy_change - np.vdot(weighted, score.values)
-    square = np.vdot(weighted, change)
+    weighted = cloud.weights * change
+    products = np.array([np.vdot(weighted, score.values), np.vdot(weighted, change)])
+    accounted, square = cloud.holders.add_up(products)
+    defect = entropy_change - accounted
     # Dividing round-off by a tiny step would stall the solver, so that much is ignored.
     excess = abs(defect) - round_off
     if excess > 0 and square > 0:

@@ -12,7 +12,7 @@ from pdlandau.parallel.team import Team
 
 
 class NodeState(NamedTuple):
-    """The whole plasma at one node. Every rank of the team has all of it.
+    """The whole plasma at one node. A case's own terms find all of it on every rank.
 
     A plasma of Maxwellians alone, with only the standard terms, is taken at many nodes at once.
     """

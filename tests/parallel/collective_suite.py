@@ -1,5 +1,6 @@
 """Tests that all ranks run together. test_ranks.py launches them."""
 
+import copy
 import errno
 import fcntl
 import os
@@ -9,13 +10,13 @@ import h5py
 import numpy as np
 import pytest
 from mpi4py import MPI
-from plasmas import conduction
+from plasmas import conduction, posed, species
 from support import UNIFORM, assert_same_files, euler, small_case, stored_arrays, two_species
 
 import pdlandau
 from pdlandau.parallel import channel, mpi
 from pdlandau.parallel.layout import plan_turns
-from pdlandau.simulation import driver
+from pdlandau.simulation import driver, teamwork
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.storage import writer
 
@@ -131,6 +132,32 @@ def test_ranks_agree_on_a_current(groups, folder):
     alone = pdlandau.run(case, folder / f"alone{WORLD.rank}", comm=MPI.COMM_SELF)
     found, expected = (each.statistic("current", end).mean[2] for each in (together, alone))
     assert found == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["mesh", "species on a mesh", "mixture", "midpoint"])
+def test_particles_that_stay_in_blocks_agree(name, folder, monkeypatch):
+    monkeypatch.setattr(teamwork, "LEAST_CLOUD_IN_BLOCKS", 1)
+    monkeypatch.setattr(channel, "MOST_MESSAGE_DOUBLES", 5000)
+    case = copy.deepcopy(CASES[name])
+    case["scheme"]["symmetry"] = False
+    assert_agrees_with_one_rank(case, folder, node_groups=1)
+
+
+def test_blocks_agree_on_a_current_and_keep_the_budget(folder, monkeypatch):
+    monkeypatch.setattr(teamwork, "LEAST_CLOUD_IN_BLOCKS", 1)
+    case = posed(
+        2e-6,
+        field=[0, 0, 30],
+        p=species("p+", 90, 1e20, count=300),
+        d=species("D+", 60, 1e20, count=300),
+    )
+    case["plasma"]["coulomb_log"] = "auto"
+    case |= {"scheme": {"symmetry": False, "tolerance": 0}, "time": euler(1e-6, 2e-6)}
+    together = pdlandau.run(case, folder / "together", node_groups=1)
+    alone = pdlandau.run(case, folder / f"alone{WORLD.rank}", comm=MPI.COMM_SELF)
+    found, expected = (each.statistic("current", 2e-6).mean[2] for each in (together, alone))
+    assert found == pytest.approx(expected, rel=1e-9)
+    assert np.abs(together.drift.momentum).max() < 1e-12
 
 
 @pytest.mark.parametrize("groups", [1, WORLD.size])

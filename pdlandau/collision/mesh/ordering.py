@@ -1,6 +1,7 @@
 """Boxes, samples and spatial sorts of points."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,26 @@ _POINTS_PER_BIN = 48  # Few enough that a bin's points touch the same part of a 
 _SAMPLE_SIZE = 256  # Enough to find the box that holds most points.
 _POINTS_PER_OUTLIER = 64  # One in so many is left out of that box, at each end of each axis.
 _LEAST_EXTENT = 1e-300  # Keeps the cells of a flat box from dividing by zero.
+
+
+class Grid(NamedTuple):
+    """Cells, of which those with one place along the first axis make up a *plane*."""
+
+    low: Floats  # (d,), the corner of plane 0.
+    cell_size: Floats
+    shape: Integers
+    first_plane: int = 0  # A part of a larger grid keeps that one's corner, and so its rounding.
+
+    @property
+    def corner(self) -> Floats:
+        """Of the first cell."""
+        corner = self.low.copy()
+        corner[0] += self.first_plane * self.cell_size[0]
+        return corner
+
+    def between(self, first: int, stop: int) -> "Grid":
+        """The part that has the planes first..stop."""
+        return self._replace(shape=np.append(stop - first, self.shape[1:]), first_plane=first)
 
 
 def bounding_box(points: Floats) -> tuple[Floats, Floats]:
@@ -38,6 +59,7 @@ def _counting_sort(
     low: Floats,
     density: Floats,
     shape: Integers,
+    first_plane: int,
     keys: Integers,
     starts: Integers,
     order: Integers,
@@ -54,9 +76,10 @@ def _counting_sort(
         cells = shape[axis]
         origin = low[axis]
         scale = density[axis]
+        first = first_plane if axis == 0 else 0
         for i in range(count):
-            cell = min(max((points[axis, i] - origin) * scale, 0.0), cells - 1.0)
-            keys[i] = keys[i] * cells + int(cell)
+            cell = min(max((points[axis, i] - origin) * scale, 0.0), first + cells - 1.0)
+            keys[i] = keys[i] * cells + int(cell) - first
     for key in range(starts.size):
         starts[key] = 0
     # Counts go two places up. Summed, starts[c + 1] is then where cell c starts; and once it has
@@ -73,18 +96,18 @@ def _counting_sort(
         starts[slot] += 1
 
 
-def sort_into_cells(
-    name: str, points: Floats, low: Floats, cell_size: Floats, shape: Integers
-) -> tuple[Integers, Integers]:
+def sort_into_cells(name: str, points: Floats, grid: Grid) -> tuple[Integers, Integers]:
     """A stable order by cell, last axis fastest, and the position at which each cell starts.
 
     Points outside the grid count for its nearest cell.
     """
     count = points.shape[1]
     order = scratch(f"{name} order", (count,), np.int64)
-    starts = scratch(f"{name} starts", (int(shape.prod()) + 2,), np.int64)
+    starts = scratch(f"{name} starts", (int(grid.shape.prod()) + 2,), np.int64)
     keys = scratch("keys", (count,), np.int64)
-    _counting_sort(points, low, 1 / cell_size, shape, keys, starts, order)
+    _counting_sort(
+        points, grid.low, 1 / grid.cell_size, grid.shape, grid.first_plane, keys, starts, order
+    )
     return order, starts
 
 
@@ -98,7 +121,7 @@ def coarse_order(points: Floats) -> Integers:
     bins_per_axis = int((count / _POINTS_PER_BIN) ** (1 / dimension)) + 1
     shape = np.full(dimension, bins_per_axis)
     cell_size = np.maximum(high - low, _LEAST_EXTENT) / shape
-    order, _ = sort_into_cells("coarse", points, low, cell_size, shape)
+    order, _ = sort_into_cells("coarse", points, Grid(low, cell_size, shape))
     return order
 
 

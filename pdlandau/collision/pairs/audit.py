@@ -1,6 +1,7 @@
 """Check an approximate pair sum against literal sums on a few rows."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.mesh.ordering import identity
 from pdlandau.collision.pairs.kernels import Law, all_pairs
 from pdlandau.collision.pairs.particles import packed_scores, packed_weights
+from pdlandau.collision.pairs.sorted_sets import SortedSet
 from pdlandau.compiled import simd
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
 from pdlandau.compiled.workspace import scratch
+from pdlandau.parallel.holders import Holders
 from pdlandau.parallel.team import Team
 
 _ROWS = 24  # Enough for a rough estimate, at a few percent of the cost of a field.
@@ -19,7 +22,7 @@ _LEAST_NORM = 1e-300  # Keeps a score or a sum that vanishes from dividing by ze
 
 
 @kernel
-def _weighted_products(packed: Floats, values: Floats) -> float:
+def _weighted_products(packed: Floats, weights: Floats, values: Floats) -> float:
     """Σ_i w_i F_i·values_i, for (d, n) values with rows as long as those of ``packed``."""
     size, stride = values.shape
     running = simd.splat(0.0)
@@ -27,60 +30,75 @@ def _weighted_products(packed: Floats, values: Floats) -> float:
         for axis in range(size):
             score = simd.load(packed, (size + axis) * stride + i)
             product = score * simd.load(values, axis * stride + i)
-            weight = simd.load(packed, 2 * size * stride + i)
-            running += weight * product
+            running += simd.load(weights, i) * product
     return float(simd.total(running))
 
 
 @kernel
 def _pick_rows(
-    packed: Floats, size: int, per_weight: float, per_square: float, rows: Integers, factors: Floats
+    packed: Floats,
+    weights: Floats,
+    size: int,
+    scales: Floats,
+    passed: float,
+    rows: Integers,
+    factors: Floats,
 ) -> None:
-    """Pick rows at even steps of w (per_weight + per_square |F|²), which adds up to 2.
+    """Pick rows at even steps of w (scales[0] + scales[1] |F|²), which adds up to 2.
 
     The mesh's error in a row grows with its score. ``factors`` undo the bias of that choice.
-    Row k is where the running sum passes (2k + 1)/K. ``rows`` and ``factors`` are (K,).
+    Row k is where the running sum, which starts at ``passed``, passes (2k + 1)/_ROWS.
     """
     stride = packed.shape[1]
     lanes = simd.stack_buffer()
-    passed = 0.0
-    found = 0
+    found = math.ceil((passed * _ROWS - 1) / 2)
     for i in range(0, stride, LANES):
-        emphasis = simd.splat(per_weight)
+        emphasis = simd.splat(scales[0])
         for axis in range(size):
             score = simd.load(packed, (size + axis) * stride + i)
-            emphasis += per_square * score * score
-        ahead = passed + simd.total(emphasis * simd.load(packed, 2 * size * stride + i))
-        if ahead * rows.size > 2 * found + 1:
+            emphasis += scales[1] * score * score
+        ahead = passed + simd.total(emphasis * simd.load(weights, i))
+        if ahead * _ROWS > 2 * found + 1:
             simd.store(lanes, 0, emphasis)
             for lane in range(LANES):
-                passed += lanes[lane] * packed[2 * size, i + lane]
-                while found < rows.size and passed * rows.size > 2 * found + 1:
+                passed += lanes[lane] * weights[i + lane]
+                while found < rows.size and passed * _ROWS > 2 * found + 1:
                     rows[found] = i + lane
                     factors[found] = 1 / lanes[lane]
                     found += 1
         passed = ahead
 
 
-def _sample_rows(packed: Floats, size: int) -> tuple[Integers, Floats]:
-    """The rows to check, and what each counts for in a mean square."""
+class _Sample(NamedTuple):
+    positions: Integers  # In the set's sorted order.
+    factors: Floats  # What each row counts for in a mean square.
+    packed: Floats
+
+
+def _sample(targets: SortedSet, size: int, holders: Holders) -> _Sample:
+    packed = targets.packed
+    squares = _weighted_products(packed, targets.weights, packed_scores(packed))
+    own = np.array([targets.weights.sum(), squares])
+    scales = 1 / np.maximum(holders.add_up(own), _LEAST_NORM)
     rows = np.zeros(_ROWS, np.int64)
     factors = np.zeros(_ROWS)
-    mass = packed_weights(packed).sum()
-    squares = max(_weighted_products(packed, packed_scores(packed)), _LEAST_NORM)
-    _pick_rows(packed, size, 1 / mass, 1 / squares, rows, factors)
-    return rows, factors
+    passed = float(holders.before(own) @ scales)
+    _pick_rows(packed, targets.weights, size, scales, passed, rows, factors)
+    picked = np.vstack([targets.first + rows, factors, packed.take(rows, axis=1)])
+    picked = holders.add_up(np.where(factors > 0, picked, 0.0))
+    return _Sample(picked[0].astype(np.int64), picked[1], picked[2:])
 
 
-def _literal_sums(targets: Floats, sources: Floats, count: int, law: Law, team: Team) -> Floats:
-    """What this rank's share of ``count`` sources does to the sampled targets, as (d, rows)."""
+def _literal_sums(targets: Floats, sources: SortedSet, law: Law, team: Team) -> Floats:
+    """What this rank's share of the sources does to the sampled targets, as (d, rows)."""
     size = len(law.dimension)
-    start, stop = team.share(count)
+    start, stop = sources.share(team)
+    packed = sources.packed
     actions = np.zeros((size, _ROWS))
-    reactions = scratch("audit reactions", (size, sources.shape[1]))  # Written, and never used.
+    reactions = scratch("audit reactions", (size, packed.shape[1]))  # Written, and never used.
     reactions[:, max(start - LANES, 0) : stop + LANES] = 0.0
     all_pairs(
-        targets, identity(_ROWS + 1), sources, start, stop, False, actions, reactions, law, 0, 1
+        targets, identity(_ROWS + 1), packed, start, stop, False, actions, reactions, law, 0, 1
     )
     return actions
 
@@ -90,21 +108,20 @@ def _squared_norms(values: Floats, factors: Floats) -> Floats:
     return np.einsum("kar,kar,kr->k", values, values, factors)
 
 
-def relative_error(
-    packed: list[Floats], counts: list[int], sums: list[Floats], law: Law, team: Team
-) -> float:
+def relative_error(sets: list[SortedSet], sums: list[Floats], law: Law, team: Team) -> float:
     """An estimate of the largest relative error among the sets; infinite if D < 0."""
     size = len(law.dimension)
-    exact_and_found = np.zeros((len(packed), 2, size, _ROWS))
-    factors = np.zeros((len(packed), _ROWS))
+    exact_and_found = np.zeros((len(sets), 2, size, _ROWS))
+    factors = np.zeros((len(sets), _ROWS))
     entropy_rate = 0.0  # Σ w F·S, which has the sign of −D.
-    for k, targets in enumerate(packed):
-        other = len(packed) - 1 - k
-        rows, factors[k] = _sample_rows(targets, size)
-        sampled = targets.take(rows, axis=1)
-        exact_and_found[k, 0] = _literal_sums(sampled, packed[other], counts[other], law, team)
-        exact_and_found[k, 1] = sums[k][:, rows]
-        entropy_rate += _weighted_products(targets, sums[k])
+    for k, (targets, sources) in enumerate(zip(sets, sets[::-1], strict=True)):
+        sample = _sample(targets, size, team.holders)
+        factors[k] = sample.factors
+        exact_and_found[k, 0] = _literal_sums(sample.packed, sources, law, team)
+        columns = sample.positions - targets.first
+        is_here = (columns >= 0) & (columns < targets.length)
+        exact_and_found[k, 1] = np.where(is_here, sums[k].take(columns, axis=1, mode="clip"), 0.0)
+        entropy_rate += _weighted_products(targets.packed, packed_weights(targets.packed), sums[k])
 
     totals = team.add_up(np.append(exact_and_found, entropy_rate))  # In one message.
     if totals[-1] > 0:

@@ -1,7 +1,7 @@
 """Take a pair sum by the cheapest method that meets the tolerance."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +10,16 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.collision import FINEST_MESH_TOLERANCE, symmetry
 from pdlandau.collision.mesh.ordering import add_columns, identity
 from pdlandau.collision.pairs.direct import direct_sum
+from pdlandau.collision.pairs.kernels import make_law
 from pdlandau.collision.pairs.maxwell import maxwell_sum
 from pdlandau.collision.pairs.mesh import mesh_sum
 from pdlandau.collision.pairs.outline import outline
 from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.pairs.planner import Planner
 from pdlandau.collision.pairs.softening import softening_radius
-from pdlandau.collision.pairs.splits import Split, find_split, split_sums
+from pdlandau.collision.pairs.splits import Split, find_split, is_unusually_dear, split_sums
+from pdlandau.parallel.blocks import BlockTeam
+from pdlandau.parallel.holders import Holders
 from pdlandau.parallel.team import Team
 
 # The share of the tolerance that an audit may find: it samples few rows, and the score errs too.
@@ -34,6 +37,13 @@ class _Part(NamedTuple):
     particles: Particles
     total: Floats  # The (d, N) sum of the whole set,
     members: Integers  # and the part's columns in it.
+
+
+def _softening_ends(particles: Particles, holders: Holders) -> Particles:
+    """With only the least and the greatest softening of the whole set, which decide its law."""
+    if particles.softening is None:
+        return particles
+    return replace(particles, softening=np.column_stack(holders.extremes(particles.softening)))
 
 
 @dataclass
@@ -55,13 +65,22 @@ class PairSum:
             return self._direct(sets)
         return self._planned(sets, self.summation == "mesh")
 
+    def _gathered(self, sets: list[Particles], team: BlockTeam) -> list[Floats]:
+        """Only a single mesh can be cut into slabs. Other sums need all particles on each rank."""
+        holders = team.holders
+        sums = replace(self, team=team.sharing)([each.gathered(holders) for each in sets])
+        return [holders.own_sums(part, each.count) for part, each in zip(sums, sets, strict=True)]
+
     def _direct(self, sets: list[Particles]) -> list[Floats]:
+        if isinstance(self.team, BlockTeam):
+            return self._gathered(sets, self.team)
         self.methods.append("direct")
         return direct_sum(sets, self.gamma, self.tolerance, self.team)
 
     def _planned(self, sets: list[Particles], insist_on_mesh: bool) -> list[Floats]:
         aim = _PLANNED_SHARE * self.tolerance
-        counts = [particles.count for particles in sets]
+        holders = self.team.holders
+        counts = [holders.total(particles.count) for particles in sets]
         planner = Planner(sets[0].dimension, self.gamma, aim)
         direct_cost = planner.direct_cost(counts)
         if sets[0].orbits:
@@ -69,18 +88,23 @@ class PairSum:
         if direct_cost < planner.least_mesh_cost(counts) and not insist_on_mesh:
             return self._direct(sets)
 
-        outlines = [outline(particles.points) for particles in sets]
-        softening = softening_radius(sets)
+        outlines = [outline(particles.points, holders) for particles in sets]
+        ends = [_softening_ends(particles, holders) for particles in sets]
+        softening = softening_radius(ends)
+        law = make_law(ends, self.gamma, self.tolerance)
         while True:
             planner = Planner(sets[0].dimension, self.gamma, aim, softening)
             cost, mesh = planner.choose(outlines, insist_on_mesh)
             if sets[0].orbits and direct_cost < cost and not insist_on_mesh:
                 return self._direct(sets)
-            if split := find_split(planner, sets, outlines, cost):
-                return self._in_parts(sets, split, insist_on_mesh)
+            if is_unusually_dear(planner, counts, cost):
+                if isinstance(self.team, BlockTeam):
+                    return self._gathered(sets, self.team)
+                if split := find_split(planner, sets, outlines, cost):
+                    return self._in_parts(sets, split, insist_on_mesh)
             if mesh is None:
                 return self._direct(sets)
-            sums, error = mesh_sum(sets, mesh, self.gamma, self.tolerance, self.team)
+            sums, error = mesh_sum(sets, mesh, self.gamma, law, self.team)
             if error <= _ACCEPTED_SHARE * self.tolerance:
                 extent = "×".join(map(str, mesh.extent))
                 self.methods.append(

@@ -52,14 +52,8 @@ class Law(NamedTuple):
     softening: tuple[float, ...]  # Likewise. One term means that nothing is softened.
 
 
-def make_law(
-    sets: list[Particles],
-    gamma: float,
-    tolerance: float,
-    cutoff: float = math.inf,
-    smooth: tuple[float, ...] = (0.0,),
-) -> Law:
-    """The law within one set of particles, or between two."""
+def make_law(sets: list[Particles], gamma: float, tolerance: float) -> Law:
+    """The law within one set of particles, or between two, with no cut-off."""
     dimension = sets[0].dimension
     least_epsilon = min(sets[0].epsilon, sets[-1].epsilon)
     is_coulomb = gamma == _COULOMB_GAMMA
@@ -69,8 +63,8 @@ def make_law(
         table=_NO_TABLE if is_coulomb else powers.power_table(gamma / 2),
         series=(1.0,) if is_coulomb else powers.power_series(gamma / 2, is_short),
         coincident_squared=_COINCIDENT_IN_BLOBS**2 * least_epsilon,
-        cutoff_squared=cutoff**2,
-        smooth=smooth,
+        cutoff_squared=math.inf,
+        smooth=(0.0,),
         softening=softening_series(gamma, dimension) if is_softened(sets) else (1.0,),
     )
 
@@ -270,7 +264,8 @@ def _gap(position: float, cell: int) -> float:
 @kernel
 def near_pairs(
     first: Floats,
-    rows: int,
+    first_row: int,
+    stop_row: int,
     second: Floats,
     starts: Integers,
     shape: Integers,
@@ -282,7 +277,7 @@ def near_pairs(
     worker: int,
     workers: int,
 ) -> None:
-    """One worker's part of the pairs within the cut-off. ``second`` is sorted into cells.
+    """One worker's part of the near pairs of some rows. ``second`` is sorted into cells.
 
     The sums are those of ``all_pairs``. The grid of cells has the (d,) ``shape``, its corner at
     ``low``, and a border one cut-off wide. Cell c holds second[starts[c]:starts[c + 1]].
@@ -294,8 +289,8 @@ def near_pairs(
     line_length = shape[size - 1]
     lines = shape[1] if size == 3 else 1
     sideways = CELLS_ACROSS if size == 3 else 0
-    for top in range(worker * _ROW_TILE, rows, workers * _ROW_TILE):
-        for i in range(top, min(top + _ROW_TILE, rows)):
+    for top in range(first_row + worker * _ROW_TILE, stop_row, workers * _ROW_TILE):
+        for i in range(top, min(top + _ROW_TILE, stop_row)):
             # The position, in cells.
             x = (first[0, i] - low[0]) * (scale * CELLS_ACROSS)
             y = (first[1, i] - low[1]) * (scale * CELLS_ACROSS) if size == 3 else 0.0

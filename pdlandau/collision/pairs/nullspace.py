@@ -10,9 +10,11 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.collision.pairs.particles import packed_dimension, packed_scores, packed_weights
+from pdlandau.collision.pairs.sorted_sets import SortedSet
 from pdlandau.compiled import simd
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
+from pdlandau.parallel.holders import Holders
 from pdlandau.parallel.team import Team
 
 _LEAST_VARIANCE = 1e-300  # Keeps coincident particles from dividing by zero.
@@ -21,13 +23,13 @@ _LEAST_VARIANCE = 1e-300  # Keeps coincident particles from dividing by zero.
 class Frame(NamedTuple):
     """What P and Pᵀ share."""
 
-    masses: list[float]  # Σ w of each set.
+    masses: Floats  # Σ w of each set.
     centre: Floats  # (d,), the mean of the sets' mean velocities.
     variance: float  # Σ over the sets of the mean |v − centre|².
 
 
 @kernel
-def _moments(packed: Floats, centre: Floats, values: Floats, out: Floats) -> None:
+def _moments(packed: Floats, weights: Floats, centre: Floats, values: Floats, out: Floats) -> None:
     """out[a] = Σ w values_a, out[d] = Σ w (v − centre)·values, out[d + 1] = Σ w |v − centre|².
 
     ``values`` is (d, n), with rows as long as those of ``packed``.
@@ -38,7 +40,7 @@ def _moments(packed: Floats, centre: Floats, values: Floats, out: Floats) -> Non
     for axis in range(size):
         plain = simd.splat(0.0)
         for i in range(0, stride, LANES):
-            weight = simd.load(packed, 2 * size * stride + i)
+            weight = simd.load(weights, i)
             value = simd.load(values, axis * stride + i)
             offset = simd.load(packed, axis * stride + i) - centre[axis]
             plain += weight * value
@@ -67,42 +69,32 @@ def _subtract(
             values[axis, i] -= shift + slope * (packed[axis, i] - origin)
 
 
-def _mean_moments(
-    packed: list[Floats], centre: Floats, values: list[Floats], masses: list[float]
-) -> Floats:
-    """Σ over the sets of their ``_moments`` over their mass, as (d + 2,)."""
-    out = np.empty((len(packed), len(centre) + 2))
-    for k, rows in enumerate(packed):
-        _moments(rows, centre, values[k], out[k])
-    return np.asarray(np.reciprocal(masses) @ out)
-
-
-def remove_from_scores(packed: list[Floats], counts: list[int]) -> Frame:
+def remove_from_scores(sets: list[SortedSet], holders: Holders) -> Frame:
     """P: subtract from the scores their best fit c + λ v."""
-    size = packed_dimension(packed[0])
-    masses = [float(packed_weights(rows).sum()) for rows in packed]
-    means = [
-        rows[:size] @ packed_weights(rows) / mass for rows, mass in zip(packed, masses, strict=True)
-    ]
-    centre = np.asarray(sum(means) / len(packed))
-    scores = [packed_scores(rows) for rows in packed]
-    moments = _mean_moments(packed, centre, scores, masses)
+    size = packed_dimension(sets[0].packed)
+    masses = holders.add_up(np.array([each.weights.sum() for each in sets]))
+    firsts = holders.add_up(np.array([each.packed[:size] @ each.weights for each in sets]))
+    centre = (firsts / masses[:, None]).mean(axis=0)
+    by_set = np.empty((len(sets), size + 2))
+    for each, out in zip(sets, by_set, strict=True):
+        _moments(each.packed, each.weights, centre, packed_scores(each.packed), out)
+    moments = holders.add_up(np.reciprocal(masses) @ by_set)
     frame = Frame(masses, centre, variance=max(float(moments[-1]), _LEAST_VARIANCE))
-    constant = moments[:size] / len(packed)
+    constant = moments[:size] / len(sets)
     slope = moments[size] / frame.variance
-    for rows, count, values in zip(packed, counts, scores, strict=True):
-        _subtract(rows, centre, constant, slope, 0, count, values)
+    for each in sets:
+        _subtract(each.packed, centre, constant, slope, 0, each.length, packed_scores(each.packed))
     return frame
 
 
-def remove_from_sums(
-    packed: list[Floats], counts: list[int], sums: list[Floats], frame: Frame, team: Team
-) -> None:
+def remove_from_sums(sets: list[SortedSet], sums: list[Floats], frame: Frame, team: Team) -> None:
     """Pᵀ: take out of the ranks' partial sums whatever would change the momentum or the energy."""
     size = len(frame.centre)
-    mass_product = frame.masses[0] * frame.masses[-1]
-    moments = team.add_up(_mean_moments(packed, frame.centre, sums, [mass_product] * len(packed)))
-    for rows, count, values, other in zip(packed, counts, sums, frame.masses[::-1], strict=True):
-        constant = other * moments[:size] / len(packed)
+    by_set = np.empty((len(sets), size + 2))
+    for each, values, out in zip(sets, sums, by_set, strict=True):
+        _moments(each.packed, packed_weights(each.packed), frame.centre, values, out)
+    moments = team.add_up(by_set.sum(axis=0) / (frame.masses[0] * frame.masses[-1]))
+    for each, values, other in zip(sets, sums, frame.masses[::-1], strict=True):
+        constant = other * moments[:size] / len(sets)
         slope = other * moments[size] / frame.variance
-        _subtract(rows, frame.centre, constant, slope, *team.share(count), values)
+        _subtract(each.packed, frame.centre, constant, slope, *each.share(team), values)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision.mesh.ordering import bounding_box, sample_indices
+from pdlandau.collision.mesh.ordering import sample_indices
 from pdlandau.compiled.jit import kernel
+from pdlandau.parallel.holders import ONE_HOLDER, Holders
 
 _SMALLEST_SAMPLE = 64
 # Shifting a double by this leaves its exponent and first mantissa bit: two bins an octave of r².
@@ -29,11 +30,11 @@ def sample_size(count: int) -> int:
     return _SMALLEST_SAMPLE + math.isqrt(count)
 
 
-def outline(points: Floats) -> Outline:
+def outline(points: Floats, holders: Holders = ONE_HOLDER) -> Outline:
     """The outline of (d, N) points."""
-    count = points.shape[1]
-    low, high = bounding_box(points)
-    sample = points.take(sample_indices(count, sample_size(count)), axis=1)
+    count = holders.total(points.shape[1])
+    low, high = holders.extremes(points)
+    sample = holders.columns(points, sample_indices(count, sample_size(count)))
     return Outline(count, low, high, sample)
 
 

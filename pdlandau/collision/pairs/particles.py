@@ -9,6 +9,7 @@ from pdlandau.collision.mesh.ordering import take_columns
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
 from pdlandau.compiled.workspace import padded, scratch
+from pdlandau.parallel.blocks import BlockHolders
 
 _SCALAR_ROWS = 3
 _NO_SOFTENING = np.empty((0, 0))
@@ -59,15 +60,29 @@ class Particles:
             None if self.softening is None else self.softening.take(members, axis=1),
         )
 
+    def gathered(self, holders: BlockHolders) -> "Particles":
+        """All the particles, of which these are one rank's block."""
+        return Particles(
+            holders.whole(self.points),
+            holders.whole(self.scores),
+            holders.whole(self.weights[None])[0],
+            self.epsilon,
+            None if self.softening is None else holders.whole(self.softening),
+        )
+
     def pack(self, name: str, order: Integers) -> Floats:
         """The particles in ``order``, as rows that are aligned and padded with zeros.
 
         The rows are v (d of them), F (d), w, and the two of ``softening``, if there is any.
         """
-        packed = scratch(name, (2 * self.dimension + _SCALAR_ROWS, padded(len(order) + LANES)))
+        packed = empty_packed(name, self.dimension, len(order))
         softening = _NO_SOFTENING if self.softening is None else self.softening
         _pack(self.points, self.scores, self.weights, softening, order, packed)
         return packed
+
+
+def empty_packed(name: str, dimension: int, count: int) -> Floats:
+    return scratch(name, (2 * dimension + _SCALAR_ROWS, padded(count + LANES)))
 
 
 def packed_dimension(packed: Floats) -> int:

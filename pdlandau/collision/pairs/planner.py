@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision.pairs.mesh import Mesh
 from pdlandau.collision.pairs.outline import Outline, PairDistances, sample_size
 from pdlandau.collision.pairs.spectrum import SPLINE_ORDER, Splitting
 
@@ -70,6 +69,25 @@ _PRICES = {
 _GENERAL_GAMMA_FACTOR = 1.8  # A pair costs this much more where r^γ takes a logarithm.
 PRICE_PER_MESH = 6e5
 """What even the smallest mesh costs, in planning and in Python."""
+
+
+class Costs(NamedTuple):
+    """Of the parts of a mesh sum."""
+
+    near_pairs: float
+    particles: float
+    transforms: float
+
+
+class Mesh(NamedTuple):
+    """A mesh over the box low..high."""
+
+    low: Floats
+    high: Floats
+    spacing: float
+    extent: tuple[int, ...]  # Points along each axis, before padding.
+    splitting: Splitting
+    costs: Costs
 
 
 class Choice(NamedTuple):
@@ -135,7 +153,8 @@ class Planner:
 
         distances = PairDistances(outlines)
         candidates = self._candidates(lengths, sum(counts), distances)
-        costs = self._mesh_costs(candidates, counts, distances)
+        parts = self._mesh_costs(candidates, counts, distances)
+        costs = np.where(candidates.possible, parts.sum(axis=0), np.inf)
         best = int(costs.argmin())
         if costs[best] >= cost_to_beat:
             return direct
@@ -145,6 +164,7 @@ class Planner:
             spacing=float(candidates.spacings[best]),
             extent=tuple(candidates.extents[best].tolist()),
             splitting=_SPLITTINGS[int(candidates.levels[best])],
+            costs=Costs(*parts[:, best].tolist()),
         )
         return Choice(costs[best], mesh)
 
@@ -174,7 +194,7 @@ class Planner:
     def _mesh_costs(
         self, candidates: _Candidates, counts: list[int], distances: PairDistances
     ) -> Floats:
-        """The cost of each candidate; infinite if it is not possible."""
+        """The ``Costs`` of each candidate, as (3, candidates)."""
         prices = self._prices
         cutoffs = _CUTOFFS[candidates.levels] * candidates.spacings
         within = distances.share_within(cutoffs)
@@ -184,10 +204,9 @@ class Planner:
         near_pairs = near_share * _pair_count(counts)
 
         for_pairs = prices.near_pair * self._pair_factor * near_pairs
-        for_particles = prices.particle * sum(counts)
+        for_particles = np.full(len(cutoffs), prices.particle * sum(counts))
         for_one_mesh = prices.mesh_point * _mesh_points(candidates.extents) + PRICE_PER_MESH
-        costs = for_pairs + for_particles + len(counts) * for_one_mesh
-        return np.where(candidates.possible, costs, np.inf)
+        return np.array([for_pairs, for_particles, len(counts) * for_one_mesh])
 
 
 @functools.lru_cache(maxsize=256)

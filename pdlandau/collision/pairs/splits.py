@@ -34,13 +34,16 @@ class Split(NamedTuple):
     outer: Integers  # and the others.
 
 
+def is_unusually_dear(planner: Planner, counts: list[int], cost: float) -> bool:
+    """Whether a sum of this cost is worth the search for a split."""
+    ordinary_cost = planner.maxwellian_cost(sum(counts))
+    return cost >= _UNUSUAL_COST * ordinary_cost * len(counts) and cost >= _LEAST_COST
+
+
 def find_split(
     planner: Planner, sets: list[Particles], outlines: list[Outline], cost: float
 ) -> Split | None:
     """A split of one of the sets, if it clearly beats the ``cost`` of the whole sum."""
-    ordinary_cost = planner.maxwellian_cost(sum(particles.count for particles in sets))
-    if cost < _UNUSUAL_COST * ordinary_cost * len(sets) or cost < _LEAST_COST:
-        return None
     return _split_by_spacing(sets) or _split_by_distance(planner, sets, outlines, cost)
 
 

@@ -6,17 +6,23 @@
 In both, w_i F_i = ∂H/∂v_i.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from pdlandau.arrays import Floats, Integers
-from pdlandau.collision.mesh.ordering import put_columns, sample_indices, take_columns
+from pdlandau.arrays import Floats
+from pdlandau.collision.mesh.ordering import sample_indices
 from pdlandau.collision.scheme import Score
 from pdlandau.collision.score.mollifier import Mollifier
-from pdlandau.collision.score.stencil import choose_stencil
+from pdlandau.collision.score.patches import suits_one_mesh
+from pdlandau.collision.score.slab_mollifier import SlabMollifier
+from pdlandau.collision.score.stencil import Stencil, choose_stencil
 from pdlandau.compiled.workspace import scratch
+from pdlandau.parallel.blocks import BlockTeam
+from pdlandau.parallel.holders import Holders
 from pdlandau.parallel.team import Team
 
 LIGHTEST_SHARE = 1e-12
@@ -35,8 +41,10 @@ class Tilt(NamedTuple):
     def subset(self, members: slice) -> "Tilt":
         return Tilt(self.factors[members], self.slopes[:, members])
 
-    def in_order(self, order: Integers) -> "Tilt":
-        return Tilt(self.factors.take(order), self.slopes.take(order, axis=1))
+    def moved(self, move: Callable[[Floats], Floats]) -> "Tilt":
+        """After a rearrangement of the columns of an array."""
+        rows = move(np.vstack([self.factors, self.slopes]))
+        return Tilt(rows[0], rows[1:])
 
     def feedback(self, ratios: Floats) -> Floats:
         """The part of the score that comes from g moving with the particle, given ψ ∗ (f/f̂)."""
@@ -53,18 +61,20 @@ _SAFETY = 24  # The score's error stays this far below the tolerance, which the 
 _QUADRATURE_SAFETY = 10  # The same for the error of the symmetric score's integral over the mesh.
 
 
-def _spread(points: Floats, weights: Floats) -> float:
-    """The standard deviation along one axis, from a sample of the (d, N) points."""
-    dimension, count = points.shape
+def _spread(points: Floats, weights: Floats, count: int, holders: Holders) -> float:
+    """The standard deviation along one axis, from a sample of a cloud of ``count`` points."""
     sample = sample_indices(count, _SPREAD_SAMPLE)
-    chosen = points[:, sample]
-    shares = weights[sample] / weights[sample].sum()
+    chosen = holders.columns(points, sample)
+    (shares,) = holders.columns(weights[None], sample)
+    shares /= shares.sum()
     deviations = chosen - (chosen @ shares)[:, None]
     variances = deviations**2 @ shares
-    return math.sqrt(float(variances.sum()) / dimension)
+    return math.sqrt(float(variances.sum()) / len(points))
 
 
-def _allowed_error(points: Floats, weights: Floats, epsilon: float, tolerance: float) -> float:
+def _allowed_error(
+    points: Floats, weights: Floats, epsilon: float, tolerance: float, holders: Holders
+) -> float:
     """The error in √ε F that keeps the velocity field within the tolerance.
 
     On smooth data F is of the order of 1/spread, far below the 1/√ε of one blob; and blobs wider
@@ -72,8 +82,9 @@ def _allowed_error(points: Floats, weights: Floats, epsilon: float, tolerance: f
     """
     if tolerance == 0:
         return 0.0
-    dimension, count = points.shape
-    spread = max(_spread(points, weights) / math.sqrt(epsilon), _LEAST_SPREAD)
+    dimension = len(points)
+    count = holders.total(len(weights))
+    spread = max(_spread(points, weights, count, holders) / math.sqrt(epsilon), _LEAST_SPREAD)
     # Particles sparser than their blobs have a rough score, however far they spread.
     particles_per_spread = count ** (1 / dimension) / _SPREADS_ACROSS
     for_smooth_data = min(spread, particles_per_spread)
@@ -84,7 +95,11 @@ def _allowed_error(points: Floats, weights: Floats, epsilon: float, tolerance: f
 
 
 def _antisymmetric(
-    mollifier: Mollifier, weights: Floats, tilt: Tilt | None, out: Floats, team: Team
+    mollifier: Mollifier | SlabMollifier,
+    weights: Floats,
+    tilt: Tilt | None,
+    out: Floats,
+    team: Team,
 ) -> float:
     """Write this rank's share of F to out[1:], and return its part of H. All is in sorted order."""
     own = slice(*team.share(len(weights)))
@@ -106,11 +121,70 @@ def _antisymmetric(
     return entropy
 
 
-def _symmetric(mollifier: Mollifier, weights: Floats, out: Floats, team: Team) -> float:
+def _symmetric(
+    mollifier: Mollifier | SlabMollifier, weights: Floats, out: Floats, team: Team
+) -> float:
     """As ``_antisymmetric``. The mollifier's stencil takes the logarithm."""
     own = slice(*team.share(len(weights)))
     mollifier.evaluate(weights, out)
     return float(weights[own] @ out[0, own])
+
+
+def _score_in_order(
+    mollifier: Mollifier | SlabMollifier,
+    weights: Floats,
+    tilt: Tilt | None,
+    stencil: Stencil,
+    dimension: int,
+    team: Team,
+) -> Score:
+    with team.stopwatch.phase("sorting"):
+        (weights,) = mollifier.take("score weights", weights[None])
+        tilt = tilt and tilt.moved(functools.partial(mollifier.take, "score tilt"))
+    sums = scratch("score first", (1 + dimension, len(weights)))
+    if stencil.logarithmic:
+        entropy = _symmetric(mollifier, weights, sums, team)
+    else:
+        entropy = _antisymmetric(mollifier, weights, tilt, sums, team)
+    with team.stopwatch.phase("sorting"):
+        values = mollifier.give_back(sums[1:])
+    method = f"mesh at {stencil.spacing:.2f} √ε with splines of order {stencil.order}"
+    return Score(values, entropy, method if mollifier.uses_mesh else "direct")
+
+
+def _score_of_whole(
+    points: Floats, weights: Floats, tilt: Tilt | None, epsilon: float, stencil: Stencil, team: Team
+) -> Score:
+    with team.stopwatch.phase("sorting"):
+        mollifier = Mollifier(points, epsilon, stencil, team)
+    return _score_in_order(mollifier, weights, tilt, stencil, len(points), team)
+
+
+def _score_of_block(
+    points: Floats,
+    weights: Floats,
+    tilt: Tilt | None,
+    epsilon: float,
+    stencil: Stencil,
+    team: BlockTeam,
+) -> Score:
+    holders = team.holders
+    dimension, count = points.shape
+    box = holders.extremes(points)
+    prices = stencil.prices(dimension, math.sqrt(epsilon))
+    if suits_one_mesh(prices, *box, holders.total(count)):
+        with team.stopwatch.phase("sorting"):
+            mollifier = SlabMollifier(points, box, stencil, prices, team)
+        return _score_in_order(mollifier, weights, tilt, stencil, dimension, team)
+    score = _score_of_whole(
+        holders.whole(points),
+        holders.whole(weights[None])[0],
+        tilt and tilt.moved(holders.whole),
+        epsilon,
+        stencil,
+        team.sharing,
+    )
+    return score._replace(values=holders.own_columns(score.values, count))
 
 
 def compute_score(
@@ -123,27 +197,12 @@ def compute_score(
     tilt: Tilt | None = None,
 ) -> Score:
     """The score of (d, N) points with positive weights. Only the antisymmetric one has a tilt."""
-    dimension, count = points.shape
-    error = _allowed_error(points, weights, epsilon, tolerance)
+    error = _allowed_error(points, weights, epsilon, tolerance, team.holders)
     quadrature_error = tolerance / _QUADRATURE_SAFETY if symmetric else None
-    stencil = choose_stencil(error, dimension, quadrature_error)
-    sorted_weights = scratch("score weights", (1, count))
-    with team.stopwatch.phase("sorting"):
-        mollifier = Mollifier(points, epsilon, stencil, team)
-        take_columns(weights[None], mollifier.order, sorted_weights)
-        sorted_tilt = tilt and tilt.in_order(mollifier.order)
-
-    sums = scratch("score first", (1 + dimension, count))
-    if symmetric:
-        entropy = _symmetric(mollifier, sorted_weights[0], sums, team)
-    else:
-        entropy = _antisymmetric(mollifier, sorted_weights[0], sorted_tilt, sums, team)
-    team.complete(sums[1:])
-    values = np.empty_like(points)
-    with team.stopwatch.phase("sorting"):
-        put_columns(sums[1:], mollifier.order, values)
-    method = f"mesh at {stencil.spacing:.2f} √ε with splines of order {stencil.order}"
-    return Score(values, entropy, method if mollifier.uses_mesh else "direct")
+    stencil = choose_stencil(error, len(points), quadrature_error)
+    if isinstance(team, BlockTeam):
+        return _score_of_block(points, weights, tilt, epsilon, stencil, team)
+    return _score_of_whole(points, weights, tilt, epsilon, stencil, team)
 
 
 def blob_sum(

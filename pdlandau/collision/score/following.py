@@ -22,11 +22,13 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.collision import symmetry
 from pdlandau.collision.mesh.ordering import identity
 from pdlandau.collision.scheme import Orbits, Score
+from pdlandau.collision.score.block_frame import unwhiten_block, whiten_block
 from pdlandau.collision.score.fixed import Tilt, compute_score
 from pdlandau.collision.score.frame import Tilted, tilt, unwhiten, whiten_in_order
 from pdlandau.collision.score.shells import Blurs, add_shell_score
 from pdlandau.collision.score.two_widths import two_width_score
 from pdlandau.compiled.workspace import scratch
+from pdlandau.parallel.blocks import BlockTeam
 from pdlandau.parallel.team import Team
 
 # Richardson's factors for κ and 2κ. The antisymmetric entropy errs as κ², the symmetric one as κ.
@@ -55,7 +57,8 @@ def _extrapolated(
     cloud: Tilted, edges: Integers, blurs: Blurs, symmetric: bool, tolerance: float, team: Team
 ) -> Score:
     """The partial score of the whitened cloud."""
-    if not symmetric and len(edges) - 1 <= MOST_DIRECT_PARTICLES[len(cloud.points)]:
+    is_small = len(edges) - 1 <= MOST_DIRECT_PARTICLES[len(cloud.points)]
+    if is_small and not symmetric and not isinstance(team, BlockTeam):
         return two_width_score(cloud, edges, blurs.kappa, blurs.mixing, tolerance, team)
     tilted = None if symmetric else Tilt(cloud.factors, cloud.slopes * cloud.points)
     narrow, wide = (
@@ -86,7 +89,12 @@ def following_score(
     own_weights, squares, *tilted_rows = rows[dimension:]
     cloud = Tilted(rows[:dimension], *tilted_rows)
     factor = np.empty((dimension, dimension))
-    log_volume = whiten_in_order(points, weights, order, cloud, own_weights, factor)
+    holders = team.holders
+    if isinstance(team, BlockTeam):
+        own_weights = weights
+        log_volume = whiten_block(points, weights, cloud, factor, holders)
+    else:
+        log_volume = whiten_in_order(points, weights, order, cloud, own_weights, factor)
     if math.isnan(log_volume):
         raise np.linalg.LinAlgError("the cloud is flat")
     rate = _tilt_rate(_TILT_WIDTH * kappa)
@@ -98,9 +106,13 @@ def following_score(
     whitened = _extrapolated(cloud, edges, blurs, symmetric, tolerance, team)
     if orbits:
         symmetry.average(whitened.values, orbits, singles[:-1])
-    shell_entropy = add_shell_score(cloud.points, squares, own_weights, blurs, whitened.values)
+    scores = whitened.values
+    shell_entropy = add_shell_score(cloud.points, squares, own_weights, blurs, scores, holders)
     values = np.empty_like(points)
-    squared_defect = unwhiten(whitened.values, cloud.points, own_weights, factor, order, values)
+    if isinstance(team, BlockTeam):
+        squared_defect = unwhiten_block(scores, cloud.points, weights, factor, values, holders)
+    else:
+        squared_defect = unwhiten(scores, cloud.points, own_weights, factor, order, values)
 
     first, second = blurs.mixing
     bias = first * _gaussian_bias(kappa, rate, symmetric)

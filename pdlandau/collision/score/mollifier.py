@@ -11,9 +11,17 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.mesh import splines
-from pdlandau.collision.mesh.ordering import bounding_box, coarse_order, take_columns
+from pdlandau.collision.mesh.ordering import bounding_box, coarse_order, put_columns, take_columns
 from pdlandau.collision.score import blur
-from pdlandau.collision.score.patches import ON_MESH, SOURCE_START, SOURCE_STOP, START, STOP, cover
+from pdlandau.collision.score.patches import (
+    ON_MESH,
+    SOURCE_START,
+    SOURCE_STOP,
+    START,
+    STOP,
+    Prices,
+    cover,
+)
 from pdlandau.collision.score.stencil import Stencil
 from pdlandau.compiled import elementary, simd
 from pdlandau.compiled.jit import Static, kernel, static
@@ -104,6 +112,41 @@ def _select_sources(
     return count
 
 
+def anchor_below(lows: Floats, prices: Prices) -> Floats:
+    """A mesh point out of a box's reach: a multiple of the spacing, however the work is cut."""
+    lows = lows - prices.reach
+    return np.asarray(np.minimum(np.floor(lows / prices.spacing) * prices.spacing, lows))
+
+
+def read_blurred(
+    mesh: Floats,
+    corner: Integers,
+    targets: Floats,
+    stencil: Stencil,
+    scale: float,
+    heaviest: float,
+    out: Floats,
+) -> None:
+    """Filter the spread charges in place, and write the value and the gradient at the targets.
+
+    ``scale`` is 1/spacing. A logarithm is taken relative to the ``heaviest`` charge, so that the
+    gradient loses no digits to a constant.
+    """
+    blur.blur(mesh, stencil.taps())
+    factor = scale ** len(targets)
+    if stencil.logarithmic:
+        blur.take_logarithm(mesh, 1 / heaviest)
+        blur.blur(mesh, stencil.taps())
+        offset = math.log(factor * heaviest)
+        factor = 1.0
+    values = scratch("patch values", out.shape)
+    splines.gather(targets, 0, targets.shape[1], corner, mesh, stencil.order, values, gradient=True)
+    np.multiply(values[0], factor, out=out[0])
+    np.multiply(values[1:], factor * scale, out=out[1:])
+    if stencil.logarithmic:
+        out[0] += offset
+
+
 class Mollifier:
     """Evaluates ψ_ε ∗ Σ c_j δ(v − v_j) at the v_i; or, with a logarithmic stencil, ψ_ε ∗ its log.
 
@@ -123,13 +166,24 @@ class Mollifier:
         if reordering is not None:
             self.order = self.order[reordering]
             self._points = self._points.take(reordering, axis=1)
-        # Mesh points are multiples of the spacing, whichever way the work is cut.
-        lows = lows - prices.reach
-        self._anchors = np.minimum(np.floor(lows / self._spacing) * self._spacing, lows)
+        self._anchors = anchor_below(lows, prices)
 
     @property
     def uses_mesh(self) -> bool:
         return bool(self._table[:, ON_MESH].any())
+
+    def take(self, name: str, rows: Floats) -> Floats:
+        """(k, N) rows in the mollifier's order."""
+        out = scratch(name, rows.shape)
+        take_columns(rows, self.order, out)
+        return out
+
+    def give_back(self, rows: Floats) -> Floats:
+        """The reverse, from each rank's share of the rows."""
+        self._team.complete(rows)
+        out = np.empty(rows.shape)
+        put_columns(rows, self.order, out)
+        return out
 
     def evaluate(self, charges: Floats, out: Floats) -> None:
         """Write the value and the gradient to this rank's share of a (1 + d, N) array."""
@@ -188,20 +242,5 @@ class Mollifier:
         extent = (far_corner - corner + stencil.order).tolist()
         mesh = zeros("patch mesh", splines.mesh_shape([*extent[:-1], padded(extent[-1])], 1))
         splines.spread(sources, sources[dimension:], 0, count, corner, mesh, stencil.order)
-        blur.blur(mesh, stencil.taps())
-        factor = scale**dimension
-        if stencil.logarithmic:
-            # Relative to the heaviest source, so that the gradient loses no digits to a constant.
-            heaviest = sources[dimension, :count].max()
-            blur.take_logarithm(mesh, 1 / heaviest)
-            blur.blur(mesh, stencil.taps())
-            offset = math.log(factor * heaviest)
-            factor = 1.0
-        values = scratch("patch values", out[:, own].shape)
-        splines.gather(
-            targets, 0, targets.shape[1], corner, mesh, stencil.order, values, gradient=True
-        )
-        np.multiply(values[0], factor, out=out[0, own])
-        np.multiply(values[1:], factor * scale, out=out[1:, own])
-        if stencil.logarithmic:
-            out[0, own] += offset
+        heaviest = sources[dimension, :count].max() if stencil.logarithmic else 1.0
+        read_blurred(mesh, corner, targets, stencil, scale, heaviest, out[:, own])

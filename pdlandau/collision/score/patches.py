@@ -179,14 +179,24 @@ class Cover(NamedTuple):
     lows: Floats  # The lower corner of each patch's targets.
 
 
+def _judge_whole(prices: Prices, low: Floats, high: Floats, count: int) -> tuple[bool, float]:
+    mesh_points = math.prod(
+        length / prices.spacing + prices.margin for length in (high - low).tolist()
+    )
+    return _judge(prices, mesh_points, count, count)
+
+
+def suits_one_mesh(prices: Prices, low: Floats, high: Floats, count: int) -> bool:
+    """Whether a mesh over the whole box low..high wastes little enough."""
+    on_mesh, waste = _judge_whole(prices, low, high, count)
+    return on_mesh and waste <= _MUCH_WASTE
+
+
 def cover(points: Floats, prices: Prices) -> Cover:
     """Cover (d, N) points."""
     count = points.shape[1]
     low, high = bounding_box(points)
-    mesh_points = math.prod(
-        length / prices.spacing + prices.margin for length in (high - low).tolist()
-    )
-    on_mesh, waste = _judge(prices, mesh_points, count, count)
+    on_mesh, waste = _judge_whole(prices, low, high, count)
     if waste <= _LITTLE_WASTE:
         one_patch = np.array([[0, count, 0, count, on_mesh]])
         return Cover(None, identity(count), one_patch, low[None])

@@ -17,6 +17,7 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.collision.score.frame import weighted_mean, weighted_sum
 from pdlandau.compiled.jit import inline, kernel
+from pdlandau.parallel.holders import Holders
 
 # The g of 2V and of 3V: 0.6 of a Gaussian's s. From there on, the tilt of the blobs does better.
 _THICKEST = (0.6 * (2 - math.pi / 2), 0.6 * (3 - 8 / math.pi))
@@ -42,19 +43,22 @@ def _missing(variance: float, thickest: float, blurs: Blurs) -> float:
 
 
 @kernel
-def add_shell_score(
-    points: Floats, squares: Floats, weights: Floats, blurs: Blurs, scores: Floats
-) -> float:
-    """Add it to the (d, N) scores of whitened points with these |x|². Return δH.
+def _take_radii(squares: Floats, weights: Floats, moments: Floats) -> None:
+    """Turn |x|² into the radius r, and write Σ w r and Σ w r²."""
+    for i in range(len(squares)):
+        squares[i] = math.sqrt(squares[i] + _CORE)
+    moments[0] = weighted_mean(weights, squares)
+    moments[1] = weighted_sum(weights, squares, squares)
 
-    ``squares`` is overwritten.
-    """
+
+@kernel
+def _add_pull(
+    points: Floats, radii: Floats, moments: Floats, blurs: Blurs, scores: Floats
+) -> float:
+    """F_i −= u(s) (1 − s/g)² (1 − ⟨r⟩/r_i) x_i / s. Return δH."""
     size, count = points.shape
-    radii = squares
-    for i in range(count):
-        radii[i] = math.sqrt(squares[i] + _CORE)
-    mean = weighted_mean(weights, radii)
-    variance = weighted_sum(weights, radii, radii) - mean**2 + _LEAST_VARIANCE
+    mean = moments[0]
+    variance = moments[1] - mean**2 + _LEAST_VARIANCE
     thickest = _THICKEST[size - 2]
     if variance >= thickest:
         return 0.0
@@ -69,3 +73,15 @@ def add_shell_score(
         between = variance * math.exp(span * (_LEGENDRE_POINTS[k] + 1) / 2)
         integral += _LEGENDRE_WEIGHTS[k] * _missing(between, thickest, blurs)
     return span / 4 * integral
+
+
+def add_shell_score(
+    points: Floats, squares: Floats, weights: Floats, blurs: Blurs, scores: Floats, holders: Holders
+) -> float:
+    """Add it to the (d, N) scores of whitened points with these |x|². Return δH.
+
+    ``squares`` is overwritten.
+    """
+    moments = np.empty(2)
+    _take_radii(squares, weights, moments)
+    return _add_pull(points, squares, holders.add_up(moments), blurs, scores)

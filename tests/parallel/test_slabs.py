@@ -1,0 +1,115 @@
+"""Ranks that hold blocks of the particles, against one rank with all of them."""
+
+import numpy as np
+import pytest
+from support import euler, small_case, two_species
+
+from pdlandau.case.reading import read_case
+from pdlandau.parallel.lockstep import play
+from pdlandau.parallel.ranks import Ranks
+from pdlandau.parallel.team import Team
+from pdlandau.preparation import prepare
+from pdlandau.simulation import teamwork
+from pdlandau.simulation.assembly import assemble
+from pdlandau.simulation.node import NodeField
+
+pytestmark = pytest.mark.filterwarnings("ignore::pdlandau.PdlandauWarning")
+COMMON = {"scheme__summation": "mesh", "scheme__symmetry": False, "time": euler(1e-4, 1e-4)}
+RANDOM = {"count": 6000, "placement": "random"}
+STREAMS = {
+    "kind": "mixture",
+    "components": [
+        {"fraction": 0.7, "temperature": 1},
+        {"fraction": 0.3, "temperature": 0.8, "mean": [1.5, 0]},
+    ],
+}
+COULOMB = COMMON | {"collision__gamma": -3}
+CASES = {
+    "following blobs": small_case(**COULOMB, particles__count=6000),
+    "fixed blobs": small_case(**COULOMB, particles=RANDOM, scheme__half_width=4),
+    "symmetric": small_case(**COULOMB, particles__count=4000, scheme__regularization="symmetric"),
+    "moments": small_case(**COMMON, collision__gamma=0, particles__count=4000),
+    "3V": small_case(**COULOMB, particles={"count": 6000, "dimension": 3}),
+    "a thin shell": small_case(
+        **COMMON,
+        collision__gamma=-1.5,
+        initial={"kind": "shell", "energy": 2, "temperature": 0.05},
+        particles__count=4000,
+    ),
+    "a mixture": small_case(**COULOMB, initial=STREAMS, particles__count=8000),
+    "two species": two_species(
+        **COULOMB, species__a__particles={"count": 3000}, species__b__particles={"count": 4000}
+    ),
+}
+
+
+def field_and_points(case):
+    system, state = assemble(prepare(read_case(case, []), lambda *_: None).at_node(0), Ranks())
+    points = system.space.particles(state)[0]
+    # On a lattice, round-off decides the cell of many a particle, and so the rows of the audit.
+    return system.field, points + 1e-3 * np.random.default_rng(1).normal(size=points.shape)
+
+
+def in_blocks(rates_at, field, points, size):
+    def one_rank(team):
+        share = np.ascontiguousarray(points[:, slice(*team.share(points.shape[1]))])
+        return teamwork.rates_of_share(rates_at, field, 0, share, team)
+
+    return play(size, one_rank)
+
+
+def assert_agrees(parts, expected, bound=1e-9):
+    rates = np.hstack([part.particles for part in parts])
+    scale = np.abs(expected.particles).max()
+    np.testing.assert_allclose(rates, expected.particles, atol=bound * scale)
+    for name in ("ledger", "by_products"):
+        total = sum(getattr(part, name) for part in parts)
+        np.testing.assert_allclose(total, getattr(expected, name), rtol=bound, atol=1e-11)
+
+
+@pytest.fixture(autouse=True)
+def small_clouds_stay_in_blocks(monkeypatch):
+    monkeypatch.setattr(teamwork, "LEAST_CLOUD_IN_BLOCKS", 1)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_slabs_give_the_rates_of_one_rank(name):
+    field, points = field_and_points(CASES[name])
+    expected = field.rates(0, points, Team())
+    for size in (2, 7, 40):
+        parts = in_blocks(NodeField.rates, field, points, size)
+        assert parts[0].method.endswith(teamwork.IN_SLABS)
+        assert_agrees(parts, expected)
+
+
+@pytest.mark.parametrize("summation", ["auto", "direct"])
+def test_a_far_outlier_is_gathered(summation):
+    case = small_case(
+        **COULOMB | {"scheme__summation": summation}, particles=RANDOM, scheme__half_width=4
+    )
+    field, points = field_and_points(case)
+    points[:, 17] = 3000.0
+    parts = in_blocks(NodeField.rates, field, points, 3)
+    assert not parts[0].method.endswith(teamwork.IN_SLABS)
+    assert_agrees(parts, field.rates(0, points, Team()))
+
+
+def test_the_discrete_gradient_is_that_of_one_rank():
+    field, before = field_and_points(CASES["a mixture"])
+    start = field.rates(0, before, Team())
+    points = np.vstack([before, before + 0.1 * start.particles])
+
+    def rates_at(field, node, points, team):
+        return field.discrete_rates(node, *np.split(points, 2), start.by_products[0], team)
+
+    assert_agrees(in_blocks(rates_at, field, points, 3), rates_at(field, 0, points, Team()), 1e-7)
+
+
+@pytest.mark.parametrize("fault", ["one NaN", "flat"])
+def test_all_ranks_give_up_together(fault):
+    field, points = field_and_points(CASES["following blobs"])
+    if fault == "flat":
+        points[1] = 0.0
+    else:
+        points[0, -1] = np.nan
+    assert in_blocks(NodeField.rates, field, points, 3) == [None] * 3
