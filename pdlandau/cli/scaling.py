@@ -7,8 +7,10 @@ from pdlandau.case.reading import read_case
 from pdlandau.errors import InputError
 from pdlandau.parallel.launch import allowed_cores
 from pdlandau.parallel.layout import group_choices
+from pdlandau.parallel.stopwatch import Stopwatch
 from pdlandau.preparation import prepare
 from pdlandau.simulation.console import Console, aligned
+from pdlandau.simulation.driver import computing
 from pdlandau.simulation.resources import require_memory
 from pdlandau.studies import scaling
 from pdlandau.studies.launcher import launch_run
@@ -67,6 +69,9 @@ def _project(options: argparse.Namespace, folder: Path, console: Console) -> Non
     series = {}
     for name, groups in (("particle blocks", 1), ("node groups", "auto")):
         layouts = [(ranks, group_choices(groups, ranks, nodes)[0]) for ranks in counts]
+        if beyond := [layout for layout in layouts if not projection.reaches(*layout)]:
+            console.warn(f"{name}: this host lacks the memory to play {beyond[0][0]:,} ranks.")
+            layouts = [layout for layout in layouts if layout not in beyond]
         series[name] = [projection.timing(*layout) for layout in layouts]
         table = scaling.tabulate(series[name], folder / f"projection_{name.replace(' ', '_')}.csv")
         console.say(f"\n{name}: {projection.first_limit(layouts)}\n{aligned(table)}")
@@ -89,7 +94,8 @@ def command(options: argparse.Namespace) -> None:
             f"scaling {options.kind}: it got {len(options.paths)} paths. Give one case file."
         )
     if options.kind == "project":
-        _project(options, folder, console)
+        with computing(Stopwatch()):
+            _project(options, folder, console)
     elif options.kind == "collect":
         _report(sorted(scaling.collect(options.paths)), folder, console)
     else:

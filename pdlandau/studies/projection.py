@@ -1,9 +1,13 @@
 """Project an evaluation's time to more ranks than are at hand.
 
-One rank's real share of one node is run and timed. What the other ranks would have sent is
-replayed from a serial evaluation, and is priced by a model: a collective among P ranks costs
-2⌈log₂ P⌉ latencies (a barrier and a tree), an exchange one more latency for each partner, and
-every byte that a rank receives or sends 1/bandwidth.
+The ranks' real work is run and timed, one rank at a time. Where particles stay in blocks, all
+ranks are played in step, and the slowest sets the time between two collectives. Where every rank
+has all particles, they would not fit in memory: two ranks are timed, with the others' messages
+replayed from a serial evaluation.
+
+Messages are priced by a model: a collective among P ranks costs 2⌈log₂ P⌉ latencies (a barrier
+and a tree), an exchange one more latency for each partner, and every byte that a rank receives or
+sends 1/bandwidth.
 """
 
 import math
@@ -14,16 +18,22 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.parallel.layout import plan_turns
+from pdlandau.parallel.lockstep import PlayedTeam, Stretch, play
+from pdlandau.parallel.memory import host_bytes, peak_bytes
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.parallel.team import Team
 from pdlandau.problem import Problem
 from pdlandau.simulation.assembly import assemble
-from pdlandau.simulation.driver import computing
+from pdlandau.simulation.node import NodeField
+from pdlandau.simulation.teamwork import IN_SLABS, rates_of_share, stays_in_blocks
 from pdlandau.studies.scaling import Timing
 
-PARTS = ("score", "pair sum", "sorting", "communication")
+PARTS = ("score", "pair sum", "sorting", "other", "communication")
 _BYTES_PER_DOUBLE = 8
 _USEFUL_EFFICIENCY = 0.5
+_MEMORY_SHARE = 0.6  # Of the host's, for played ranks.
+
+Parts = dict[str, float]  # Seconds, by the names in ``PARTS``.
 
 
 @dataclass(frozen=True)
@@ -84,6 +94,28 @@ class _Understudy(Team):
             return np.full(incoming.sum(), 0.0)
 
 
+def _total(parts: Parts) -> float:
+    return sum(parts.values())
+
+
+def _critical_path(ranks: list[list[list[Stretch]]], network: Network) -> Parts:
+    """From the stretches of each rank's trials: the slowest rank's, each at its fastest."""
+    parts = dict.fromkeys(PARTS, 0.0)
+    for number in range(len(ranks[0][0])):
+        stretches = [
+            min((trial[number] for trial in trials), key=lambda each: _total(each.seconds))
+            for trials in ranks
+        ]
+        slowest = max((each.seconds for each in stretches), key=_total)
+        for part in PARTS:
+            parts[part] += slowest.get(part, 0.0)
+        parts["communication"] += max(
+            each.trees * network.seconds(len(ranks), each.doubles, each.partners)
+            for each in stretches
+        )
+    return parts
+
+
 class Projection:
     def __init__(self, problem: Problem, network: Network, repeats: int) -> None:
         self._node_count = problem.expansion.node_count
@@ -94,13 +126,43 @@ class Projection:
         self._points = system.space.particles(state)[0]
         self._recorder = _Recorder()
         self._evaluate(self._recorder)
-        self._known: dict[int, dict[str, float]] = {}
+        self._known: dict[int, Parts] = {}
+        self._most_played = 2
+        self._is_in_slabs = play(2, lambda team: stays_in_blocks(self._field, team))[0] and play(
+            2, self._evaluate_share
+        )[0].endswith(IN_SLABS)
+
+    def _evaluate_share(self, team: Team) -> str:
+        start, stop = team.share(self._points.shape[1])
+        share = np.ascontiguousarray(self._points[:, start:stop])
+        found = rates_of_share(NodeField.rates, self._field, 0, share, team)
+        return found.method if found else ""
+
+    def _played(self, size: int) -> Parts:
+        def trials(team: PlayedTeam) -> list[list[Stretch]]:
+            found = []
+            for _ in range(1 + self._repeats):
+                self._evaluate_share(team)
+                found.append(team.take_stretches())
+            return found[1:]  # The first fills the work arrays.
+
+        self._most_played = max(self._most_played, size)
+        return _critical_path(play(size, trials), self._network)
+
+    def reaches(self, ranks: int, groups: int) -> bool:
+        """Whether the largest team can be played in memory, to judge by smaller ones."""
+        size = ranks // min(plan_turns(self._node_count, groups, ranks))
+        while self._is_in_slabs and size > self._most_played:
+            if 2 * peak_bytes() > _MEMORY_SHARE * host_bytes(1):
+                return False
+            self._team(min(size, 2 * self._most_played))
+        return True
 
     def _evaluate(self, team: Team) -> None:
-        with computing(team.stopwatch):
-            self._field.rates(0, self._points, team)
+        self._field.rates(0, self._points, team)
+        team.stopwatch.charge()
 
-    def _one_rank(self, rank: int, size: int) -> dict[str, float]:
+    def _one_rank(self, rank: int, size: int) -> Parts:
         trials = []
         for _ in range(self._repeats):
             team = _Understudy(rank, size, iter(self._recorder.outcomes), self._network)
@@ -111,29 +173,39 @@ class Projection:
             )
         return {part: min(trial[part] for trial in trials) for part in PARTS}
 
-    def _turn(self, ranks: int, groups: int) -> dict[str, float]:
-        """The seconds of one node, on the slower of an edge rank and a central one."""
+    def _replayed(self, size: int) -> Parts:
+        """The slower of an edge rank and a central one."""
+        parts = max((self._one_rank(rank, size) for rank in {0, size // 2}), key=_total)
+        dimension, count = self._points.shape
+        # The velocities are gathered, and the rates come back.
+        parts["communication"] += 2 * dimension * self._network.seconds(size, count)
+        return parts
+
+    def _team(self, size: int) -> Parts:
+        """The seconds of one node."""
+        if size not in self._known:
+            is_played = self._is_in_slabs and size > 1
+            self._known[size] = self._played(size) if is_played else self._replayed(size)
+        return dict(self._known[size])
+
+    def _turn(self, ranks: int, groups: int) -> Parts:
         size = ranks // groups
         dimension, count = self._points.shape
-        if size not in self._known:
-            candidates = [self._one_rank(rank, size) for rank in {0, size // 2}]
-            self._known[size] = max(candidates, key=lambda parts: sum(parts.values()))
-        parts = dict(self._known[size])
-        # Velocities out and rates back: within the team, and between the groups.
-        parts["communication"] += 2 * dimension * self._network.seconds(size, count)
+        parts = self._team(size)
+        # Velocities go to the groups, and rates come back.
         parts["communication"] += 2 * self._network.seconds(
             groups, dimension * count / size, groups
         )
         return parts
 
-    def parts(self, ranks: int, groups: int) -> dict[str, float]:
+    def parts(self, ranks: int, groups: int) -> Parts:
         """The seconds of one evaluation."""
         turns = [self._turn(ranks, each) for each in plan_turns(self._node_count, groups, ranks)]
         return {part: sum(turn[part] for turn in turns) for part in PARTS}
 
     def timing(self, ranks: int, groups: int) -> Timing:
         parts = self.parts(ranks, groups)
-        total = sum(parts.values())
+        total = _total(parts)
         return Timing(
             cores=ranks,
             node_groups=groups,
@@ -148,8 +220,8 @@ class Projection:
         serial = self.parts(1, 1)
         for ranks, groups in layouts:
             parts = self.parts(ranks, groups)
-            total = sum(parts.values())
-            efficiency = sum(serial.values()) / ranks / total
+            total = _total(parts)
+            efficiency = _total(serial) / ranks / total
             if efficiency < _USEFUL_EFFICIENCY:
                 worst = max(PARTS, key=lambda part: parts[part] - serial[part] / ranks)
                 return (
