@@ -31,6 +31,9 @@ _FEWEST_PARTICLES = 24  # Of a companion's cloud. Fewer say nothing of a finer r
 # The miss falls as the count to minus this power. On lattices it was measured as 0.6 to 1.5.
 _LATTICE_ORDER = 0.9
 _SAMPLE_ORDER = 0.5
+# Adaptive steps of second order leave a miss of about this times tolerance^(2/3); up to 0.4 was
+# measured. In the companion, that error may cancel the particles' own.
+_STEP_MISS = 0.25
 _LEAST_CHANGE = 1e-3  # Of a quantity's size. A plasma that hardly changes is judged by this.
 _MOST_SETTLING = 0.01
 _SETTLED_CHANGE = 0.1  # A plasma at equilibrium is judged by this.
@@ -138,6 +141,12 @@ def _bath_miss(fine: Floats, coarse: Floats, baths: list[bool]) -> float:
     return float(np.abs(fine - coarse)[:, baths].max() / largest) if largest else 0.0
 
 
+def _miss_of_steps(case: Case) -> float:
+    if case.time.method != "adaptive":
+        return 0.0
+    return float(_STEP_MISS * (case.time.tolerance or STEP_TOLERANCE) ** (2 / 3))
+
+
 def estimate_particle_error(
     problem: Problem,
     history: Mapping[str, Floats],
@@ -175,5 +184,6 @@ def estimate_particle_error(
         momenta = history["momentum"][records, node]
         difference = max(difference, _current_miss(momenta, coarse["momentum"][:, 0], carriers))
     if _is_on_lattices(problem.case):
-        return ParticleError(difference / (_COARSENING**_LATTICE_ORDER - 1), _LATTICE_ORDER)
+        miss = difference / (_COARSENING**_LATTICE_ORDER - 1)
+        return ParticleError(max(miss, _miss_of_steps(problem.case)), _LATTICE_ORDER)
     return ParticleError(difference, _SAMPLE_ORDER)

@@ -121,7 +121,7 @@ def test_a_projection_says_what_it_is(tmp_path):
     ).stdout
     assert "not a measurement" in out
     assert "at 3 ranks, where communication has lost the most" in out
-    assert column(tmp_path / "projection_node_groups.csv", "node groups") == ["1", "3", "1"]
+    assert column(tmp_path / "projection_node_groups.csv", "node groups") == ["1", "3", "4"]
 
 
 @pytest.mark.slow
