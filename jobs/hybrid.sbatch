@@ -16,6 +16,6 @@
 source jobs/environment.sh || exit 1
 
 # Some versions of srun do not inherit --cpus-per-task from the job.
-srun --kill-on-bad-exit=0 --cpus-per-task="$SLURM_CPUS_PER_TASK" "$PDLANDAU" run "${1:-configs/bkw.toml}" \
-  --resume --threads "$SLURM_CPUS_PER_TASK" "${@:2}"
+srun --kill-on-bad-exit=0 --cpus-per-task="$SLURM_CPUS_PER_TASK" "$PDLANDAU" run \
+  "${1:-configs/bkw.toml}" --resume --threads "$SLURM_CPUS_PER_TASK" "${@:2}"
 requeue_if_stopped $?

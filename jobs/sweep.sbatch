@@ -19,6 +19,6 @@ key=collision.gamma
 values=(0 -1 -2 -3)
 
 setting=$key=${values[SLURM_ARRAY_TASK_ID]}
-srun --kill-on-bad-exit=0 "$PDLANDAU" run "${1:-configs/bkw.toml}" --set "$setting" -o "output/sweep/$setting" \
-  --resume "${@:2}"
+srun --kill-on-bad-exit=0 "$PDLANDAU" run "${1:-configs/bkw.toml}" --set "$setting" \
+  -o "output/sweep/$setting" --resume "${@:2}"
 requeue_if_stopped $?
