@@ -14,11 +14,11 @@ def memory(workload: Workload) -> Table:
     table["uncertain"] = {"z": {"distribution": "uniform", "lower": 0, "upper": 1}}
     # One short step reaches the peak.
     case = read_case(table, ["initial.temperature=1 + z/5", "time.end=1e-7"])
+    rows = [[f"2V, N = {count:,}, order 3, adaptive, 2 ranks", "peak GB in all"]]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "case.toml"
         path.write_text(to_toml(case), "utf-8")
-        result = launch_run(path, Path(folder) / "out", ranks=2, options=[])
-    return [
-        [f"2V, N = {count:,}", "peak GB in all"],
-        ["γ = -3, order 3, adaptive, 2 ranks", f"{result.progress.peak_bytes / 1e9:.2f}"],
-    ]
+        for groups in ("auto", "1"):
+            result = launch_run(path, Path(folder) / groups, 2, [f"--node-groups={groups}"])
+            rows.append([f"node groups: {groups}", f"{result.progress.peak_bytes / 1e9:.2f}"])
+    return rows
