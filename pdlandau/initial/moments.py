@@ -5,7 +5,7 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.initial.datum import Group
 
-_VALUES_AT_ONCE = 2**20
+_VALUES_AT_ONCE = 2**16
 
 
 def group_moments(group: Group) -> tuple[Floats, Floats]:
