@@ -40,10 +40,8 @@ def test_a_change_to_an_inlined_kernel_takes_effect(probe, tmp_path):
     )
     assert probe() == ["1.000000 1"]
     source = tmp_path / "pdlandau" / "compiled" / "elementary.py"
-    source.write_text(
-        source.read_text().replace("exponent + ratio * series", "2.0 * (exponent + ratio * series)")
-    )
-    assert probe() == ["2.000000 1"]
+    source.write_text(source.read_text().replace("return exponent + ", "return 1.0 + exponent + "))
+    assert probe() == ["1.693147 1"]  # 1 + log 2
 
 
 def test_it_runs_with_no_writable_folder_at_all(probe, tmp_path):
