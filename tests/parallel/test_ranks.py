@@ -15,8 +15,17 @@ from pdlandau.parallel.ranks import Ranks
 
 
 @pytest.mark.writes_in_parallel
-@pytest.mark.parametrize("ranks", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 5))])
-def test_the_collective_suite(ranks, tmp_path):
+@pytest.mark.parametrize(
+    ("ranks", "chosen"),
+    [
+        (2, "test_node_groups_agree or bounded_pieces or resumes"),
+        pytest.param(2, "test", marks=pytest.mark.slow),
+        pytest.param(3, "test", marks=pytest.mark.slow),
+        # Few, since ranks that outnumber the cores are slow.
+        pytest.param(5, "test_node_groups_agree or mesh or resumes", marks=pytest.mark.slow),
+    ],
+)
+def test_the_collective_suite(ranks, chosen, tmp_path):
     suite = ROOT / "tests" / "parallel" / "collective_suite.py"
     command = [
         sys.executable,
@@ -27,6 +36,7 @@ def test_the_collective_suite(ranks, tmp_path):
         "-x",
         "-q",
         "--with-mpi",
+        f"-k={chosen}",
         "-p",
         "no:cacheprovider",
         suite,

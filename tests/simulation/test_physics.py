@@ -206,6 +206,7 @@ def test_a_low_order_is_warned_of_by_name(run):
     assert not run(case).progress.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pdlandau.PdlandauWarning")
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.stem
