@@ -128,11 +128,13 @@ class Projection:
         self._evaluate(self._recorder)
         self._known: dict[int, Parts] = {}
         self._most_played = 2
-        self._is_in_slabs = play(2, lambda team: stays_in_blocks(self._field, team))[0] and play(
-            2, self._evaluate_share
-        )[0].endswith(IN_SLABS)
+        self._is_in_slabs, _ = play(2, self._needs_no_gather)
+
+    def _needs_no_gather(self, team: Team) -> bool:
+        return stays_in_blocks(self._field, team) and self._evaluate_share(team).endswith(IN_SLABS)
 
     def _evaluate_share(self, team: Team) -> str:
+        """Return the method that was used."""
         start, stop = team.share(self._points.shape[1])
         share = np.ascontiguousarray(self._points[:, start:stop])
         found = rates_of_share(NodeField.rates, self._field, 0, share, team)

@@ -83,9 +83,14 @@ def take_census(name: str, points: Floats, grid: Grid, team: Team) -> Census:
     return Census(planes, counts, team.add_up(counts))
 
 
+def _running_sum(by_plane: Floats) -> Floats:
+    """At the planes' edges."""
+    return np.append(0.0, by_plane.cumsum())
+
+
 def even_cuts(costs: Floats, slabs: int) -> Floats:
     """The slabs + 1 places, counted in planes, between which the planes' costs are equal."""
-    running = np.append(0.0, costs.cumsum())
+    running = _running_sum(costs)
     shares = np.linspace(0.0, running[-1], slabs + 1)
     return np.interp(shares, running, np.arange(len(running)))
 
@@ -112,25 +117,31 @@ class Window:
         self._name = name
         self._team = team
         self._block_count = len(census.planes)
-        plane_edges = np.arange(len(census.here) + 1)
         seen = widened(owned_planes(cuts), *halo).clip(0, len(census.here))
+        plane_starts = _running_sum(census.everywhere)
+        windows = plane_starts[seen].astype(np.int64)
+        self.first = int(windows[team.rank, 0])
+        self.count = int(windows[team.rank, 1]) - self.first
+        self._most_moved = int(np.diff(windows).sum())
 
-        positions = np.append(0.0, census.everywhere.cumsum())
-        self.first, last = (int(edge) for edge in positions[seen[team.rank]])
-        self.count = last - self.first
-        start, stop = np.interp(cuts[team.rank : team.rank + 2], plane_edges, positions).round()
-        self.own = range(int(start) - self.first, int(stop) - self.first)
-        self._most_moved = int(np.diff(positions[seen]).sum())
+        cut_positions = np.interp(cuts, np.arange(len(plane_starts)), plane_starts).round()
+        start, stop = cut_positions[team.rank : team.rank + 2] - self.first
+        self.own = range(int(start), int(stop))
+        self._plan_route(census, seen)
 
-        outgoing = np.diff(np.append(0.0, census.here.cumsum())[seen])
-        ones = np.ones(team.size, np.int64)
+    def _plan_route(self, census: Census, seen: Integers) -> None:
+        """List the block's particles for each rank r, whose window has the planes seen[r]."""
+        outgoing = np.diff(_running_sum(census.here)[seen])
+        ones = np.ones(len(seen), np.int64)
         self._outgoing = outgoing[:, 0].astype(np.int64)
         self._incoming = self._exchange(outgoing, ones, ones)[:, 0].astype(np.int64)
-        # A plane goes to the ranks from the first that has not ended, to the last that has begun.
-        takers = [np.searchsorted(ends, plane_edges, side="right") for ends in seen.T[::-1]]
-        self._sent = scratch(f"{name} sent", (int(self._outgoing.sum()),), np.int64)
+
+        planes = np.arange(len(census.here))
+        ended = np.searchsorted(seen[:, 1], planes, side="right")
+        begun = np.searchsorted(seen[:, 0], planes, side="right")
+        self._sent = scratch(f"{self._name} sent", (int(self._outgoing.sum()),), np.int64)
         cursors = self._outgoing.cumsum() - self._outgoing
-        _list_by_rank(census.planes, np.column_stack(takers), cursors, self._sent)
+        _list_by_rank(census.planes, np.column_stack([ended, begun]), cursors, self._sent)
 
     def _exchange(self, records: Floats, outgoing: Integers, incoming: Integers) -> Floats:
         width = records.shape[1]

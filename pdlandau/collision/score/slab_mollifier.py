@@ -44,7 +44,7 @@ class SlabMollifier:
         self._team = team
         self._scale = 1 / prices.spacing
         anchor = anchor_below(box[0], prices)
-        low, high = (((corner - anchor) * self._scale).astype(np.int64) for corner in box)
+        low, high = ((np.array(box) - anchor) * self._scale).astype(np.int64)
         self._corner = low - stencil.tails
         self._extent = (high - low + 2 * stencil.tails + stencil.order).tolist()
 
@@ -55,6 +55,8 @@ class SlabMollifier:
         costs[low[0] :] += prices.per_point * math.prod(self._extent[1:])
         cuts = np.maximum(even_cuts(costs, team.size), low[0])
         planes = owned_planes(cuts)
+
+        # Each rank spreads onto its held planes, and filters its wanted ones.
         self._held = widened(planes, 0, stencil.order - 1)
         reach = stencil.halo - stencil.order
         ends = (self._corner[0], self._corner[0] + self._extent[0])
