@@ -1,4 +1,4 @@
-"""Print the several-species table of validation.md. It takes a few minutes."""
+"""Print the exact solutions' tables of validation.md. It takes a few minutes."""
 
 import tempfile
 

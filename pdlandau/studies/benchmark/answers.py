@@ -97,6 +97,7 @@ def answer(workload: Workload) -> Table:
             rows.append([name, "+".join(map(str, counts)), *errors, *costs])
         axes.loglog(*np.transpose(points), "o-", label=name.replace("_", " "))
     finish(axes, "seconds for the whole run", "miss, %", "one core; the count grows along a line")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3, fontsize="small")
     workload.folder.mkdir(parents=True, exist_ok=True)
     save(figure, workload.folder / "answer.png")
     return rows
