@@ -1,6 +1,6 @@
 #!/bin/bash
 # The paper's Test 3 at its full size (961 nodes), one task for each distribution.
-# Each takes about 2 core-hours.
+# Each takes about 6 core-hours.
 #   sbatch jobs/paper_test3.sbatch
 #
 # Set your account and partition here, or give them to sbatch.
