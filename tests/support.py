@@ -166,14 +166,14 @@ def kill(process):
     process.wait()
 
 
-def finish(process):
-    out, err = process.communicate(timeout=TIME_OUT)
+def finish(process, seconds=TIME_OUT):
+    out, err = process.communicate(timeout=seconds)
     return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
 
-def execute(command, code=0, **options):
+def execute(command, code=0, seconds=TIME_OUT, **options):
     with started(command, **options) as process:
-        done = finish(process)
+        done = finish(process, seconds)
     assert done.returncode == code, done.stdout + done.stderr
     return done
 

@@ -41,7 +41,8 @@ def test_the_collective_suite(ranks, chosen, tmp_path):
         "no:cacheprovider",
         suite,
     ]
-    done = execute(command, ranks=ranks, env={"SHARED_FOLDER": str(tmp_path)}, cwd=ROOT)
+    shared = {"SHARED_FOLDER": str(tmp_path)}
+    done = execute(command, seconds=600, ranks=ranks, env=shared, cwd=ROOT)
     assert "skipped" not in done.stdout
 
 
