@@ -106,7 +106,8 @@ def _far_field(
 
 
 def _near_field(sets: list[SortedSet], law: Law, team: Team) -> list[Floats]:
-    first, second = sets[0], sets[-1]
+    first = sets[0]
+    second = sets[-1]
 
     def work(actions: Floats, reactions: Floats, worker: int, workers: int) -> None:
         near_pairs(
@@ -136,7 +137,7 @@ def mesh_sum(
         ordered = sort_sets(sets, mesh, team)
         frame = nullspace.remove_from_scores(ordered, team.holders)
     near_law = law._replace(
-        cutoff_squared=(mesh.splitting.cutoff * mesh.spacing) ** 2,
+        cutoff_squared=mesh.cutoff**2,
         smooth=mesh.splitting.polynomial(gamma, mesh.spacing),
     )
     sums = _near_field(ordered, near_law, team)

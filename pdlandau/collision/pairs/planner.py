@@ -89,6 +89,11 @@ class Mesh(NamedTuple):
     splitting: Splitting
     costs: Costs
 
+    @property
+    def cutoff(self) -> float:
+        """The distance within which pairs are neighbours."""
+        return self.splitting.cutoff * self.spacing
+
 
 class Choice(NamedTuple):
     cost: float

@@ -50,9 +50,8 @@ class SortedSet(NamedTuple):
 
 
 def _cells(mesh: Mesh) -> Grid:
-    cutoff = mesh.splitting.cutoff * mesh.spacing
-    cell_size = cutoff / np.array([CELLS_ACROSS] * (len(mesh.extent) - 1) + [CELLS_ALONG])
-    border = _BORDER * cutoff
+    cell_size = mesh.cutoff / np.array([CELLS_ACROSS] * (len(mesh.extent) - 1) + [CELLS_ALONG])
+    border = _BORDER * mesh.cutoff
     shape = ((mesh.high - mesh.low + 2 * border) / cell_size).astype(np.int64) + 2
     return Grid(mesh.low - border, cell_size, shape)
 
