@@ -61,7 +61,8 @@ class PlayedTeam(Team):
     def take_stretches(self) -> list[Stretch]:
         """Those since the last call. All ranks call it together."""
         self._collective(None, lambda _: None)
-        stretches, self.stretches = self.stretches, []
+        stretches = self.stretches
+        self.stretches = []
         return stretches
 
     def add_up(self, values: Floats) -> Floats:

@@ -96,13 +96,14 @@ class NodeField:
         scoring = ", ".join(dict.fromkeys(score.method for score in state.scores if score.method))
         methods = [scoring and f"score: {scoring}"]
         for term in self.terms:
-            counts = term.is_shared or state.team.rank == 0
-            if counts or isinstance(state.team, BlockTeam):
+            enters_budget = term.is_shared or state.team.rank == 0
+            # In blocks, every rank needs the rates of its own particles.
+            if enters_budget or isinstance(state.team, BlockTeam):
                 contribution = term(state)
                 for members, rate in zip(self.clouds.slices, contribution.rates, strict=True):
                     rates[..., members] += rate
                 methods.append(contribution.method)
-            if counts:
+            if enters_budget:
                 ledger[BUDGET, ..., :-1] += contribution.momentum
                 ledger[BUDGET, ..., -1] += contribution.energy
 

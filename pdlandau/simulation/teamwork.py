@@ -24,8 +24,7 @@ RatesAt = Callable[[NodeField, int, Floats, Team], NodeRates]
 def stays_in_blocks(field: NodeField, team: Team) -> bool:
     """Symmetries, Maxwellian species, a case's own terms and threads all need whole clouds."""
     return (
-        team.size > 1
-        and team.threads == 1
+        team.threads == 1
         and set(field.models) == {PARTICLES}
         and not field.has_own_terms
         and not any(field.orbits)
