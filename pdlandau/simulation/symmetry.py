@@ -84,6 +84,13 @@ def _is_group(images: Integers, matrices: Floats) -> bool:
     return all(np.array_equal(first[images], images[numbers]) for first, numbers in by_first)
 
 
+def _commuting_with_whitening(wanted: list[bool]) -> list[bool]:
+    """Whitening keeps the exchange of x and y only if a mirror keeps those two uncorrelated."""
+    is_diagonal = _CANDIDATES[:, 0, 0] != 0
+    is_mirror = _CANDIDATES[:, 0, 0] * _CANDIDATES[:, 1, 1] < 0
+    return wanted if (is_mirror & wanted).any() else (is_diagonal & wanted).tolist()
+
+
 def find_orbits(problem: Problem) -> list[Orbits | None]:
     """By cloud. A Maxwellian has none, and nor has any cloud of a plasma without symmetry."""
     case = problem.case
@@ -104,7 +111,7 @@ def find_orbits(problem: Problem) -> list[Orbits | None]:
             by_cloud[cloud] = _images(group, wanted)
             wanted = [k in by_cloud[cloud] for k in range(len(_CANDIDATES))]
 
-    kept = np.flatnonzero(wanted)
+    kept = np.flatnonzero(_commuting_with_whitening(wanted))
     matrices = _CANDIDATES[kept]
     tables = {cloud: np.array([each[k] for k in kept.tolist()]) for cloud, each in by_cloud.items()}
     if len(kept) < 2 or not all(_is_group(table, matrices) for table in tables.values()):

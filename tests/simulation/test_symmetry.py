@@ -6,7 +6,7 @@ from plasmas import posed, species
 from support import UNIFORM
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdlandau.PdlandauWarning")
-COUNT = 200
+COUNT = 250
 
 
 def deuterium(temperature=(2e3, 2e3, 1e3), count=COUNT, **initial):
@@ -52,6 +52,7 @@ CASES = {
         | {"uncertain": {"z": UNIFORM | {"order": 2}}},
         4,
     ),
+    "a flow along a diagonal": (case_of(D=deuterium(mean=[2e5, 2e5, 0]), T=TRITIUM), 2),
     "a skew flow": (case_of(D=deuterium(mean=[1, 2, 3]), T=TRITIUM), 1),
 }
 
