@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pdlandau.collision.serial import velocity_field
     from pdlandau.result import Result
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BreakdownError",
     "InputError",

@@ -18,6 +18,7 @@ class Clouds:
     species: Integers  # (clouds,)
     counts: Integers  # (clouds,)
     kappas: Floats  # (clouds,): the blobs' variance in whitened coordinates; 0 for fixed blobs.
+    degrees: Integers  # (clouds,): of each score's correction. 1 is the blobs' own score.
     weights: Floats  # (N,): each cloud's sum to 1.
     fractions: Floats  # (nodes, clouds): each cloud's share of its species.
 
@@ -26,7 +27,8 @@ class Clouds:
         """One cloud for each species, as fixed blobs have."""
         size = len(counts)
         fractions = np.ones((node_count, size))
-        return cls(np.arange(size), np.array(counts), np.zeros(size), weights, fractions)
+        degrees = np.ones(size, dtype=np.int64)
+        return cls(np.arange(size), np.array(counts), np.zeros(size), degrees, weights, fractions)
 
     def between(self, start: int, stop: int) -> "Clouds":
         """What the particles start..stop have of each cloud."""

@@ -17,10 +17,16 @@ from pdlandau.case.schema import Case
 from pdlandau.case.species import Member
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.clouds import Clouds
+from pdlandau.collision.scheme import HIGHEST_SCORE_DEGREE
 from pdlandau.errors import InputError
 from pdlandau.initial.datum import DEFAULT_COUNT, MEANS, Group, Population, Request
 from pdlandau.initial.epsilon import Sharer, default_epsilons, measured_size
-from pdlandau.initial.following import FEWEST_PARTICLES, ShapelessError, fit_for_following
+from pdlandau.initial.following import (
+    FEWEST_PARTICLES,
+    ShapelessError,
+    fit_for_following,
+    score_degree,
+)
 from pdlandau.initial.maxwellian import populate_maxwellian
 from pdlandau.initial.moments import group_moments
 from pdlandau.keys.expression import Expression
@@ -108,10 +114,25 @@ def _settle_epsilons(case: Case, populations: list[Population], requests: list[R
         member.mesh.epsilon = case.epsilon(member) or default
 
 
-def _one_cloud_a_group(populations: list[Population], groups: list[Group]) -> Clouds:
+def _settle_score_degree(case: Case) -> None:
+    """Fixed blobs and the midpoint rule need a score that is the gradient of their entropy."""
+    scheme = case.scheme
+    if case.has_following_blobs and case.time.method != "midpoint":
+        scheme.score_degree = scheme.score_degree or HIGHEST_SCORE_DEGREE
+        return
+    if (scheme.score_degree or 1) > 1:
+        needy = "the midpoint method takes" if case.has_following_blobs else "fixed blobs take"
+        raise InputError(f"scheme.score_degree: {needy} only degree 1. Remove this key.")
+    scheme.score_degree = 1
+
+
+def _one_cloud_a_group(case: Case, populations: list[Population], groups: list[Group]) -> Clouds:
+    counts = [len(group.weights) for group in groups]
+    highest = case.scheme.score_degree or 1
     return Clouds(
         species=np.repeat(range(len(populations)), [len(each.groups) for each in populations]),
-        counts=np.array([len(group.weights) for group in groups]),
+        counts=np.array(counts),
+        degrees=np.array([score_degree(count, case.dimension, highest) for count in counts]),
         kappas=np.array([group.kappa or 0.0 for group in groups]),
         weights=np.concatenate([group.weights for group in groups]),
         fractions=np.column_stack([group.fractions[:MEANS] for group in groups]),
@@ -138,6 +159,7 @@ def _initial_thermals(groups: list[Group], clouds: Clouds, parameters: Parameter
 
 def _build(case: Case, expansion: Expansion) -> Problem:
     case.time.tolerance = case.time.tolerance or _default_step_tolerance(case)
+    _settle_score_degree(case)
     sites = sites_of(expansion, with_means=True)
     requests = [_request(case, number, sites) for number in range(len(case.members))]
     populations = []
@@ -151,7 +173,7 @@ def _build(case: Case, expansion: Expansion) -> Problem:
         groups = fit_for_following(groups, [r.masses for r, each in by_group for _ in each.groups])
     else:
         _settle_epsilons(case, populations, requests)
-    clouds = _one_cloud_a_group(populations, groups)
+    clouds = _one_cloud_a_group(case, populations, groups)
     weights = clouds.species_weights(np.array([group.fractions[MEANS] for group in groups]))
     nodes = sites_of(expansion)
     parameters = evaluate_parameters(case, nodes)
@@ -183,6 +205,7 @@ def _with_fixed_blobs(given: Case, expansion: Expansion, key: str, reason: str) 
         raise InputError(f'{key}: {reason}. Change that, or set scheme.blobs = "fixed".')
     case = given.model_copy(deep=True)
     case.scheme.blobs = "fixed"
+    case.scheme.score_degree = None
     _settle_sizes(case)
     problem = _build(case, expansion)
     problem.notes.append(f"{key}: {reason}. The run has fixed blobs, which are less accurate.")

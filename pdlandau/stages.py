@@ -26,7 +26,7 @@ from pdlandau.storage.reader import StoredState
 _SAME_TIME = 1e-9  # Of the last time.
 
 
-class _Earlier:
+class StoredSpecies:
     """One species of a snapshot. Its particles are read when they are asked for."""
 
     def __init__(self, stored: StoredState, case: Case, species: int) -> None:
@@ -142,7 +142,7 @@ def attach_earlier_runs(case: Case) -> None:
         _require_compatible(case, earlier, key)
         number = _species_number(datum, member, earlier, key)
         source = earlier.members[number]
-        datum.attach(_Earlier(stored, earlier, number))
+        datum.attach(StoredSpecies(stored, earlier, number))
         datum.time = stored.progress.time
         datum.species = source.name or None
         datum.density = datum.density or source.initial.density

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from pdlandau.collision import FINEST_MESH_TOLERANCE
+from pdlandau.collision.scheme import HIGHEST_SCORE_DEGREE
 from pdlandau.keys.table import KeyFault, Table
 from pdlandau.keys.values import (
     FieldTolerance,
@@ -36,6 +37,7 @@ class Scheme(Table):
     tolerance: FieldTolerance = 1e-4
     summation: Annotated[str, one_of("auto", "direct", "mesh")] = "auto"
     symmetry: Switch = True
+    score_degree: Annotated[int, whole(1, HIGHEST_SCORE_DEGREE)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

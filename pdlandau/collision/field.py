@@ -33,7 +33,9 @@ def cloud_score(cloud: Cloud, scheme: Scheme, team: Team) -> Score:
     options = (cloud.blob_variance, scheme.symmetric, scheme.tolerance, team)
     with team.stopwatch.phase("score"):
         if scheme.following:
-            return following_score(cloud.points, cloud.weights, *options, cloud.orbits)
+            return following_score(
+                cloud.points, cloud.weights, *options, cloud.orbits, cloud.score_degree
+            )
         weights = cloud.weights
         lightest, heaviest = team.holders.extremes(weights[None])
         if lightest <= _NO_WEIGHT:

@@ -18,6 +18,7 @@ class Scheme:
     following: bool = False  # Whether the blobs follow each cloud's covariance.
 
 
+HIGHEST_SCORE_DEGREE = 4  # Higher ones stall on thin shells and long tails.
 PARTICLES, MAXWELLIAN, FIXED = MODELS = ("particles", "maxwellian", "fixed")
 
 
@@ -49,6 +50,7 @@ class Cloud(NamedTuple):
     model: str = PARTICLES
     orbits: Orbits | None = None
     holders: Holders = ONE_HOLDER  # If they are several, the arrays are this rank's block.
+    score_degree: int = 1  # Of the polynomials whose moments its score has exactly.
 
     @property
     def flow(self) -> Floats:

@@ -15,6 +15,8 @@ from pdlandau.initial.placement.shapes import ball_volume
 FEWEST_PARTICLES = 12
 """Of a cloud. Fewer have no shape for the blobs to follow."""
 
+_FEWEST_FOR_DEGREES = {2: (40, 70, 100), 3: (100, 160, 240)}  # 2, 3 and 4, by dimension.
+
 # A variance counts as zero below these shares of the largest variance, and of the squared flow.
 _FLAT_IN_VARIANCE = 1e-12
 _FLAT_IN_FLOW = 1e-26
@@ -118,6 +120,11 @@ def _measured_kappa(group: Group) -> float:
     volumes = np.quantile(cell_volumes, [0.5, _COVERED_SHARE])
     for_bulk, for_tails = _MEASURED_OVERLAP * volumes ** (2 / dimension)
     return float(f"{max(for_bulk, min(for_tails, _WIDEST_FOR_TAILS)):.6g}")
+
+
+def score_degree(count: int, dimension: int, highest: int) -> int:
+    """The highest degree that a cloud of this many particles can bear without stalling."""
+    return 1 + sum(count >= fewest for fewest in _FEWEST_FOR_DEGREES[dimension][: highest - 1])
 
 
 def fit_for_following(groups: list[Group], masses: list[Floats]) -> list[Group]:

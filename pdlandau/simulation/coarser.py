@@ -15,6 +15,8 @@ def on_coarser_lattices(case: Case, count: Callable[[int], int]) -> Case:
     members = coarser.particle_members
     if any(member.count < FEWEST_PARTICLES * member.initial.cloud_count for member in members):
         return coarser
+    if not case.has_following_blobs or case.time.method == "midpoint":
+        coarser.scheme.score_degree = None  # Degree 1 was no choice, and need not stay.
     coarser.scheme.blobs = None
     coarser.scheme.summation = "auto"
     coarser.scheme.epsilon = coarser.scheme.half_width = None

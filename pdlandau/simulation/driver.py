@@ -26,7 +26,7 @@ from pdlandau.simulation.choosing import Choosing
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.layout import Wishes, fit_groups
 from pdlandau.simulation.loop import Simulation
-from pdlandau.simulation.restart import inherit_scheme, open_folder, open_search
+from pdlandau.simulation.restart import inherit_scheme, open_folder, open_search, with_stored_clouds
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.stages import refuse_own_folder
 from pdlandau.storage.folder import Folder
@@ -157,6 +157,8 @@ def _run_in_folder(case: Case, folder: Folder, ranks: Ranks, options: RunOptions
         problem = ranks.on_root(lambda: prepare(case, groups_for, build_expansion(case, rule)))
         problem.notes += notes
 
+    if stored:
+        problem = ranks.on_root(lambda: with_stored_clouds(problem, stored, folder))
     groups = ranks.on_root(lambda: groups_for(problem.case, problem.expansion))
     ranks.arrange(groups, fit_threads(wishes.threads, ranks))
     _announce(problem, ranks, options.threads, console)

@@ -75,6 +75,7 @@ class NodeField:
                 model=model,
                 orbits=self.orbits[k],
                 holders=team.holders,
+                score_degree=int(self.clouds.degrees[k]),
             )
             for k, (members, model) in enumerate(zip(self.clouds.slices, self.models, strict=True))
         ]

@@ -1,12 +1,12 @@
 """Decide, on rank 0, whether a run starts afresh or continues, and from which file."""
 
 import contextlib
+import dataclasses
 import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdlandau.case.parameters import evaluate_parameters, sites_of
 from pdlandau.case.reading import differences, from_toml
 from pdlandau.case.schema import Case
 from pdlandau.chaos.laws.lognormal import Lognormal
@@ -14,14 +14,14 @@ from pdlandau.errors import InputError, StorageError
 from pdlandau.keys.text import match_name
 from pdlandau.problem import Problem
 from pdlandau.simulation.console import Silent
+from pdlandau.stages import StoredSpecies
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.reader import StoredState
 from pdlandau.storage.search import StoredSearch, read_search
 
 _MAY_CHANGE = re.compile(r"title|time\.end|output\..*|(.*\.)?initial\.path")
 _REMEDY = "Restore it, or start again in another folder, or with `run --overwrite`."
-# A default ε is computed, and another release or processor may round it differently.
-_EPSILON_ROUND_OFF = 1e-10
+_SAME_WEIGHT = 1e-9  # Another processor may round the weights differently.
 
 
 class _Change(NamedTuple):
@@ -31,10 +31,6 @@ class _Change(NamedTuple):
     old: Any
     new: Any
 
-    @property
-    def is_of_epsilon(self) -> bool:
-        return self.key.endswith("epsilon")
-
 
 def inherit_scheme(case: Case, folder: Folder) -> None:
     """A run goes on with the scheme and the bases that it began with, whatever the defaults."""
@@ -43,6 +39,10 @@ def inherit_scheme(case: Case, folder: Folder) -> None:
             began = from_toml(StoredState(path).case_text)
             if not began.has_following_blobs:
                 case.scheme.blobs = case.scheme.blobs or "fixed"
+                for member, earlier in zip(case.members, began.members, strict=False):
+                    if member.has_particles and case.scheme.blobs == "fixed":
+                        member.mesh.epsilon = case.epsilon(member) or earlier.mesh.epsilon
+            case.scheme.score_degree = case.scheme.score_degree or began.scheme.score_degree
             for name, law in case.uncertain.items():
                 old = began.uncertain.get(match_name(name, began.uncertain) or "")
                 is_free = "variable" not in law.model_fields_set
@@ -55,16 +55,11 @@ def _changes(problem: Problem, case_text: str) -> list[_Change]:
     """The keys that differ from the stored run's, and may not."""
     began = from_toml(case_text)
     began.scheme.blobs = "following" if began.has_following_blobs else "fixed"
-    changes = [
+    return [
         _Change(key, old, new)
         for key, old, new in differences(began, problem.case)
         if not _MAY_CHANGE.fullmatch(key)
     ]
-    if changes and all(change.is_of_epsilon for change in changes):
-        epsilons = evaluate_parameters(began, sites_of(problem.expansion)).epsilons
-        if np.allclose(epsilons, problem.parameters.epsilons, rtol=_EPSILON_ROUND_OFF, atol=0):
-            return []
-    return changes
 
 
 def _shown(value: Any) -> str:
@@ -83,8 +78,7 @@ def _require_same_physics(
                 f"{folder.path}. {_REMEDY}"
             )
     if changed:
-        # A default ε follows other keys, so one of those is the more likely culprit.
-        culprit = min(changed, key=lambda change: change.is_of_epsilon)
+        culprit = changed[0]
         raise InputError(
             f"{culprit.key}: it is {_shown(culprit.new)}, but {_shown(culprit.old)} in the run "
             f"in {folder.path}, which cannot resume so. {_REMEDY}"
@@ -98,6 +92,23 @@ def _require_same_run(problem: Problem, stored: StoredState, folder: Folder) -> 
             f"particles.count: the run in {folder.path} has {stored.progress.counts} particles, "
             f"not {problem.counts}. {_REMEDY}"
         )
+
+
+def with_stored_clouds(problem: Problem, stored: StoredState, folder: Folder) -> Problem:
+    """A run keeps its particles' weights and blobs, though a later release would place others."""
+    clouds = stored.clouds()
+    if np.allclose(clouds.weights, problem.clouds.weights, rtol=_SAME_WEIGHT, atol=0):
+        return dataclasses.replace(problem, clouds=clouds)
+    earliest = stored
+    with contextlib.suppress(StorageError):
+        first = StoredState(folder.snapshot(0))
+        first.verify()
+        earliest = first
+    by_species = (StoredSpecies(earliest, problem.case, k) for k in range(len(problem.counts)))
+    groups = [group for species in by_species for group in species.groups(problem.sites)]
+    return dataclasses.replace(
+        problem, clouds=clouds, groups=groups, weights=stored.read("weights")
+    )
 
 
 def _repair_last_snapshot(stored: StoredState, folder: Folder) -> None:

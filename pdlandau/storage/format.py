@@ -8,7 +8,7 @@ from typing import Any
 
 from pdlandau.diagnostics import ParticleError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HDF5_VERSIONS = ("v110", "v110")  # The oldest layout with checksums on all of its own metadata.
 
 # Names of datasets.

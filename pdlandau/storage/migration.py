@@ -21,6 +21,11 @@ def clouds_from_version_1(file: Any, counts: list[int]) -> Clouds:
     return Clouds.of_species(counts, file["weights"][()], len(file["quadrature/weights"]))
 
 
+def clouds_from_version_2(arrays: dict[str, Any]) -> Clouds:
+    """No score was corrected beyond degree 1."""
+    return Clouds(**arrays, degrees=np.ones_like(arrays["counts"]))
+
+
 def ledger_from_version_1(file: Any) -> Floats:
     """Nothing came from outside, and a step needs only the changes in what was gained."""
     _, nodes, species, dimension = file["history/momentum"].shape

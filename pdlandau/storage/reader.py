@@ -122,7 +122,8 @@ class StoredState:
             if self.version == 1:
                 self._check(file, "weights")
                 return migration.clouds_from_version_1(file, self.progress.counts)
-            return Clouds(**self._group(file, "clouds"))
+            arrays = self._group(file, "clouds")
+        return Clouds(**arrays) if self.version > 2 else migration.clouds_from_version_2(arrays)
 
     def sparse_rule(self) -> SparseRule | None:
         if _OPEN not in self._digests:

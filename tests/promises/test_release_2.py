@@ -38,3 +38,14 @@ def test_it_resumes(stage, tmp_path):
     found, expected = (each.statistic("heating", end, "p").mean for each in (resumed, fresh))
     assert found == pytest.approx(expected, rel=1e-3)
     assert resumed.drift.momentum.max() < 1e-12
+
+
+def test_it_resumes_with_the_scheme_and_the_particles_that_it_began_with(tmp_path):
+    folder = shutil.copytree(SAMPLE / "shapes", tmp_path / "old")
+    resumed = pdlandau.run(SAMPLE / "shapes.toml", folder, resume=True, set={"time.end": 2 * END})
+    assert resumed.case.scheme.score_degree == 1
+    found = stored_arrays(folder / "snapshot_0002.h5")
+    expected = stored_arrays(SAMPLE / "shapes_resumed.h5")
+    np.testing.assert_array_equal(found["weights"], expected["weights"])
+    moved = expected["coefficients"] - resumed.coefficients(END)
+    assert abs(found["coefficients"] - expected["coefficients"]).max() < 1e-6 * abs(moved).max()

@@ -23,6 +23,7 @@ from pdlandau.collision import symmetry
 from pdlandau.collision.mesh.ordering import identity
 from pdlandau.collision.scheme import Orbits, Score
 from pdlandau.collision.score.block_frame import unwhiten_block, whiten_block
+from pdlandau.collision.score.correction import correct_score
 from pdlandau.collision.score.fixed import Tilt, compute_score
 from pdlandau.collision.score.frame import Tilted, tilt, unwhiten, whiten_in_order
 from pdlandau.collision.score.shells import Blurs, add_shell_score
@@ -78,6 +79,7 @@ def following_score(
     tolerance: float,
     team: Team,
     orbits: Orbits | None = None,
+    degree: int = 1,
 ) -> Score:
     """The score of (d, N) points whose weights sum to 1. A flat cloud raises LinAlgError."""
     points = np.ascontiguousarray(points)
@@ -108,11 +110,17 @@ def following_score(
         symmetry.average(whitened.values, orbits, singles[:-1])
     scores = whitened.values
     shell_entropy = add_shell_score(cloud.points, squares, own_weights, blurs, scores, holders)
+    squared_defect = 0.0
+    if degree > 1:
+        group = orbits.matrices if orbits else np.eye(dimension)
+        squared_defect = correct_score(
+            cloud.points, own_weights, scores, degree, edges, group, team
+        )
     values = np.empty_like(points)
     if isinstance(team, BlockTeam):
-        squared_defect = unwhiten_block(scores, cloud.points, weights, factor, values, holders)
+        squared_defect += unwhiten_block(scores, cloud.points, weights, factor, values, holders)
     else:
-        squared_defect = unwhiten(scores, cloud.points, own_weights, factor, order, values)
+        squared_defect += unwhiten(scores, cloud.points, own_weights, factor, order, values)
 
     first, second = blurs.mixing
     bias = first * _gaussian_bias(kappa, rate, symmetric)
