@@ -7,6 +7,7 @@ sum takes them together. The field conserves Σ n m w v and Σ n m w |v|².
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,8 @@ def _as_particles(cloud: Cloud, score: Score, number: int, soft: bool) -> Partic
         softening[1] = number
     orbits = cloud.orbits and (cloud.orbits.order, cloud.orbits.edges)
     forces = score.values if cloud.mass == 1 else score.values / cloud.mass
-    return Particles(cloud.points, forces, cloud.weights, epsilon, softening, orbits)
+    variance = score.scale**2 if cloud.score_degree > 1 else math.inf
+    return Particles(cloud.points, forces, cloud.weights, epsilon, softening, orbits, variance)
 
 
 def _side_by_side(parts: list[Particles], fractions: list[float], places: list[slice]) -> Particles:
@@ -79,6 +81,7 @@ def _side_by_side(parts: list[Particles], fractions: list[float], places: list[s
         min(part.epsilon for part in parts),
         np.hstack(softenings) if softenings else None,
         orbits,
+        max(part.variance for part in parts),
     )
 
 

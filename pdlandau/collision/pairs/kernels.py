@@ -14,7 +14,7 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.pairs.particles import Particles
-from pdlandau.collision.pairs.softening import is_softened, softening_series
+from pdlandau.collision.pairs.softening import is_softened, softening_decay, softening_series
 from pdlandau.compiled import elementary, native, powers, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.simd import Pointer, Vector
@@ -58,6 +58,9 @@ def make_law(sets: list[Particles], gamma: float, tolerance: float) -> Law:
     least_epsilon = min(sets[0].epsilon, sets[-1].epsilon)
     is_coulomb = gamma == _COULOMB_GAMMA
     is_short = elementary.allows_short_series(tolerance)
+    softening: tuple[float, ...] = (1.0,)
+    if is_softened(sets):
+        softening = softening_series(gamma, dimension, softening_decay(sets))
     return Law(
         dimension=static(dimension),
         table=_NO_TABLE if is_coulomb else powers.power_table(gamma / 2),
@@ -65,7 +68,7 @@ def make_law(sets: list[Particles], gamma: float, tolerance: float) -> Law:
         coincident_squared=_COINCIDENT_IN_BLOBS**2 * least_epsilon,
         cutoff_squared=math.inf,
         smooth=(0.0,),
-        softening=softening_series(gamma, dimension) if is_softened(sets) else (1.0,),
+        softening=softening,
     )
 
 

@@ -1,5 +1,6 @@
 """Particles as the pair sum sees them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,8 @@ class Particles:
     softening: Floats | None = None
     # The order and the edges of its orbits, if the plasma has a symmetry.
     orbits: tuple[Integers, Integers] | None = None
+    # Of the widest cloud, to which the softening is fitted. At degree 1 it is fitted to none.
+    variance: float = math.inf
 
     @property
     def count(self) -> int:
@@ -58,6 +61,7 @@ class Particles:
             self.weights[members],
             self.epsilon,
             None if self.softening is None else self.softening.take(members, axis=1),
+            variance=self.variance,
         )
 
     def gathered(self, holders: BlockHolders) -> "Particles":
@@ -68,6 +72,7 @@ class Particles:
             holders.whole(self.weights[None])[0],
             self.epsilon,
             None if self.softening is None else holders.whole(self.softening),
+            variance=self.variance,
         )
 
     def pack(self, name: str, order: Integers) -> Floats:
