@@ -29,6 +29,7 @@ from pdlandau.initial.following import (
 )
 from pdlandau.initial.maxwellian import populate_maxwellian
 from pdlandau.initial.moments import group_moments
+from pdlandau.initial.placement.lattice import LatticeStyle
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
 from pdlandau.plasma.thermals import Thermals
@@ -81,6 +82,7 @@ def _request(case: Case, number: int, sites: Sites) -> Request:
         seed=[member.particles.seed, number],
         first_cloud=sum(other.initial.cloud_count for other in rivals),
         following=case.has_following_blobs,
+        lattice=LatticeStyle(case.scheme.score_degree != 1, case.has_field),
         half_width=half_width,
         is_plasma=bool(case.plasma),
     )

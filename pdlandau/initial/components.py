@@ -50,7 +50,9 @@ def place_alone(shapes: list[Shape], counts: list[int], request: Request) -> lis
     placed = []
     for shape, count in zip(shapes, counts, strict=True):
         if request.placement == "grid":
-            placed.append(on_lattice(shape.profile, count, shape.dimension, _turn(shape)))
+            placed.append(
+                on_lattice(shape.profile, count, shape.dimension, _turn(shape), request.lattice)
+            )
         elif request.placement == "quiet":
             placed.append(samples.quietly(shape, count))
         else:

@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple, Protocol
 
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
+from pdlandau.initial.placement.lattice import LatticeStyle
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.table import Table
@@ -40,6 +41,7 @@ class Request:
     seed: list[int]
     first_cloud: int  # Clouds of different numbers are placed so that their points do not meet.
     following: bool  # Whether the blobs follow the clouds.
+    lattice: LatticeStyle
     half_width: float | None  # L_v, for fixed blobs.
     is_plasma: bool  # Whether the numbers have physical units.
 

@@ -83,7 +83,7 @@ class Shell(Datum):
         axes = np.ones(request.dimension)
         gaussian = Shape(GAUSSIAN, 1.0, 0 * axes, axes, request.first_cloud)
         if request.placement == "grid":
-            placed = in_even_orbits(request.count, request.dimension)
+            placed = in_even_orbits(request.count, request.dimension, request.lattice)
         else:
             (placed,) = place_alone([gaussian], [request.count], request)
         velocities = _OnShell.from_gaussian(

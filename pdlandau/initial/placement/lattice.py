@@ -2,10 +2,14 @@
 
 It is hexagonal in 2V and body-centred cubic in 3V. Of all lattices of one density these look
 smooth under the narrowest blobs.
+
+A corrected score needs no overlap of blobs in the tail. Its lattice is therefore *graded*: the
+point y lies at x = y (1 + c |y|⁴), so that a few light particles stand for the far tail.
 """
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +23,16 @@ _LEAST_OVERLAP = 0.8
 # this squared spacing they overlap more, by so much for each decade.
 _FINE_SQUARE = 0.05
 _OVERLAP_PER_DECADE = 0.2
+_NARROWING_PER_DECADE = 0.28  # Above that spacing, where the score is corrected and nothing drives.
+
 _LARGEST_RADIUS = 5.5  # In thermal speeds. The tail beyond holds a few millionths of the energy.
-_RADIUS_MARGIN = 0.25  # Beyond √(6 ln N/d), which balances the cut tail and the spacing.
+_RADIUS_MARGIN = 0.25  # Beyond √(6 ln N/d), which balances the cut tail and the spacing.# A graded lattice reaches this far beyond that root, up to a limit. D–³He at 1 keV needs 5.4.
+_GRADED_MARGIN = 1.6
+_LARGEST_GRADED_RADIUS = 5.6
+_GRADING_POWER = 4
+_GRADED_RIM = 1.05  # In radii of the ball. The orbits beyond are stretched no further.
+_STAGGER = 1.04  # Of z in 3V. It parts the orbits that share one speed, and keeps the symmetry.
+
 # Columns span the lattice.
 _GENERATORS = {
     2: np.array([[1, 0.5], [0, math.sqrt(3) / 2]]),
@@ -34,6 +46,32 @@ _SPARE_RIM = 3  # In spacings. Within it lie enough small orbits to fill up any 
 _RIM = 1.1  # In radii of the ball. Only the orbits that fill up the count lie beyond.
 _FEWEST_TO_FIT = 60  # Fewer points may have no positive weights with the right fourth moment.
 _NEWTON_STEPS = 12
+
+
+class LatticeStyle(NamedTuple):
+    """What a run asks of its lattices."""
+
+    is_corrected: bool = False  # Whether the score is corrected beyond degree 1.
+    is_driven: bool = False  # Whether a field drives a current through them.
+
+    def kappa(self, spacing: float) -> float:
+        """The blobs' variance on a lattice of this spacing."""
+        decades = math.log10(_FINE_SQUARE / spacing**2)
+        if decades > 0:
+            return (_LEAST_OVERLAP + _OVERLAP_PER_DECADE * decades) * spacing**2
+        may_narrow = self.is_corrected and not self.is_driven
+        return (_LEAST_OVERLAP + may_narrow * _NARROWING_PER_DECADE * decades) * spacing**2
+
+    def radii(self, count: int, dimension: int) -> tuple[float, float]:
+        """Of a Gaussian's lattice, in thermal speeds: before the grading, and after it."""
+        plain = ball_radius(count, dimension)
+        if not self.is_corrected:
+            return plain, plain
+        inner = plain - _RADIUS_MARGIN
+        return inner, min(inner + _GRADED_MARGIN, _LARGEST_GRADED_RADIUS)
+
+
+PLAIN = LatticeStyle()
 
 
 def ball_radius(count: int, dimension: int) -> float:
@@ -103,28 +141,39 @@ def tilted(weights: Floats, squares: Floats, moments: Floats, rim: float = math.
     return weights / weights.sum()
 
 
-def lattice_spacing(profile: Profile, count: int, dimension: int) -> float:
-    radius = ball_radius(count, dimension) * profile.reach(dimension)
+def lattice_spacing(radius: float, count: int, dimension: int) -> float:
     return float((ball_volume(radius, dimension) / count) ** (1 / dimension))
 
 
 def lattice_kappa(spacing: float) -> float:
-    decades = max(math.log10(_FINE_SQUARE / spacing**2), 0.0)
-    return (_LEAST_OVERLAP + _OVERLAP_PER_DECADE * decades) * spacing**2
+    return PLAIN.kappa(spacing)
 
 
-def on_lattice(profile: Profile, count: int, dimension: int, turn: int) -> Placed:
+def _graded(points: Floats, inner: float, outer: float) -> tuple[Floats, Floats]:
+    """Stretch a ball from one radius to the other. Return its points and their cells' growth."""
+    depths = np.minimum(np.linalg.norm(points, axis=0) / inner, _GRADED_RIM)
+    stretches = (outer / inner - 1) * depths**_GRADING_POWER
+    growth = (1 + stretches) ** (len(points) - 1) * (1 + (_GRADING_POWER + 1) * stretches)
+    return points * (1 + stretches), growth
+
+
+def on_lattice(
+    profile: Profile, count: int, dimension: int, turn: int, style: LatticeStyle = PLAIN
+) -> Placed:
     """Exactly ``count`` particles with the profile's mean, covariance and fourth moment.
 
     At ``turn`` 0 the lattice lies along the axes, and in 3V keeps all its symmetries.
     """
-    spacing = lattice_spacing(profile, count, dimension)
-    points = rotation(turn, dimension) @ (spacing * _innermost(dimension, count))
+    inner, outer = np.multiply(style.radii(count, dimension), profile.reach(dimension))
+    spacing = lattice_spacing(inner, count, dimension)
+    ball = spacing * _innermost(dimension, count)
+    if style.is_corrected and dimension == 3:
+        ball *= _STAGGER ** np.array([[-0.5], [-0.5], [1]])
+    points, growth = _graded(rotation(turn, dimension) @ ball, inner, outer)
     squares = (points**2).sum(axis=0)
-    weights = profile.density(squares, dimension)
+    weights = profile.density(squares, dimension) * growth
     weights /= weights.sum()
     if count >= _FEWEST_TO_FIT:
         moments = np.array([1, dimension, profile.fourth_moment(dimension)])
-        rim = _RIM * ball_radius(count, dimension) * profile.reach(dimension)
-        weights = tilted(weights, squares, moments, rim)
-    return Placed(whiten(points, weights).points, weights, lattice_kappa(spacing))
+        weights = tilted(weights, squares, moments, _RIM * outer)
+    return Placed(whiten(points, weights).points, weights, style.kappa(spacing))

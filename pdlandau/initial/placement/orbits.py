@@ -1,4 +1,4 @@
-"""A Gaussian of nearly even weights, in orbits that are each isotropic by themselves.
+"""A weighted Gaussian, in orbits that are each isotropic by themselves.
 
 A lattice will not do for a shell: its few heavy central points would give it a preferred axis.
 This is a quiet sample of a wider Gaussian, weighted back. In 3V each point comes with its 24 images
@@ -9,13 +9,14 @@ import itertools
 import math
 
 import numpy as np
+from scipy import special
 
 from pdlandau.arrays import Floats
-from pdlandau.initial.placement.lattice import lattice_kappa, lattice_spacing
+from pdlandau.initial.placement.lattice import LatticeStyle, lattice_spacing
 from pdlandau.initial.placement.samples import quiet_numbers
 from pdlandau.initial.placement.shapes import GAUSSIAN, Placed
 
-_WIDENING = 0.7  # In the variance. It gives a final Maxwellian its tails.
+_SAMPLED_VARIANCE = 4.0  # Of the wider Gaussian. It gives a final Maxwellian a light, dense tail.
 _IMAGES = 24
 _FEWEST_WITH_CORE = 3 * _IMAGES
 _CORNERS = np.array(list(itertools.product((1.0, -1.0), repeat=3))).T
@@ -52,14 +53,17 @@ def _in_plane(count: int) -> list[Floats]:
     return list(np.stack([np.cos(angles), np.sin(angles)], axis=1))
 
 
-def in_even_orbits(count: int, dimension: int) -> Placed:
+def in_even_orbits(count: int, dimension: int, style: LatticeStyle) -> Placed:
     """The orbits' radii ascend. Particles that are left over are the outermost, and lightest."""
     orbits = _in_space(count) if dimension == 3 else _in_plane(count)
     left_over = count - sum(orbit.shape[1] for orbit in orbits)
     if left_over:
         orbits.append(np.hstack([np.eye(dimension), -np.eye(dimension)])[:, :left_over])
     sizes = np.array([orbit.shape[1] for orbit in orbits])
-    radii = np.repeat(GAUSSIAN.radii((sizes.cumsum() - sizes / 2) / count, dimension), sizes)
-    weights = np.exp(-_WIDENING * radii**2 / 2)
-    kappa = lattice_kappa(lattice_spacing(GAUSSIAN, count, dimension))
+    inner, outer = style.radii(count, dimension)
+    within_reach = special.gammainc(dimension / 2, outer**2 / (2 * _SAMPLED_VARIANCE))
+    levels = within_reach * (sizes.cumsum() - sizes / 2) / count
+    radii = math.sqrt(_SAMPLED_VARIANCE) * np.repeat(GAUSSIAN.radii(levels, dimension), sizes)
+    weights = np.exp((1 / _SAMPLED_VARIANCE - 1) * radii**2 / 2)
+    kappa = style.kappa(lattice_spacing(inner, count, dimension))
     return Placed(np.hstack(orbits) * radii, weights / weights.sum(), kappa)
