@@ -4,7 +4,7 @@ They are the monomials up to a degree. One of degree p ≥ 1 has the factor s^(p
 s = (1 + |x|²/25)^(−1/2), so that it grows only linearly and far particles stay tame.
 
 Monomials see only the bulk. So the highest degree adds *bands*: x_a b(|x|), for bumps b that cover
-the tail. They give a steep front its slope, and a sparse tail its pressure, where blobs see neither.
+the tail. They give a steep front its slope and a sparse tail its pressure, which blobs cannot.
 """
 
 import functools

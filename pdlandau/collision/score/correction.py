@@ -4,9 +4,11 @@ For every smooth φ, the true score obeys ∫ f F φ = −∫ f ∇φ, and the p
 sides with no blob. The nearest score that obeys it for each function φ_k of a ``Basis`` is
 
     F_i − Σ_k (G⁻¹ r)_k φ_k(x_i),    G = Σ_i w_i φ φᵀ,    r_k = Σ_i w_i (F_i φ_k + ∇φ_k)
+
+The bands of one bump b share a coefficient, so they push only along x, and obey the identity in
+its trace. Few particles lie in a band, and a sideways push would turn their noise into scattering.
 """
 
-import math
 from typing import NamedTuple
 
 from pdlandau.arrays import Floats, Integers
@@ -23,8 +25,11 @@ from pdlandau.compiled.jit import inline, kernel
 from pdlandau.compiled.workspace import scratch, zeros
 from pdlandau.parallel.team import Team
 
-RIDGE = 1e-10  # Of G's diagonal, for particles on which some polynomial vanishes.
-BAND_RIDGE = 1e-8  # Added to a band's, which so fades out as its last particles leave it.
+# In standard deviations. A polynomial that is thinner than this across the cloud is damped, since
+# one that nearly vanishes on all particles would get a huge coefficient, and stall the run.
+RESOLUTION = 0.03
+BAND_RIDGE = 1e-8  # Added to a band's entry of G: it so fades out as its last particles leave it.
+BAND_DAMPING = 1e-3  # The share by which that entry grows, since bands overlap.
 _TILE = 104  # Particles whose functions stay in the cache. Such rows do not compete for its sets.
 
 
@@ -76,23 +81,17 @@ def _add_monomial_gradients(tile: _Tile, count: int, basis: Basis, out: Floats) 
 
 @inline
 def _add_band_gradients(tile: _Tile, count: int, basis: Basis, out: Floats) -> None:
-    """Σ w ∇(x_a b) = Σ w (b e_a + x_a x b′/|x|). No bump reaches in to |x| = 1."""
+    """Σ w ∇·(x b) = Σ w (d b + |x| b′), in equal parts for the d bands of each bump."""
     monomials, size = basis.powers.shape
-    work = tile.work[:count]
+    parts = tile.work[:count]
     for bump, radius in enumerate(basis.radii):
         for i in range(count):
-            work[i] = bump_root(tile.lengths[i], radius) ** 4
-        height = weighted_mean(work, tile.weights)
-        for i in range(count):
-            length = max(tile.lengths[i], 1.0)
-            slope = 8 / BAND_REACH**2 * bump_root(length, radius) ** 3 * (radius - length)
-            work[i] = tile.weights[i] * slope / length
-        for a in range(size):
-            k = monomials + size * bump + a
-            out[k, a] += height
-            for axis in range(size):
-                if basis.parities[1 + axis] == basis.parities[k]:
-                    out[k, axis] += weighted_sum(work, tile.values[1 + a], tile.values[1 + axis])
+            root = bump_root(tile.lengths[i], radius)
+            slope = 8 / BAND_REACH**2 * root**3 * (radius - tile.lengths[i])
+            parts[i] = root**4 + tile.lengths[i] * slope / size
+        part = weighted_mean(parts, tile.weights)
+        for axis in range(size):
+            out[monomials + size * bump + axis, axis] += part
 
 
 @kernel
@@ -131,33 +130,62 @@ def _average_over_exchange(sums: Floats, basis: Basis, out: Floats) -> None:
         for lower in range(k + 1):
             image = sums[max(images[k], images[lower]), min(images[k], images[lower])]
             out[k, lower] = (sums[k, lower] + signs[k] * signs[lower] * image) / 2
+            out[lower, k] = out[k, lower]
         for axis in range(columns - functions):  # A component of F turns as that of x does.
             image = signs[k] * signs[1 + axis] * sums[images[k], functions + images[1 + axis] - 1]
             out[k, functions + axis] = (sums[k, functions + axis] + image) / 2
 
 
+@inline
+def _regularize(system: Floats, basis: Basis) -> None:
+    """Add about RESOLUTION² Σ w ∇φ·∇φᵀ to G, from its entries for the next lower monomials."""
+    monomials, size = basis.powers.shape
+    for k in range(monomials, len(system)):
+        system[k, k] += BAND_DAMPING * system[k, k] + BAND_RIDGE
+    for k in range(monomials - 1, size, -1):  # Downwards, so that the lower ones are unchanged.
+        for other in range(size + 1, monomials):
+            for axis in range(size):
+                powers = basis.powers[k, axis] * basis.powers[other, axis]
+                lower = system[basis.lowered[k, axis], basis.lowered[other, axis]]
+                system[k, other] += RESOLUTION**2 * powers * lower
+
+
+@inline
+def _eliminate(system: Floats, unknowns: int) -> None:
+    """Gauss–Jordan for the first unknowns. Only the columns after theirs are kept up to date."""
+    for k in range(unknowns):
+        pivot_row = system[k, k + 1 :]
+        scale = 1 / system[k, k] if system[k, k] > 0 else 0.0
+        for column in range(len(pivot_row)):
+            pivot_row[column] *= scale
+        for other in range(len(system)):
+            factor = system[other, k]
+            if other != k and factor != 0:
+                row = system[other, k + 1 :]
+                for column in range(len(row)):
+                    row[column] -= factor * pivot_row[column]
+
+
 @kernel
-def _solve(system: Floats, basis: Basis) -> None:
-    """Turn [G, r] into [Cholesky's factor of G, G⁻¹ r]."""
-    functions, columns = system.shape
-    for k in range(functions):
-        row = system[k]
-        for lower in range(k):
-            if basis.parities[lower] == basis.parities[k]:
-                rest = row[lower] - weighted_mean(row[:lower], system[lower])
-                row[lower] = rest / system[lower, lower]
-        ridge = RIDGE * row[k] + BAND_RIDGE * (k >= len(basis.powers))
-        rest = row[k] + ridge - weighted_mean(row[:k], row)
-        row[k] = math.sqrt(rest) if rest > 0 else math.inf  # Then it gets no coefficient.
-    for column in range(functions, columns):
-        for k in range(functions):
-            system[k, column] /= system[k, k]
-            for later in range(k + 1, functions):
-                system[later, column] -= system[later, k] * system[k, column]
-        for k in range(functions - 1, -1, -1):
-            system[k, column] /= system[k, k]
-            for earlier in range(k):
-                system[earlier, column] -= system[k, earlier] * system[k, column]
+def _solve(system: Floats, basis: Basis, radial: Floats) -> None:
+    """Turn the r of [G, r] into the coefficients. ``radial`` is zeros for the bumps' system."""
+    monomials, size = basis.powers.shape
+    functions = len(system)
+    bumps = len(radial)
+    _regularize(system, basis)
+    _eliminate(system, monomials)
+    for band in range(functions - monomials):
+        for column in range(bumps + 1):  # r comes after the last bump.
+            entry = system[monomials + band, monomials + size * column + band % size]
+            radial[band // size, column] += entry
+    _eliminate(radial, bumps)
+    system[monomials:, functions:] = 0.0
+    for band in range(functions - monomials):
+        coefficient = radial[band // size, bumps]
+        column = functions + band % size
+        system[monomials + band, column] = coefficient
+        for k in range(monomials):
+            system[k, column] -= coefficient * system[k, monomials + band]
 
 
 @kernel
@@ -173,8 +201,8 @@ def _subtract(points: Floats, system: Floats, basis: Basis, tile: _Tile, scores:
         for axis in range(size):
             target = scores[axis, first : first + count]
             for k in range(len(system)):
-                if basis.parities[1 + axis] == basis.parities[k]:
-                    coefficient = system[k, len(system) + axis]
+                coefficient = system[k, len(system) + axis]
+                if coefficient != 0:
                     row = tile.values[k]
                     for i in range(count):
                         target[i] -= coefficient * row[i]
@@ -203,6 +231,7 @@ def correct_score(
     _accumulate(points, weights, scores, edges[start : stop + 1], basis, tile, sums)
     _average_over_exchange(team.add_up(sums), basis, system)
     defect = system[1 : 1 + dimension, functions:].ravel()
-    _solve(system, basis)
+    bumps = len(basis.radii)
+    _solve(system, basis, zeros("radial moments", (bumps, bumps + 1)))
     _subtract(points, system, basis, tile, scores)
     return float(defect @ defect)

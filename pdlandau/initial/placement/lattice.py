@@ -26,7 +26,8 @@ _OVERLAP_PER_DECADE = 0.2
 _NARROWING_PER_DECADE = 0.28  # Above that spacing, where the score is corrected and nothing drives.
 
 _LARGEST_RADIUS = 5.5  # In thermal speeds. The tail beyond holds a few millionths of the energy.
-_RADIUS_MARGIN = 0.25  # Beyond √(6 ln N/d), which balances the cut tail and the spacing.# A graded lattice reaches this far beyond that root, up to a limit. D–³He at 1 keV needs 5.4.
+_RADIUS_MARGIN = 0.25  # Beyond √(6 ln N/d), which balances the cut tail and the spacing.
+# A graded lattice reaches this far beyond that root, up to a limit. D–³He at 1 keV needs 5.4.
 _GRADED_MARGIN = 1.6
 _LARGEST_GRADED_RADIUS = 5.6
 _GRADING_POWER = 4
