@@ -15,7 +15,7 @@ from pdlandau.initial.placement.shapes import ball_volume
 FEWEST_PARTICLES = 12
 """Of a cloud. Fewer have no shape for the blobs to follow."""
 
-_FEWEST_FOR_DEGREES = {2: (40, 70, 100), 3: (100, 160, 240)}  # 2, 3 and 4, by dimension.
+_FEWEST_FOR_DEGREES = {2: (30, 60, 100), 3: (50, 100, 200)}  # 2, 3 and 4, by dimension.
 
 # A variance counts as zero below these shares of the largest variance, and of the squared flow.
 _FLAT_IN_VARIANCE = 1e-12
