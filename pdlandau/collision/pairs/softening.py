@@ -24,7 +24,7 @@ from pdlandau.collision.pairs.particles import Particles
 RADIUS_IN_BLOBS = 2.3
 """A cloud's part of R over its blobs' width. Less lets the lattice show; more biases the rates."""
 
-_STEEPEST_DECAY = 3.0
+STEEPEST_DECAY = {2: 0.5, 3: 3.0}  # By dimension. Beyond, the polynomial may turn negative.
 _DECAY_DIGITS = 12
 
 
@@ -63,7 +63,8 @@ def is_softened(sets: list[Particles]) -> bool:
 def softening_decay(sets: list[Particles]) -> float:
     """R²/2σ². Clouds of one κ have one value for all time, whose series is then cached."""
     variance = sets[0].variance + sets[-1].variance
-    return round(min(softening_radius(sets) ** 2 / (2 * variance), _STEEPEST_DECAY), _DECAY_DIGITS)
+    decay = softening_radius(sets) ** 2 / (2 * variance)
+    return round(min(decay, STEEPEST_DECAY[len(sets[0].points)]), _DECAY_DIGITS)
 
 
 def softening_radius(sets: list[Particles]) -> float:
