@@ -32,8 +32,12 @@ _COUNTS = {
     "anisotropic_hydrogen": [[200], [500], [2000], [8000]],
     "deuterium_tritium": [[200, 200], [500, 500], [1000, 1000], [2000, 2000], [8000, 8000]],
     "electron_deuterium": [[500, 250], [1000, 250], [2000, 2000]],
-    "carbon_beam": [[500, 500], [2000, 2000], [4000, 4000]],
+    "carbon_beam": [[250, 250], [500, 500], [2000, 2000]],
     "alpha_slowing_down": [[500], [2000]],
+    "proton_beam": [[250], [2000]],
+    "runaway": [[500], [2000]],
+    "ring": [[500], [2000]],
+    "slowing_down": [[500], [2000]],
 }
 _SMALL_COUNT = 500
 _SMALL_CASES = ("anisotropic_hydrogen", "deuterium_tritium")
