@@ -10,7 +10,7 @@ from pdlandau.errors import InputError
 from pdlandau.initial.datum import MEANS, Affine, FixedSize, Group, Population, Request
 from pdlandau.initial.epsilon import HALF_WIDTH_IN_SPEEDS, paper_spacing, scaled_expression
 from pdlandau.initial.placement import fixed_lattices, samples
-from pdlandau.initial.placement.lattice import on_lattice
+from pdlandau.initial.placement.lattice import lattice_turn, on_lattice
 from pdlandau.initial.placement.shapes import (
     Placed,
     Profile,
@@ -23,7 +23,6 @@ from pdlandau.initial.placement.shapes import (
 from pdlandau.keys.expression import Expression
 
 AT_REST = [Expression(0.0)]
-_MOST_ALIGNED_SQUEEZE = 4.5  # In the thermal speeds.
 _TEMPERATURE_SLACK = 0.01  # A lattice that misses its temperature by more is warned of.
 
 
@@ -35,24 +34,14 @@ class Component(NamedTuple):
     mean: list[Expression]
 
 
-def _turn(shape: Shape) -> int:
-    """A 3V lattice lies along the axes, so that the solver can use the case's symmetry.
-
-    Squeezed along an axis, its rows would fall on each other, so then it is turned.
-    """
-    is_round = shape.speeds.max() <= _MOST_ALIGNED_SQUEEZE * shape.speeds.min()
-    return 0 if shape.dimension == 3 and is_round else shape.number + 1
-
-
 def place_alone(shapes: list[Shape], counts: list[int], request: Request) -> list[Placed]:
     """Place each shape by itself, as all placements do but the lattices of fixed blobs."""
     generator = np.random.default_rng(request.seed)
     placed = []
     for shape, count in zip(shapes, counts, strict=True):
         if request.placement == "grid":
-            placed.append(
-                on_lattice(shape.profile, count, shape.dimension, _turn(shape), request.lattice)
-            )
+            turn = lattice_turn(shape.speeds, shape.number)
+            placed.append(on_lattice(shape.profile, count, shape.dimension, turn, request.lattice))
         elif request.placement == "quiet":
             placed.append(samples.quietly(shape, count))
         else:

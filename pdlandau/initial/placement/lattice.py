@@ -47,6 +47,7 @@ _SPARE_RIM = 3  # In spacings. Within it lie enough small orbits to fill up any 
 _RIM = 1.1  # In radii of the ball. Only the orbits that fill up the count lie beyond.
 _FEWEST_TO_FIT = 60  # Fewer points may have no positive weights with the right fourth moment.
 _NEWTON_STEPS = 12
+_MOST_ALIGNED_SQUEEZE = 4.5  # In the thermal speeds.
 
 
 class LatticeStyle(NamedTuple):
@@ -70,6 +71,12 @@ class LatticeStyle(NamedTuple):
             return plain, plain
         inner = plain - _RADIUS_MARGIN
         return inner, min(inner + _GRADED_MARGIN, _LARGEST_GRADED_RADIUS)
+
+    def staggered(self, points: Floats) -> Floats:
+        """The (d, n) points of a lattice, with more distinct speeds in the same volume."""
+        if self.is_corrected and len(points) == 3:
+            return points * _STAGGER ** np.array([[-0.5], [-0.5], [1]])
+        return points
 
 
 PLAIN = LatticeStyle()
@@ -146,8 +153,13 @@ def lattice_spacing(radius: float, count: int, dimension: int) -> float:
     return float((ball_volume(radius, dimension) / count) ** (1 / dimension))
 
 
-def lattice_kappa(spacing: float) -> float:
-    return PLAIN.kappa(spacing)
+def lattice_turn(speeds: Floats, cloud: int) -> int:
+    """A 3V lattice lies along the axes, so that the solver can use the case's symmetry.
+
+    Squeezed along an axis, its rows would fall on each other, so then it is turned.
+    """
+    is_round = speeds.max() <= _MOST_ALIGNED_SQUEEZE * speeds.min()
+    return 0 if len(speeds) == 3 and is_round else cloud + 1
 
 
 def _graded(points: Floats, inner: float, outer: float) -> tuple[Floats, Floats]:
@@ -167,9 +179,7 @@ def on_lattice(
     """
     inner, outer = np.multiply(style.radii(count, dimension), profile.reach(dimension))
     spacing = lattice_spacing(inner, count, dimension)
-    ball = spacing * _innermost(dimension, count)
-    if style.is_corrected and dimension == 3:
-        ball *= _STAGGER ** np.array([[-0.5], [-0.5], [1]])
+    ball = style.staggered(spacing * _innermost(dimension, count))
     points, growth = _graded(rotation(turn, dimension) @ ball, inner, outer)
     squares = (points**2).sum(axis=0)
     weights = profile.density(squares, dimension) * growth
@@ -178,3 +188,7 @@ def on_lattice(
         moments = np.array([1, dimension, profile.fourth_moment(dimension)])
         weights = tilted(weights, squares, moments, _RIM * outer)
     return Placed(whiten(points, weights).points, weights, style.kappa(spacing))
+
+
+def lattice_kappa(spacing: float) -> float:
+    return PLAIN.kappa(spacing)
