@@ -6,7 +6,9 @@ hang.
 """
 
 import ast
+import copy
 import functools
+import itertools
 import math
 import re
 import warnings
@@ -21,6 +23,7 @@ from pdlandau.keys.text import match_name, suggest
 
 MOST_CHARACTERS = 1000
 _DEEPEST = 200  # Well within Python's limit on recursion.
+_MOST_TERMS = 16  # A product that would multiply out into more stays whole.
 _LARGEST_NUMBER = 1e308  # A larger one would be written as inf, which the parser takes for a name.
 
 _ONE_ARGUMENT = (
@@ -66,6 +69,19 @@ def _check_call(function: str, arguments: int) -> None:
     needed = _FUNCTIONS[function].nin
     if arguments != needed:
         raise ValueError(f"{function} got {arguments} arguments. Give it {needed}.")
+
+
+def _terms(node: ast.expr) -> list[ast.expr]:
+    match node:
+        case ast.BinOp(left, ast.Add(), right):
+            return _terms(left) + _terms(right)
+        case ast.BinOp(left, ast.Div(), right):
+            return [ast.BinOp(term, ast.Div(), right) for term in _terms(left)]
+        case ast.BinOp(left, ast.Mult(), right):
+            pairs = list(itertools.product(_terms(left), _terms(right)))
+            if len(pairs) <= _MOST_TERMS:
+                return [ast.BinOp(first, ast.Mult(), second) for first, second in pairs]
+    return [node]
 
 
 class Expression:
@@ -171,6 +187,15 @@ class Expression:
 
     def mentions(self, name: str) -> bool:
         return any(word.casefold() == name for word in self._words)
+
+    def terms(self) -> list["Expression"]:
+        """The terms that add up to it, with brackets multiplied out. Each keeps its source."""
+        terms = []
+        for tree in _terms(self._tree):
+            term = copy.copy(self)
+            term._tree = tree
+            terms.append(term)
+        return terms
 
     def __repr__(self) -> str:
         return repr(self.source)
