@@ -8,7 +8,7 @@ import contextlib
 import functools
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,19 +20,43 @@ from pdlandau.errors import InputError
 from pdlandau.initial.datum import MEANS, Datum, Group, Population, Request, Tabulated
 from pdlandau.initial.following import FEWEST_PARTICLES
 from pdlandau.initial.placement import samples
-from pdlandau.initial.placement.extent import first_look, settle
+from pdlandau.initial.placement.extent import (
+    GOOD_ERROR,
+    THIN_PART_REMEDY,
+    UNMEASURABLE,
+    Measured,
+    TooThinError,
+    disagreement,
+    first_look,
+    measure,
+    settle,
+)
 from pdlandau.initial.placement.fitted import on_fitted_lattice
-from pdlandau.initial.placement.rays import Density, Frame, Levels, Rays
+from pdlandau.initial.placement.mirrors import symmetric_points
+from pdlandau.initial.placement.quantiles import Levels, isotropic_levels, levels_of, points_at
+from pdlandau.initial.placement.rays import Density, Rays
 from pdlandau.initial.placement.shapes import Placed
+from pdlandau.initial.placement.wedge import in_wedges
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.values import as_expression
 
 _COMPONENTS = ("vx", "vy", "vz")
 _FUNCTION_MARK = "<Python function>"
 _ROUND_OFF = 1e-12  # Of the peak. A negative value this small counts as 0.
-_LARGEST_MISS = 0.02  # A lattice that misses the mass or a temperature by more is warned of.
+_REFUSED_ERROR = 0.02  # Of the moments.
 _HIDDEN_PEAK = 5  # The first look found f this many times higher than the fine one did.
+_SMALL_TERM = 0.1  # Of the width of f. A narrower term is checked at every node.
 _DIGEST_DIGITS = 5
+_PROBES = 50_000
+_PROBE_SPREAD = 2.0  # In standard deviations.
+
+
+class _Terms(NamedTuple):
+    measured: list[Measured]
+    has_lost_one: bool  # Whether a term is too thin to find, even by itself.
+
+
+_NO_TERMS = _Terms([], has_lost_one=False)
 
 
 class PythonFunction:
@@ -125,22 +149,19 @@ class Formula(Datum):
                 f"at least {FEWEST_PARTICLES}."
             )
 
-    def _placed(self, request: Request, rays: Rays, peak: float) -> tuple[Placed, list[str]]:
-        """At the inputs' means, and the doubts about it."""
-        is_resolved = peak <= _HIDDEN_PEAK * rays.values.max()
-        if request.placement == "grid":
-            density = self._density(request, MEANS)
-            placed, miss = on_fitted_lattice(density, rays, request.count, request.first_cloud)
-            is_resolved &= miss <= _LARGEST_MISS
-        else:
-            shares, turns, heights = _uniform_numbers(request)
-            points = rays.points_at(Levels(heights, turns, np.log(shares / (1 - shares))))
-            placed = Placed(points, np.full(request.count, 1 / request.count))
-        doubt = (
-            f"{request.key}.f: the particles do not resolve it: it has a narrow peak, a sharp edge "
-            'or a very heavy tail. Give more particles, or a narrow beam as kind = "mixture".'
-        )
-        return placed, [] if is_resolved else [doubt]
+    def _measured_terms(self, request: Request, site: int) -> _Terms:
+        """Each term by itself, where f is a sum of distributions."""
+        terms = self.f.terms() if isinstance(self.f, Expression) else []
+        if len(terms) <= 1:
+            return _NO_TERMS
+        densities = [self.model_copy(update={"f": term})._density(request, site) for term in terms]
+        try:
+            found = [measure(each, first_look(each, request.dimension)[0]) for each in densities]
+        except TooThinError:
+            return _Terms([], has_lost_one=True)
+        except ValueError:  # A term is negative somewhere, or does not decay by itself.
+            return _NO_TERMS
+        return _Terms(found, has_lost_one=False)
 
     @contextlib.contextmanager
     def _blamed(self, request: Request, site: int) -> Iterator[None]:
@@ -155,27 +176,85 @@ class Formula(Datum):
         with self._blamed(request, MEANS):
             density = self._density(request, MEANS)
             rough, peak = first_look(density, request.dimension)
-            rays, frame = settle(density, rough)
-            placed, notes = self._placed(request, rays, peak)
-        levels = functools.cache(lambda: rays.levels_of(placed.points))
-        probes = rays.frame.velocities(placed.points[:, :, None])
-        at_means = density(probes)
+            terms = self._measured_terms(request, MEANS)
+            central = _checked_against(measure(density, rough), terms)
+            placed, levels = _placed(request, density, central)
+            central_velocities = _finished(placed, central, request)
+            probes = _probes(placed, central)
+            at_means = density(probes)
 
-        def velocities_at(site: int) -> Floats:
-            there = self._density(request, site)
-            if np.array_equal(there(probes), at_means):
-                return _finished(placed, rays, frame, request)
-            own_rays, own_frame = settle(there, frame)
-            carried = placed._replace(points=own_rays.points_at(levels()))
-            return _finished(carried, own_rays, own_frame, request)
-
+        has_small_term = any(_is_small(term, central) for term in terms.measured)
+        errors = [central.error]
         velocities = np.empty((request.sites.count, *placed.points.shape))
         for site in range(len(velocities)):
             with self._blamed(request, site):
-                velocities[site] = velocities_at(site)
+                there = self._density(request, site)
+                if np.array_equal(there(probes), at_means):
+                    velocities[site] = central_velocities
+                    continue
+                own_terms = self._measured_terms(request, site) if has_small_term else _NO_TERMS
+                own = _checked_against(measure(there, central.moments), own_terms)
+                points = symmetric_points(points_at(own.cubature, levels()), placed, own.symmetries)
+                velocities[site] = _finished(placed._replace(points=points), own, request)
+                errors.append(own.error)
         group = Group(Tabulated(velocities), placed.weights, np.ones(len(velocities)), placed.kappa)
-        digest = "" if isinstance(self.f, Expression) else _digest(rays)
+        digest = "" if isinstance(self.f, Expression) else _digest(settle(density, rough, Rays))
+        has_hidden_peak = terms.has_lost_one or peak > _HIDDEN_PEAK * central.cubature.tracer.peak
+        notes = _doubts(request, max(errors), has_hidden_peak=has_hidden_peak)
         return Population([group], digest=digest, notes=notes)
+
+
+def _checked_against(whole: Measured, terms: _Terms) -> Measured:
+    """A narrow beam can hide between the rays in a bulk, but is found once it stands alone."""
+    error = whole.error
+    if terms.measured:
+        error = max(error, disagreement(whole, terms.measured))
+    if error > _REFUSED_ERROR:
+        raise ValueError(UNMEASURABLE)
+    return whole._replace(error=error)
+
+
+def _is_small(term: Measured, whole: Measured) -> bool:
+    widths = np.linalg.svdvals(np.linalg.solve(whole.moments.factor, term.moments.factor))
+    return bool(widths.min() < _SMALL_TERM)
+
+
+def _doubts(request: Request, error: float, *, has_hidden_peak: bool) -> list[str]:
+    if has_hidden_peak:
+        doubt = "it seems to have a part too thin to measure, which the particles may leave out"
+    elif error > GOOD_ERROR:
+        doubt = f"its mean and temperatures could be measured only to about {100 * error:.2g} %"
+    else:
+        return []
+    return [f"{request.key}.f: {doubt}. {THIN_PART_REMEDY}"]
+
+
+def _probes(placed: Placed, measured: Measured) -> Floats:
+    """Velocities at which a change in f shows. The particles alone would miss an edge's move."""
+    normals = np.random.default_rng(0).standard_normal((len(placed.points), _PROBES))
+    points = np.hstack([placed.points, _PROBE_SPREAD * normals])
+    return measured.moments.velocities(points[:, :, None])
+
+
+def _placed(
+    request: Request, density: Density, measured: Measured
+) -> tuple[Placed, Callable[[], Levels]]:
+    """At the inputs' means. Their levels are needed only if f differs at a node."""
+    cubature = measured.cubature
+    if request.placement != "grid":
+        shares, turns, heights = _uniform_numbers(request)
+        levels = Levels(heights, turns, np.log(shares / (1 - shares)))
+        weights = np.full(request.count, 1 / request.count)
+        return Placed(points_at(cubature, levels), weights), lambda: levels
+
+    rays = Rays(density, measured.moments)
+    lattice = on_fitted_lattice(density, rays, request.count, request.first_cloud, request.lattice)
+    if lattice is not None:
+        return lattice, functools.cache(lambda: levels_of(cubature, lattice.points))
+    gaussian = in_wedges(request.count, request.dimension, request.lattice)
+    levels = isotropic_levels(gaussian.points, gaussian.weights)
+    points = symmetric_points(points_at(cubature, levels), gaussian, measured.symmetries)
+    return gaussian._replace(points=points), lambda: levels
 
 
 def _uniform_numbers(request: Request) -> Floats:
@@ -184,11 +263,11 @@ def _uniform_numbers(request: Request) -> Floats:
     return np.random.default_rng(request.seed).random((3, request.count))
 
 
-def _finished(placed: Placed, rays: Rays, moments: Frame, request: Request) -> Floats:
+def _finished(placed: Placed, measured: Measured, request: Request) -> Floats:
     """The velocities. All but a plain random sample get exactly the moments of f."""
     if request.placement == "random":
-        return rays.frame.velocities(placed.points)
-    return moments.velocities(whiten(placed.points, placed.weights).points)
+        return measured.cubature.frame.velocities(placed.points)
+    return measured.moments.velocities(whiten(placed.points, placed.weights).points)
 
 
 def _digest(rays: Rays) -> str:

@@ -1,24 +1,63 @@
 """Find where an f lies, from its values alone. Faults raise ValueError, with a remedy."""
 
+import functools
 import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pdlandau.arrays import Floats
+from pdlandau.initial.placement.cubature import FINE, FINEST, ROUGH, Cubature
+from pdlandau.initial.placement.mirrors import symmetric_frame, symmetries_of
 from pdlandau.initial.placement.rays import RADII, Density, Frame, Rays, sphere, weighted_moments
 
 # The first look is from the origin, in steps of 5 %, over every scale that a case may have.
-_SPEEDS = np.exp(np.arange(math.log(1e-10), math.log(1e12), 0.05))
+_SPEED_STEP = 0.05
+_SPEEDS = np.exp(np.arange(math.log(1e-10), math.log(1e12), _SPEED_STEP))
 _DIRECTION_STRIDE = {2: 3, 3: 5}  # Of the fine sphere's directions, it takes every so many.
+_AXIS_REPEATS = 60
+_SCATTERED_DIRECTIONS = 1200
+_LEAST_PEAK_MASS = 1e-4  # Of the heaviest point's. A pole of f that holds less is no peak.
 _FIRST_BLUR = 0.05  # Of the flow. So coarse a look may see a beam as one point.
 _LARGEST_SHRINK = 1e-3  # Of a variance in one round, for the same reason.
 _SETTLED = 1e-3  # A frame this near the moments measures them to round-off.
+_NEARLY_SETTLED = 0.05  # Adaptive quadrature needs no better frame than this.
+_ROUGHLY_SETTLED = 0.5
 _MOST_ROUNDS = 25
+_MOST_FINE_ROUNDS = 3
+GOOD_ERROR = 1e-3  # Of the moments.
 _HEAVIEST_TAIL = 0.01  # The share of the energy that the last decade of speeds may hold.
 _NO_TEMPERATURE = (
     "it has no finite temperature, or too heavy a tail to follow. It must fall faster than "
     "|v|^−(d + 3), as a kappa distribution does from an index of 2 on."
 )
+THIN_PART_REMEDY = (
+    'Widen its thinnest part. Or give beams as kind = "mixture", a shell as kind = "shell", and '
+    'any other shape as particles, with kind = "file".'
+)
+UNMEASURABLE = (
+    "its moments could not be measured, as it has too narrow a peak or too thin a part. "
+    + THIN_PART_REMEDY
+)
+
+Rule = TypeVar("Rule", Rays, Cubature)
+
+
+class TooThinError(ValueError):
+    """f may be a distribution, but the rays do not find all of it."""
+
+
+class Measured(NamedTuple):
+    cubature: Cubature  # In a frame near the moments.
+    moments: Frame  # The frame of just the moments.
+    symmetries: Floats  # (group, d, d)
+    error: float  # Of the moments, in standard deviations and variances.
+
+    @property
+    def mass(self) -> float:
+        """The integral of f over v."""
+        return self.cubature.mass * float(self.cubature.frame.factor.diagonal().prod())
 
 
 def _require_light_tail(radii: Floats, masses: Floats) -> None:
@@ -27,45 +66,93 @@ def _require_light_tail(radii: Floats, masses: Floats) -> None:
         raise ValueError(_NO_TEMPERATURE)
 
 
+def _staggered_directions(dimension: int) -> Floats:
+    """Many, of lengths that fill a step of the first look, so that some meet a thin shell."""
+    axes = np.tile(np.hstack([np.eye(dimension), -np.eye(dimension)]), _AXIS_REPEATS)
+    generator = np.random.default_rng(0)
+    scattered = generator.standard_normal((dimension, _SCATTERED_DIRECTIONS))
+    directions = np.hstack([axes, scattered / np.linalg.norm(scattered, axis=0)])
+    return directions * np.exp(_SPEED_STEP * generator.random(directions.shape[1]))
+
+
 def first_look(density: Density, dimension: int) -> tuple[Frame, float]:
-    """A rough frame, and the largest value seen. Its rays include the axes, as beams often do."""
+    """A rough frame, and the highest peak seen. Its rays include the axes, as beams often do."""
     spread = sphere(dimension)[0][:, :: _DIRECTION_STRIDE[dimension]]
     directions = np.hstack([spread, np.eye(dimension), -np.eye(dimension)])
     points = directions[:, :, None] * _SPEEDS
     values = density(points)
     if not values.any():
-        raise ValueError(
+        points = _staggered_directions(dimension)[:, :, None] * _SPEEDS
+        values = density(points)
+    if not values.any():
+        raise TooThinError(
             "it is 0 wherever it was tried. Velocities are in the case's units, which in a "
-            'plasma are m/s. For a very narrow beam, use kind = "mixture".'
+            f"plasma are m/s. If they are, f is too thin to find. {THIN_PART_REMEDY}"
         )
     masses = values / values.max() * _SPEEDS**dimension
     _require_light_tail(_SPEEDS, masses)
     mean, covariance = weighted_moments(points, masses)
     blur = _FIRST_BLUR**2 * (mean @ mean) + _LARGEST_SHRINK * np.trace(covariance)
-    return Frame(mean, np.linalg.cholesky(covariance + blur * np.eye(dimension))), values.max()
+    peak = values[masses > _LEAST_PEAK_MASS * masses.max()].max()
+    return Frame(mean, np.linalg.cholesky(covariance + blur * np.eye(dimension))), peak
 
 
-def settle(density: Density, frame: Frame) -> tuple[Rays, Frame]:
-    """From a rough frame on: f in a frame near its own moments, and the frame of just those."""
-    identity = np.eye(len(frame.mean))
+def _moved(frame: Frame, mean: Floats, covariance: Floats) -> Frame:
+    """The frame of moments that were measured in ``frame``."""
+    if np.linalg.eigvalsh(covariance)[0] < _LARGEST_SHRINK:
+        blur = _LARGEST_SHRINK + _FIRST_BLUR**2 * (mean @ mean)
+        covariance = covariance + blur * np.eye(len(mean))
+    return Frame(frame.velocities(mean), frame.factor @ np.linalg.cholesky(covariance))
+
+
+def _departure(mean: Floats, covariance: Floats) -> float:
+    """Of moments from those of their own frame."""
+    return float(max(np.abs(mean).max(), np.abs(covariance - np.eye(len(mean))).max()))
+
+
+def settle(
+    density: Density, frame: Frame, rule: Callable[[Density, Frame], Rule], within: float = _SETTLED
+) -> Rule:
+    """From a rough frame on: f in a frame near its own moments, or else in the last one tried."""
     for _ in range(_MOST_ROUNDS):
-        rays = Rays(density, frame)
-        if not rays.masses.any():
-            frame = first_look(density, len(identity))[0]
+        sampled = rule(density, frame)
+        if not sampled.mass:
+            frame = first_look(density, len(frame.mean))[0]
             continue
-        mean, covariance = rays.moments()
-        is_settled = max(np.abs(mean).max(), np.abs(covariance - identity).max()) < _SETTLED
-        if np.linalg.eigvalsh(covariance)[0] < _LARGEST_SHRINK:
-            covariance += (_LARGEST_SHRINK + _FIRST_BLUR**2 * (mean @ mean)) * identity
-        frame = Frame(frame.velocities(mean), frame.factor @ np.linalg.cholesky(covariance))
-        if is_settled:
+        if _departure(*sampled.moments()) < within:
             break
-    else:
-        if not rays.masses.any() or np.abs(covariance - identity).max() > _FIRST_BLUR:
-            _require_light_tail(RADII, rays.masses + np.finfo(float).tiny * (RADII < 1))
-            raise ValueError(
-                "its moments could not be measured, as it has too narrow a peak. Give each narrow "
-                'beam as a component of kind = "mixture", or as a species.'
-            )
-    _require_light_tail(RADII, rays.masses)
-    return rays, frame
+        frame = _moved(frame, *sampled.moments())
+    return sampled
+
+
+def measure(density: Density, frame: Frame) -> Measured:
+    """From a rough frame on."""
+    rough_cubature = functools.partial(Cubature, effort=ROUGH)
+    cubature = settle(density, frame, rough_cubature, _ROUGHLY_SETTLED)
+    effort = FINE
+    for _ in range(_MOST_FINE_ROUNDS):
+        if not cubature.mass:
+            break
+        frame = _moved(cubature.frame, *cubature.moments())
+        if (rays := Rays(density, frame)).mass:
+            _require_light_tail(RADII, rays.masses)
+        cubature = Cubature(density, frame, effort)
+        is_settled = cubature.mass and _departure(*cubature.moments()) < _NEARLY_SETTLED
+        if is_settled and (cubature.error <= GOOD_ERROR or effort is FINEST):
+            moments = _moved(frame, *cubature.moments())
+            symmetries = symmetries_of(density, moments)
+            moments = symmetric_frame(moments, symmetries)
+            return Measured(cubature, moments, symmetries, cubature.error)
+        if cubature.mass and cubature.error > GOOD_ERROR:
+            effort = FINEST
+    raise TooThinError(UNMEASURABLE)
+
+
+def disagreement(whole: Measured, terms: list[Measured]) -> float:
+    """Between the moments of f and those of the sum of its terms, each measured by itself."""
+    masses = np.array([term.mass for term in terms])
+    inverse = np.linalg.inv(whole.moments.factor)
+    means = np.array([inverse @ (term.moments.mean - whole.moments.mean) for term in terms])
+    factors = np.array([inverse @ term.moments.factor for term in terms])
+    mean, between = weighted_moments(means.T, masses)
+    return _departure(mean, between + np.average(factors @ factors.mT, axis=0, weights=masses))

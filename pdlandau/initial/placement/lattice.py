@@ -188,7 +188,3 @@ def on_lattice(
         moments = np.array([1, dimension, profile.fourth_moment(dimension)])
         weights = tilted(weights, squares, moments, _RIM * outer)
     return Placed(whiten(points, weights).points, weights, style.kappa(spacing))
-
-
-def lattice_kappa(spacing: float) -> float:
-    return PLAIN.kappa(spacing)
