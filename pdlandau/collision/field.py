@@ -15,7 +15,7 @@ import numpy as np
 from pdlandau.arrays import Floats, slices_of
 from pdlandau.collision.pairs.dispatch import PairSum
 from pdlandau.collision.pairs.particles import Particles
-from pdlandau.collision.pairs.softening import RADIUS_IN_BLOBS
+from pdlandau.collision.pairs.softening import FITTED_RADIUS_IN_BLOBS, RADIUS_IN_BLOBS
 from pdlandau.collision.scheme import Cloud, Scheme, Score
 from pdlandau.collision.score.fixed import LIGHTEST_SHARE, compute_score
 from pdlandau.collision.score.following import following_score
@@ -53,14 +53,15 @@ class _Species(NamedTuple):
 
 def _as_particles(cloud: Cloud, score: Score, number: int, soft: bool) -> Particles:
     epsilon = cloud.blob_variance * score.scale**2
+    is_fitted = cloud.score_degree > 1
     softening = None
     if soft:
         softening = np.empty((2, len(cloud.weights)))
-        softening[0] = RADIUS_IN_BLOBS**2 * epsilon
+        softening[0] = (FITTED_RADIUS_IN_BLOBS if is_fitted else RADIUS_IN_BLOBS) ** 2 * epsilon
         softening[1] = number
     orbits = cloud.orbits and (cloud.orbits.order, cloud.orbits.edges)
     forces = score.values if cloud.mass == 1 else score.values / cloud.mass
-    variance = score.scale**2 if cloud.score_degree > 1 else math.inf
+    variance = score.scale**2 if is_fitted else math.inf
     return Particles(cloud.points, forces, cloud.weights, epsilon, softening, orbits, variance)
 
 

@@ -17,6 +17,8 @@ from pdlandau.arrays import Floats
 from pdlandau.collision.pairs.softening import STEEPEST_DECAY, softening_series
 from pdlandau.collision.scheme import Cloud
 
+BAND_RADII = np.array([2.5, 3.25, 4.0, 4.75])
+
 
 def blob_score(x: Floats, w: Floats, variance: float, tilt_rate: float) -> Floats:
     """(1/w_i) ∂H/∂x_i for H = Σ w log f, where f = ψ ∗ (g · particles)/g and ψ is a Gaussian."""
@@ -41,34 +43,38 @@ def shell_score(x: Floats, w: Floats, kappa: float) -> Floats:
     return np.asarray(-pull * (1 - w @ radius / radius) * x)
 
 
-def trial_fields(x: Floats, powers: list[tuple[int, ...]], has_bands: bool) -> Floats:
-    """(K, d, N) vector fields Φ: each tamed monomial along each axis, and four radial bands."""
-    square = (x**2).sum(axis=0)
+def bumps(x: Floats) -> Floats:
+    """(4, N) functions of |x| that cover the tail."""
+    roots = 1 - ((np.sqrt((x**2).sum(axis=0)) - BAND_RADII[:, None]) / 1.5) ** 2
+    return np.asarray(roots**4 * (roots.real > 0))
+
+
+def trial_fields(x: Floats, powers: list[tuple[int, ...]], bands: int) -> Floats:
+    """(K, d, N) vector fields Φ: each tamed monomial along each axis, and the bands x b(|x|)."""
     fields = []
     for power in powers:
         monomial = np.prod([row**p for row, p in zip(x, power, strict=True)], axis=0)
-        tamed = monomial / (1 + square / 25) ** (max(sum(power) - 1, 0) / 2)
+        tamed = monomial / (1 + (x**2).sum(axis=0) / 25) ** (max(sum(power) - 1, 0) / 2)
         fields += [axis[:, None] * tamed for axis in np.eye(len(x))]
-    for radius in (2.5, 3.25, 4.0, 4.75) if has_bands else ():
-        bump = 1 - ((np.sqrt(square) - radius) / 1.5) ** 2
-        fields.append(x * bump**4 * (bump.real > 0))
-    return np.array(fields)
+    return np.concatenate([fields, bumps(x)[:bands, None] * x])
 
 
 def corrected(forces: Floats, x: Floats, w: Floats, degree: int) -> Floats:
     """The nearest score that obeys Σ w (F·Φ + ∇·Φ) = 0 for every Φ, as ∇log f does."""
     d = len(x)
     powers = [p for p in itertools.product(range(degree + 1), repeat=d) if sum(p) <= degree]
-    fields = trial_fields(x, powers, degree == 4)
+    bands = len(BAND_RADII) if degree == 4 else 0
+    fields = trial_fields(x, powers, bands)
     # Im Φ(x + ih)/h is the derivative of Φ, to round-off.
-    nudged = [trial_fields(x + 1e-20j * e[:, None], powers, degree == 4) for e in np.eye(d)]
+    nudged = [trial_fields(x + 1e-20j * e[:, None], powers, bands) for e in np.eye(d)]
     divergences = sum(each[:, axis].imag for axis, each in enumerate(nudged)) / 1e-20
     defects = ((fields * forces).sum(axis=1) + divergences) @ w
     gram = np.einsum("kai,lai,i->kl", fields, fields, w)
 
     # Fields that nearly vanish on all particles would get huge coefficients, and are damped.
     size = d * len(powers)
-    damping = np.diag((1e-3 * gram.diagonal() + d * 1e-8) * (np.arange(len(gram)) >= size))
+    typical = bumps(x) @ w**2 / (bumps(x) @ w + 1e-300) + 1e-300  # The weight of one particle.
+    damping = np.diag([0] * size + list(BAND_RADII**2 * typical)[:bands])
     for axis in np.eye(d, dtype=int):
         slopes = [[(p @ axis) * (sum(p) > 1) * all(p - axis == q) for q in powers] for p in powers]
         derivative = 0.03 * np.kron(slopes, np.eye(d))
@@ -99,9 +105,10 @@ def softened_power(squares: Floats, pair: tuple[Cloud, Cloud], gamma: float) -> 
     d = len(pair[0].points)
     covariances = [np.cov(cloud.points, aweights=cloud.weights, ddof=0) for cloud in pair]
     variances = np.linalg.det(covariances) ** (1 / d)
-    reach = 2.3**2 * variances @ [cloud.blob_variance for cloud in pair]
+    is_corrected = all(cloud.score_degree > 1 for cloud in pair)
+    reach = (2.6 if is_corrected else 2.3) ** 2 * variances @ [cloud.blob_variance for cloud in pair]
     decay = min(reach / (2 * variances.sum()), STEEPEST_DECAY[d])
-    series = softening_series(gamma, d, decay * all(cloud.score_degree > 1 for cloud in pair))
+    series = softening_series(gamma, d, decay if is_corrected else 0.0)
     inside = np.polyval(series, np.maximum(1 - squares / reach, 0))
     return np.asarray(inside * np.maximum(squares, reach) ** (gamma / 2))
 

@@ -23,6 +23,7 @@ from pdlandau.collision.pairs.particles import Particles
 
 RADIUS_IN_BLOBS = 2.3
 """A cloud's part of R over its blobs' width. Less lets the lattice show; more biases the rates."""
+FITTED_RADIUS_IN_BLOBS = 2.6  # The fit to a Gaussian takes away most of that bias.
 
 STEEPEST_DECAY = {2: 0.5, 3: 3.0}  # By dimension. Beyond, the polynomial may turn negative.
 _DECAY_DIGITS = 12

@@ -28,8 +28,6 @@ from pdlandau.parallel.team import Team
 # In standard deviations. A polynomial that is thinner than this across the cloud is damped, since
 # one that nearly vanishes on all particles would get a huge coefficient, and stall the run.
 RESOLUTION = 0.03
-BAND_RIDGE = 1e-8  # Added to a band's entry of G: it so fades out as its last particles leave it.
-BAND_DAMPING = 1e-3  # The share by which that entry grows, since bands overlap.
 _TILE = 104  # Particles whose functions stay in the cache. Such rows do not compete for its sets.
 
 
@@ -38,7 +36,8 @@ class _Tile(NamedTuple):
 
     values: Floats  # Of each function.
     forces: Floats  # (d, ·)
-    weights: Floats
+    weights: Floats  # Of whole orbits.
+    single_weights: Floats
     taming: Floats
     lengths: Floats
     work: Floats
@@ -80,8 +79,8 @@ def _add_monomial_gradients(tile: _Tile, count: int, basis: Basis, out: Floats) 
 
 
 @inline
-def _add_band_gradients(tile: _Tile, count: int, basis: Basis, out: Floats) -> None:
-    """Σ w ∇·(x b) = Σ w (d b + |x| b′), in equal parts for the d bands of each bump."""
+def _add_band_sums(tile: _Tile, count: int, basis: Basis, out: Floats, masses: Floats) -> None:
+    """Σ w ∇·(x b), in equal parts for a bump's d bands. ``masses`` gets Σ w b and Σ w² b."""
     monomials, size = basis.powers.shape
     parts = tile.work[:count]
     for bump, radius in enumerate(basis.radii):
@@ -92,6 +91,10 @@ def _add_band_gradients(tile: _Tile, count: int, basis: Basis, out: Floats) -> N
         part = weighted_mean(parts, tile.weights)
         for axis in range(size):
             out[monomials + size * bump + axis, axis] += part
+        for i in range(count):
+            parts[i] = tile.weights[i] * bump_root(tile.lengths[i], radius) ** 4
+        masses[bump, 0] += weighted_mean(parts, tile.values[0])
+        masses[bump, 1] += weighted_mean(parts, tile.single_weights)
 
 
 @kernel
@@ -103,6 +106,7 @@ def _accumulate(
     basis: Basis,
     tile: _Tile,
     sums: Floats,
+    masses: Floats,
 ) -> None:
     """Add to sums = [G, r] the first particle of each orbit, with the weight of the whole orbit."""
     gradients = sums[:, len(sums) :]
@@ -110,6 +114,7 @@ def _accumulate(
         count = min(_TILE, len(edges) - 1 - first)
         for i in range(count):
             particle = edges[first + i]
+            tile.single_weights[i] = weights[particle]
             tile.weights[i] = weights[particle] * (edges[first + i + 1] - particle)
             for axis in range(len(points)):
                 tile.values[1 + axis, i] = points[axis, particle]
@@ -117,7 +122,7 @@ def _accumulate(
         tabulate(basis, count, tile.values, tile.taming, tile.lengths)
         _add_products(tile, count, basis, sums)
         _add_monomial_gradients(tile, count, basis, gradients)
-        _add_band_gradients(tile, count, basis, gradients)
+        _add_band_sums(tile, count, basis, gradients, masses)
 
 
 @kernel
@@ -140,8 +145,6 @@ def _average_over_exchange(sums: Floats, basis: Basis, out: Floats) -> None:
 def _regularize(system: Floats, basis: Basis) -> None:
     """Add about RESOLUTION² Σ w ∇φ·∇φᵀ to G, from its entries for the next lower monomials."""
     monomials, size = basis.powers.shape
-    for k in range(monomials, len(system)):
-        system[k, k] += BAND_DAMPING * system[k, k] + BAND_RIDGE
     for k in range(monomials - 1, size, -1):  # Downwards, so that the lower ones are unchanged.
         for other in range(size + 1, monomials):
             for axis in range(size):
@@ -167,7 +170,7 @@ def _eliminate(system: Floats, unknowns: int) -> None:
 
 
 @kernel
-def _solve(system: Floats, basis: Basis, radial: Floats) -> None:
+def _solve(system: Floats, masses: Floats, basis: Basis, radial: Floats) -> None:
     """Turn the r of [G, r] into the coefficients. ``radial`` is zeros for the bumps' system."""
     monomials, size = basis.powers.shape
     functions = len(system)
@@ -178,6 +181,9 @@ def _solve(system: Floats, basis: Basis, radial: Floats) -> None:
         for column in range(bumps + 1):  # r comes after the last bump.
             entry = system[monomials + band, monomials + size * column + band % size]
             radial[band // size, column] += entry
+    for bump, radius in enumerate(basis.radii):
+        if masses[bump, 0] > 0:  # One typical particle more damps a band that holds only a few.
+            radial[bump, bump] += radius**2 * masses[bump, 1] / masses[bump, 0]
     _eliminate(radial, bumps)
     system[monomials:, functions:] = 0.0
     for band in range(functions - monomials):
@@ -224,14 +230,17 @@ def correct_score(
     dimension = len(points)
     basis = make_basis(degree, dimension, group.tobytes())
     functions = len(basis.parities)
-    rows = scratch("basis values", (functions + dimension + 4, _TILE))
-    tile = _Tile(rows[:functions], rows[functions:-4], *rows[-4:])
-    sums, system = zeros("score moments", (2, functions, functions + dimension))
-    start, stop = team.share(len(edges) - 1)
-    _accumulate(points, weights, scores, edges[start : stop + 1], basis, tile, sums)
-    _average_over_exchange(team.add_up(sums), basis, system)
-    defect = system[1 : 1 + dimension, functions:].ravel()
     bumps = len(basis.radii)
-    _solve(system, basis, zeros("radial moments", (bumps, bumps + 1)))
+    rows = scratch("basis values", (functions + dimension + 5, _TILE))
+    tile = _Tile(rows[:functions], rows[functions:-5], *rows[-5:])
+    own, system = zeros("score moments", (2, functions + bumps, functions + dimension))
+    start, stop = team.share(len(edges) - 1)
+    own_edges = edges[start : stop + 1]
+    _accumulate(points, weights, scores, own_edges, basis, tile, own[:functions], own[functions:])
+    sums = team.add_up(own)  # One message carries [G, r] and, below them, the bumps' masses.
+    system = system[:functions]
+    _average_over_exchange(sums[:functions], basis, system)
+    defect = system[1 : 1 + dimension, functions:].ravel()
+    _solve(system, sums[functions:], basis, zeros("radial moments", (bumps, bumps + 1)))
     _subtract(points, system, basis, tile, scores)
     return float(defect @ defect)
