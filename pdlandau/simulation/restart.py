@@ -32,23 +32,33 @@ class _Change(NamedTuple):
     new: Any
 
 
+def _stored_case(folder: Folder) -> Case | None:
+    """From the first file that can be read. Damage is reported when the folder is opened."""
+    for path in folder.states():
+        with contextlib.suppress(StorageError):
+            return from_toml(StoredState(path).case_text)
+    if folder.search.exists():
+        with contextlib.suppress(StorageError):
+            return from_toml(read_search(folder.search).case_text)
+    return None
+
+
 def inherit_scheme(case: Case, folder: Folder) -> None:
     """A run goes on with the scheme and the bases that it began with, whatever the defaults."""
-    for path in folder.states():
-        with contextlib.suppress(StorageError):  # Damage is reported when the folder is opened.
-            began = from_toml(StoredState(path).case_text)
-            if not began.has_following_blobs:
-                case.scheme.blobs = case.scheme.blobs or "fixed"
-                for member, earlier in zip(case.members, began.members, strict=False):
-                    if member.has_particles and case.scheme.blobs == "fixed":
-                        member.mesh.epsilon = case.epsilon(member) or earlier.mesh.epsilon
-            case.scheme.score_degree = case.scheme.score_degree or began.scheme.score_degree
-            for name, law in case.uncertain.items():
-                old = began.uncertain.get(match_name(name, began.uncertain) or "")
-                is_free = "variable" not in law.model_fields_set
-                if isinstance(law, Lognormal) and isinstance(old, Lognormal) and is_free:
-                    law.variable = old.variable
-            return
+    began = _stored_case(folder)
+    if began is None:
+        return
+    if not began.has_following_blobs:
+        case.scheme.blobs = case.scheme.blobs or "fixed"
+        for member, earlier in zip(case.members, began.members, strict=False):
+            if member.has_particles and case.scheme.blobs == "fixed":
+                member.mesh.epsilon = case.epsilon(member) or earlier.mesh.epsilon
+    case.scheme.score_degree = case.scheme.score_degree or began.scheme.score_degree
+    for name, law in case.uncertain.items():
+        old = began.uncertain.get(match_name(name, began.uncertain) or "")
+        is_free = "variable" not in law.model_fields_set
+        if isinstance(law, Lognormal) and isinstance(old, Lognormal) and is_free:
+            law.variable = old.variable
 
 
 def _changes(problem: Problem, case_text: str) -> list[_Change]:
