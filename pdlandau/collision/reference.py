@@ -17,7 +17,7 @@ from pdlandau.arrays import Floats
 from pdlandau.collision.pairs.softening import STEEPEST_DECAY, softening_series
 from pdlandau.collision.scheme import Cloud
 
-BAND_RADII = np.array([2.5, 3.25, 4.0, 4.75])
+BAND_RADII = np.array([1.5, 2.5, 3.25, 4.0, 4.75])
 
 
 def blob_score(x: Floats, w: Floats, variance: float, tilt_rate: float) -> Floats:
@@ -44,7 +44,7 @@ def shell_score(x: Floats, w: Floats, kappa: float) -> Floats:
 
 
 def bumps(x: Floats) -> Floats:
-    """(4, N) functions of |x| that cover the tail."""
+    """A row for each bump b(|x|). Together they cover the radius, out into the tail."""
     roots = 1 - ((np.sqrt((x**2).sum(axis=0)) - BAND_RADII[:, None]) / 1.5) ** 2
     return np.asarray(roots**4 * (roots.real > 0))
 
@@ -74,7 +74,7 @@ def corrected(forces: Floats, x: Floats, w: Floats, degree: int) -> Floats:
     # Fields that nearly vanish on all particles would get huge coefficients, and are damped.
     size = d * len(powers)
     typical = bumps(x) @ w**2 / (bumps(x) @ w + 1e-300) + 1e-300  # The weight of one particle.
-    damping = np.diag([0] * size + list(BAND_RADII**2 * typical)[:bands])
+    damping = np.diag([0.0] * size + list(BAND_RADII**2 * typical)[:bands])
     for axis in np.eye(d, dtype=int):
         slopes = [[(p @ axis) * (sum(p) > 1) * all(p - axis == q) for q in powers] for p in powers]
         derivative = 0.03 * np.kron(slopes, np.eye(d))
@@ -106,7 +106,9 @@ def softened_power(squares: Floats, pair: tuple[Cloud, Cloud], gamma: float) -> 
     covariances = [np.cov(cloud.points, aweights=cloud.weights, ddof=0) for cloud in pair]
     variances = np.linalg.det(covariances) ** (1 / d)
     is_corrected = all(cloud.score_degree > 1 for cloud in pair)
-    reach = (2.6 if is_corrected else 2.3) ** 2 * variances @ [cloud.blob_variance for cloud in pair]
+    reach = (
+        (2.6 if is_corrected else 2.3) ** 2 * variances @ [cloud.blob_variance for cloud in pair]
+    )
     decay = min(reach / (2 * variances.sum()), STEEPEST_DECAY[d])
     series = softening_series(gamma, d, decay if is_corrected else 0.0)
     inside = np.polyval(series, np.maximum(1 - squares / reach, 0))

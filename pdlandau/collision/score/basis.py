@@ -3,8 +3,8 @@
 They are the monomials up to a degree. One of degree p ≥ 1 has the factor s^(p − 1), with
 s = (1 + |x|²/25)^(−1/2), so that it grows only linearly and far particles stay tame.
 
-Monomials see only the bulk. So the highest degree adds *bands*: x_a b(|x|), for bumps b that cover
-the tail. They give a steep front its slope and a sparse tail its pressure, which blobs cannot.
+Monomials see only broad shapes. So the highest degree adds *bands*: x_a b(|x|), for bumps b along
+the radius. They give a steep front its slope and a sparse tail its pressure, which blobs cannot.
 """
 
 import functools
@@ -20,7 +20,7 @@ from pdlandau.compiled.jit import inline
 
 TAMING_SQUARE = 25.0  # The |x|² beyond which a monomial grows only linearly.
 # A bump is (1 − u²)⁴, with u = (|x| − its radius)/its reach.
-BAND_RADII = (2.5, 3.25, 4.0, 4.75)
+BAND_RADII = (1.5, 2.5, 3.25, 4.0, 4.75)
 BAND_REACH = 1.5
 
 
