@@ -14,8 +14,8 @@ from pdlandau.simulation.main_statistics import main_statistics
 ENERGY_DRIFT_LIMIT = 0.01
 _ESTIMATE_SLACK = 3  # The error estimates are good to this factor.
 _PARTICLE_ERROR_LIMIT = 0.05
-# Of ‖S + I‖. Runs of 2,000 particles that miss by under 1 % stay below a third of this.
-_UNRESOLVED_LIMIT = 0.2
+# Of ‖S + I‖, by the score's degree. Beyond it, runs were seen to miss by several percent.
+_UNRESOLVED_LIMITS = {1: 0.2, 2: 0.2, 3: 0.3, 4: 0.4}
 
 
 def drift_warning(case: Case) -> str:
@@ -77,17 +77,19 @@ def expansion_warning(
 
 
 def particle_warnings(
-    case: Case, history: Mapping[str, Floats], error: ParticleError | None
+    problem: Problem, history: Mapping[str, Floats], error: ParticleError | None
 ) -> Iterator[str]:
     """From the estimate where there is one, and else from what the blobs fail to resolve."""
+    case = problem.case
     if error:
         if error.miss > _PARTICLE_ERROR_LIMIT:
             counts = [member.count for member in case.members]
             yield f"the particles are too few: the estimated miss is {error.describe(counts)}."
         return
     worst = history["unresolved"].max(axis=(0, 1))
-    for member, unresolved in zip(case.members, worst, strict=True):
-        if unresolved > _UNRESOLVED_LIMIT:
+    for species, (member, unresolved) in enumerate(zip(case.members, worst, strict=True)):
+        degree = problem.clouds.degrees[problem.clouds.species == species].min()
+        if unresolved > _UNRESOLVED_LIMITS[degree]:
             yield (
                 f"{member.prefix}initial: the blobs leave {unresolved:.0%} of the score "
                 "unresolved, so the rates may be wrong by several percent. Give more particles, "

@@ -127,5 +127,7 @@ class Observer:
         if self._ranks.rank == 0:
             records = np.searchsorted(history["time"], times)
             self.warn(health.expansion_warning(self._problem, history, records))
-            for message in health.particle_warnings(case, history, self.progress.particle_error):
+            for message in health.particle_warnings(
+                self._problem, history, self.progress.particle_error
+            ):
                 self.warn(message)

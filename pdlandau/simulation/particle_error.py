@@ -30,6 +30,7 @@ _COARSEST_TOLERANCE = 1e-2
 _FEWEST_PARTICLES = 24  # Of a companion's cloud. Fewer say nothing of a finer run.
 # The miss falls as the count to minus this power. On lattices it was measured as 0.6 to 1.5.
 _LATTICE_ORDER = 0.9
+_LOWER_DEGREE_ORDER = 1.2  # Down to a companion that is too small for the run's score degree.
 _SAMPLE_ORDER = 0.5
 # Adaptive steps of second order leave a miss of about this times tolerance^(2/3); up to 0.4 was
 # measured. In the companion, that error may cancel the particles' own.
@@ -184,6 +185,8 @@ def estimate_particle_error(
         momenta = history["momentum"][records, node]
         difference = max(difference, _current_miss(momenta, coarse["momentum"][:, 0], carriers))
     if _is_on_lattices(problem.case):
-        miss = difference / (_COARSENING**_LATTICE_ORDER - 1)
+        is_lower = (companion.clouds.degrees < problem.clouds.degrees).any()
+        order = _LOWER_DEGREE_ORDER if is_lower else _LATTICE_ORDER
+        miss = difference / (_COARSENING**order - 1)
         return ParticleError(max(miss, _miss_of_steps(problem.case)), _LATTICE_ORDER)
     return ParticleError(difference, _SAMPLE_ORDER)
