@@ -7,7 +7,7 @@ from support import fixed_case, small_case, write_case
 from pdlandau import InputError
 from pdlandau.case.reading import read_case
 from pdlandau.initial.files.reading import read_particles
-from pdlandau.initial.placement.lattice import on_lattice
+from pdlandau.initial.placement.lattice import LatticeStyle, on_lattice
 from pdlandau.initial.placement.orbits import in_even_orbits
 from pdlandau.initial.placement.shapes import GAUSSIAN
 from pdlandau.preparation import prepare
@@ -183,13 +183,15 @@ def test_bad_files_are_named(name, text, message, tmp_path):
         read_particles(tmp_path / name, None)
 
 
+@pytest.mark.parametrize("style", [LatticeStyle(), LatticeStyle(is_corrected=True)])
 @pytest.mark.parametrize("dimension", [2, 3])
-def test_a_lattice_of_any_count_has_its_temperature(dimension):
+def test_a_lattice_of_any_count_has_its_temperature(dimension, style):
     for count in range(12, 260):
-        for placed in (on_lattice(GAUSSIAN, count, dimension, 0), in_even_orbits(count, dimension)):
+        lattice = on_lattice(GAUSSIAN, count, dimension, 0, style)
+        for placed in (lattice, in_even_orbits(count, dimension, style)):
             assert placed.points.shape == (dimension, count)
             assert placed.weights.min() > 0
-        points, weights, _ = on_lattice(GAUSSIAN, count, dimension, 0)
+        points, weights, _ = lattice
         np.testing.assert_allclose((points * weights) @ points.T, np.eye(dimension), atol=1e-12)
         if count >= 60:
             fourth = (points**2).sum(axis=0) ** 2 @ weights

@@ -92,10 +92,11 @@ def test_the_first_rates_of_drifting_maxwell_molecules(run, models):
 
 def test_maxwellian_electrons_bring_no_stiffness(run):
     case = reference_case("electron_deuterium", 300)
+    stiff = run(case | {"output": {"particle_error": False}})
     case["species"]["e"] |= {"model": "maxwellian", "particles": None}
     result = run(case)
     assert miss(result, reference_temperatures("electron_deuterium")) < 0.01
-    assert result.evaluations < 400
+    assert result.evaluations < stiff.evaluations / 4
     assert result.drift.energy.max() < 1e-13
 
 

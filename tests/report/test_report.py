@@ -77,11 +77,11 @@ def test_the_answers_are_those_of_the_inputs_law(run):
 
 def test_the_particle_error_is_the_miss_of_the_largest_change(run):
     result = run(two_species())
-    temperatures = [result.history("temperature", name).mean for name in "ab"]
-    change = max(np.abs(each[-1] - each[0]).max() for each in temperatures)
+    temperatures = [result.history("temperature", name).mean.mean(axis=1) for name in "ab"]
+    change = max(abs(each[-1] - each[0]) for each in temperatures)
     result.progress.particle_error = ParticleError(miss=0.02, order=1)
     found = [each.particle_error for each in estimates(result, answers(result)[0])]
-    assert found == pytest.approx([0.02 * change] * len(found), rel=0.05)
+    assert found == pytest.approx([0.02 * change] * len(found))
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from plasmas import (
+    REFERENCES,
     isotropic_temperatures,
     miss,
     plasma,
@@ -29,7 +30,8 @@ def assert_knows_its_miss(result, found):
     [
         ("anisotropic_hydrogen", 500, 0.005),
         ("deuterium_tritium", 500, 0.006),
-        ("carbon_beam", 700, 0.03),
+        ("carbon_beam", 700, 0.003),
+        ("proton_beam", 250, 0.007),
     ],
 )
 def test_the_reference_plasmas(name, count, bound, run):
@@ -38,6 +40,15 @@ def test_the_reference_plasmas(name, count, bound, run):
     assert found < bound
     assert_knows_its_miss(result, found)
     assert_keeps_the_laws(result)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(REFERENCES.keys() - {"tail_filling"}))
+def test_every_reference_plasma_on_defaults(name, run):
+    result = run(reference_case(name))
+    bound = {"electron_deuterium": 0.005, "runaway": 0.015}.get(name, 0.003)
+    assert miss(result, reference_temperatures(name)) < bound
+    assert max(result.drift.energy.max(), result.drift.momentum.max()) < 1e-12
 
 
 def test_electrons_heat_deuterium(run):
@@ -54,7 +65,7 @@ def test_the_miss_falls_as_the_count_grows(run):
     early = {"time": {"end": 3e-11}, "output": {"times": [1e-11], "particle_error": False}}
     with pytest.warns(PdlandauWarning, match="unresolved"):
         misses = [
-            miss(run(reference_case("carbon_beam", n, **early)), expected) for n in (125, 375, 1125)
+            miss(run(reference_case("carbon_beam", n, **early)), expected) for n in (40, 120, 360)
         ]
     assert misses[2] < 0.75 * misses[1] < 0.75**2 * misses[0]
 

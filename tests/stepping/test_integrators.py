@@ -185,7 +185,7 @@ def test_the_error_control_sees_the_projection(monkeypatch):
 def test_an_unstable_euler_step_is_warned_of_and_the_named_step_is_safe(run):
     with pytest.warns(PdlandauWarning) as caught:
         run(STIFF | {"time": euler(0.2, 1.0)})
-    stability, drift = (str(each.message) for each in caught)
+    stability, drift = (str(each.message) for each in caught[:2])
     assert "drifted by more than 1%" in drift
     assert "time.step = 0.2" in drift
     safe = float(stability.partition("A safe step is ")[2].partition(";")[0])

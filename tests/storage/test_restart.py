@@ -287,7 +287,7 @@ def test_a_folder_with_a_run_is_refused_kept_or_replaced(run):
 def test_the_promised_layout_and_a_newer_version(run):
     result = run(small_case())
     with h5py.File(result.folder / "checkpoint.h5", "r+") as file:
-        assert (file.attrs["format_version"], file.attrs["time"]) == (2, 0.1)
+        assert (file.attrs["format_version"], file.attrs["time"]) == (3, 0.1)
         assert from_toml(file.attrs["case"]).scheme.blobs == "following"
         assert [file[name].shape for name in ("coefficients", "multi_index", "weights")] == [
             (3, 101, 2),
@@ -300,9 +300,9 @@ def test_the_promised_layout_and_a_newer_version(run):
             result.velocities(0.1, {"z": 1}),
             atol=1e-13,
         )
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     for action in (pdlandau.load, lambda folder: pdlandau.run(small_case(), folder, resume=True)):
-        with pytest.raises(InputError, match="format version is 3"):
+        with pytest.raises(InputError, match="format version is 4"):
             action(result.folder)
 
 
