@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pdlandau.analysis.blend import blended
 from pdlandau.analysis.blobs import from_fixed_blobs, from_following_blobs
 from pdlandau.analysis.quantity import Records
 from pdlandau.analysis.sample import Sample
 from pdlandau.analysis.stored_run import StoredRun
+from pdlandau.analysis.thermal_peak import with_thermal_peaks
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.chaos.statistic import Statistic
-from pdlandau.collision.scheme import PARTICLES, Cloud
+from pdlandau.collision.scheme import PARTICLES
 from pdlandau.errors import InputError
 
 # Of the peak of f.
@@ -43,22 +45,27 @@ def _gaussian(flow: Floats, variance: float, targets: Floats) -> Floats:
 
 
 def _rebuilt(
-    clouds: list[Cloud],
-    following: bool,
+    run: StoredRun,
+    sample: Sample,
+    species: str | None,
     kept: list[int],
     targets: Floats,
     debias: bool,
     error: float,
 ) -> Floats:
     """The marginal of the ``kept`` components, at (k, K) targets."""
-    from_blobs = from_following_blobs if following else from_fixed_blobs
+    if debias:
+        sample = with_thermal_peaks(run, sample)
+    from_blobs = from_following_blobs if sample.following else from_fixed_blobs
     total = np.zeros(targets.shape[1])
-    for cloud in clouds:
-        if cloud.model == PARTICLES:
+    for cloud in sample.of_species(run.species_number(species)):
+        if cloud.model != PARTICLES:
+            shape = _gaussian(cloud.flow[kept], float(cloud.variance), targets)
+        elif sample.following and debias:
+            shape = blended(cloud, kept, targets, error)
+        else:
             points = cloud.points[kept]
             shape = from_blobs(points, cloud.weights, targets, cloud.blob_variance, debias, error)
-        else:
-            shape = _gaussian(cloud.flow[kept], float(cloud.variance), targets)
         total += cloud.density * shape
     return total
 
@@ -72,8 +79,7 @@ def at_points(
             f"points: the shape is {targets.shape}. Give finite points, as (K, {run.dimension})."
         )
     every_axis = list(range(run.dimension))
-    clouds = sample.of_species(run.species_number(species))
-    return _rebuilt(clouds, sample.following, every_axis, targets.T, debias, _POINT_ERROR)
+    return _rebuilt(run, sample, species, every_axis, targets.T, debias, _POINT_ERROR)
 
 
 def on_grid(
@@ -92,9 +98,8 @@ def on_grid(
             "velocities."
         )
     targets = grid_points(lines)
-    number = run.species_number(species)
     values = [
-        _rebuilt(sample.of_species(number), sample.following, kept, targets, debias, _GRID_ERROR)
+        _rebuilt(run, sample, species, kept, targets, debias, _GRID_ERROR)
         for sample in run.node_samples(t)
     ]
     return GridDensity(lines, Statistic(run.expansion, np.reshape(values, (-1, *map(len, lines)))))

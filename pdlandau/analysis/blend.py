@@ -1,0 +1,108 @@
+"""f of a cloud with following blobs, as a smooth blend of three estimates.
+
+The blobs serve as far as they resolve the cloud. Beyond that, a cloud that is round in its whitened
+frame takes the spline of its radii, and any other a mixture of Gaussians. The cloud's Fourier
+transform decides, at the wave numbers that its particles resolve.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdlandau.analysis.blobs import from_following_blobs
+from pdlandau.analysis.mixture import fit_mixture
+from pdlandau.analysis.radial import fit_radii
+from pdlandau.arrays import Floats, grid_points
+from pdlandau.collision.scheme import Cloud
+from pdlandau.collision.score.whitening import whiten
+
+_BIAS_WAVE_NUMBERS = np.array([0.7, 1.1, 1.5])  # Times 1/√κ.
+_ANISOTROPY_WAVE_NUMBERS = np.array([1.5])  # Shorter waves would see the grain of a lattice.
+# Each pair is where a blend starts and where it ends. The Fourier transform is 1 at its peak.
+_BLOB_BIAS = (0.001, 0.003)
+_ANISOTROPY = (0.5, 1.0)  # Over the blobs' bias.
+_CORE_WEIGHT = (0.025, 0.045)  # Beyond it, a core has too few radii for a spline.
+_GRAIN = 3.5  # Times 1/N: the bias up to which the other estimates would gain less than they lose.
+# What a random sample shows by chance, times √N.
+_BIAS_NOISE = 0.45
+_ANISOTROPY_NOISE = 1.2
+
+
+def ramp(value: float, start: float, end: float) -> float:
+    """0 up to ``start`` and 1 from ``end`` on, with two continuous derivatives."""
+    x = min(max((value - start) / (end - start), 0.0), 1.0)
+    return x**3 * (10 - 15 * x + 6 * x**2)
+
+
+def _directions(dimension: int) -> Floats:
+    """(d, n) unit vectors to a cube's surface, one of each opposite pair."""
+    steps = np.arange(-2.0, 3.0) if dimension == 2 else np.arange(-1.0, 2.0)
+    grid = grid_points([steps] * dimension)
+    half = grid[:, : grid.shape[1] // 2]
+    surface = half[:, np.abs(half).max(axis=0) == steps[-1]]
+    return surface / np.linalg.norm(surface, axis=0)
+
+
+def _transform(depths: Floats, weights: Floats, numbers: Floats) -> NDArray[np.complex128]:
+    """The Fourier transform by wave number and direction, from the (n, N) depths along those."""
+    # Single precision is several times faster, and ample for a choice.
+    phases = ((number * depths).astype(np.float32) for number in numbers)
+    return np.array([np.cos(each) @ weights + 1j * (np.sin(each) @ weights) for each in phases])
+
+
+def _blob_bias(depths: Floats, weights: Floats, kappa: float) -> float:
+    """What 2 G − G² misses of the transform, as a root mean square."""
+    numbers = _BIAS_WAVE_NUMBERS / math.sqrt(kappa)
+
+    def blurred_and_shrunk(times: int) -> NDArray[np.complex128]:
+        kept = (1 + kappa) ** -times
+        damping = np.exp(-(1 - kept) * numbers[:, None] ** 2 / 2)
+        return damping * _transform(depths, weights, math.sqrt(kept) * numbers)
+
+    missed = blurred_and_shrunk(0) - 2 * blurred_and_shrunk(1) + blurred_and_shrunk(2)
+    return math.sqrt(np.mean(np.abs(missed) ** 2))
+
+
+def _anisotropy(depths: Floats, weights: Floats) -> float:
+    """How much the transform varies with the direction, as a root mean square."""
+    transform = _transform(depths, weights, _ANISOTROPY_WAVE_NUMBERS)
+    return math.sqrt(np.mean(np.abs(transform - transform.real.mean()) ** 2))
+
+
+def _shares(points: Floats, weights: Floats, kappa: float) -> tuple[float, float, float]:
+    """Of the blobs, the spline and the mixture, for whitened points."""
+    depths = _directions(len(points)).T @ points
+    bias = _blob_bias(depths, weights, kappa)
+    # It is 1/√N for a sample's equal weights, and next to 0 for a lattice, whose rim is light.
+    noise = weights.min() * math.sqrt(len(weights))
+    unresolved = ramp(bias - _BIAS_NOISE * noise - _GRAIN / len(weights), *_BLOB_BIAS)
+    if not unresolved:
+        return 1.0, 0.0, 0.0
+    anisotropy = _anisotropy(depths, weights) - _ANISOTROPY_NOISE * noise
+    uneven = ramp(anisotropy / bias, *_ANISOTROPY)
+    core_weight = math.sqrt(weights**2 @ np.exp(-(points**2).sum(axis=0) / (2 * kappa)))
+    by_radii = (1 - uneven) * (1 - ramp(core_weight, *_CORE_WEIGHT))
+    return 1 - unresolved, unresolved * by_radii, unresolved * (1 - by_radii)
+
+
+def blended(cloud: Cloud, kept: list[int], targets: Floats, error: float) -> Floats:
+    """The marginal of the ``kept`` components, at (k, K) targets."""
+    points, weights, kappa = cloud.points[kept], cloud.weights, cloud.blob_variance
+    whole, part = whiten(cloud.points, weights), whiten(points, weights)
+    places = part.inverse @ (targets - part.mean[:, None])
+    per_volume = math.exp(-part.log_volume)
+    of_blobs, of_spline, of_mixture = _shares(whole.points, weights, kappa)
+
+    values = np.zeros(targets.shape[1])
+    if of_blobs:
+        values += of_blobs * from_following_blobs(points, weights, targets, kappa, True, error)
+    if of_spline:
+        radii = np.linalg.norm(whole.points, axis=0)
+        spline = fit_radii(radii, weights, len(whole.points))
+        values += of_spline * per_volume * spline.marginal(places)
+    if of_mixture:
+        projection = part.inverse @ np.linalg.inv(whole.inverse)[kept]
+        mixture = fit_mixture(whole.points, weights, kappa).mapped(projection)
+        values += of_mixture * per_volume * mixture.density(places)
+    return values
