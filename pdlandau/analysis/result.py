@@ -12,7 +12,7 @@ from pdlandau.analysis.density import GridDensity
 from pdlandau.analysis.quantities import QUANTITIES
 from pdlandau.analysis.quantity import FromHistory, FromParticles, Quantity, Records
 from pdlandau.analysis.reactivity import reactivity
-from pdlandau.analysis.spectrum import Spectrum, spectrum
+from pdlandau.analysis.spectrum import Spectrum, share_above, spectrum
 from pdlandau.analysis.stored_run import Inputs, StoredRun, find_time, is_among
 from pdlandau.arrays import Floats
 from pdlandau.case.parameters import mass_unit
@@ -173,10 +173,35 @@ class Result(StoredRun):
         return self.marginal(t, range(self.dimension), axes, species, debias=debias)
 
     def spectrum(
-        self, t: float, species: str | None = None, energies: ArrayLike | None = None
+        self,
+        t: float,
+        *given: ArrayLike | None,
+        energies: ArrayLike | None = None,
+        species: str | None = None,
     ) -> Spectrum:
-        """dn/dE at a snapshot, on a grid that holds the particles unless one is given."""
-        return spectrum(self, t, species, energies)
+        """dn/dE at a snapshot, in m⁻³ eV⁻¹ for a plasma.
+
+        ``energies`` (eV) and the name of a ``species`` may follow ``t`` in either order, as in
+        ``spectrum(0.1, [1e3, 1e4], "alpha")``. By default the energies cover the particles, and
+        all species are summed.
+        """
+        arguments = [each for each in (*given, energies, species) if each is not None]
+        names = [each for each in arguments if isinstance(each, str)]
+        grids = [each for each in arguments if not isinstance(each, str)]
+        if len(names) > 1 or len(grids) > 1:
+            raise InputError("spectrum: give at most one list of energies, and one species.")
+        return spectrum(self, t, names[0] if names else None, grids[0] if grids else None)
+
+    def share_above(self, energy: ArrayLike, t: float, species: str | None = None) -> Statistic:
+        """The share of the particles whose energy m|v|²/2 exceeds ``energy``, at a snapshot.
+
+        ``energy`` is in eV for a plasma, and may be an array, whose shape the statistic takes:
+        ``share_above([1e4, 1e6], 0.1, "alpha").mean``. Without ``species``, the share is among
+        the particles of all species.
+        """
+        statistic = share_above(self, energy, t, species)
+        statistic.warn_if_doubtful("the share")
+        return statistic
 
     def reactivity(self, first: str, second: str, t: float, branch: str | None = None) -> Statistic:
         """⟨σv⟩ of two species at a snapshot, in m³/s: of the branch "n" or "p", or of both."""

@@ -1,18 +1,18 @@
-"""The energy spectrum dn/dE, rebuilt from the particles' speeds.
-
-The blobs of f are far wider than a thin shell or a beam is in speed. So each speed is blurred by
-an isotropic Gaussian of its own width: κ times the variance of the shifted Maxwellian that has the
-cloud's spread in energy. As for f, the speeds first shrink so that the blur leaves such a
-Maxwellian as it is, and with G for that map, 2 G − G² removes the leading bias.
-"""
+"""The energy spectrum dn/dE and its integral, from the distribution of each cloud's speeds."""
 
 import math
+import reprlib
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
+from pdlandau.analysis.radial import RadialDistribution, fit_radii
 from pdlandau.analysis.stored_run import StoredRun
+from pdlandau.analysis.thermal_peak import with_thermal_peaks
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.collision.scheme import PARTICLES, Cloud
@@ -20,11 +20,8 @@ from pdlandau.errors import InputError
 from pdlandau.plasma.maxwellian import speed_density
 
 _DEFAULT_POINTS = 400
-_REACH = 5.5  # Of the default grid beyond the bulk, in standard deviations of the speed.
-_NEGLECTED_SHARE = 1e-4  # Of a cloud's particles, which may be faster than that grid reaches.
-_NARROWEST = 1e-3  # Of the speed, so that particles of one energy give a line that can be seen.
-_SPEED_BINS = 2000
-_TARGETS_AT_ONCE = 16  # So that their table over the speeds stays in the cache.
+_TINY_SPEED = 1e-60  # Below any speed that a case has, in any units.
+_NEGLECTED_SHARE = 1e-5  # Of a cloud's particles, which are faster than the default grid reaches.
 
 
 @dataclass(frozen=True)
@@ -34,88 +31,99 @@ class Spectrum:
 
     @property
     def mean(self) -> Floats:
-        return np.asarray(self.statistic.mean)
+        # A sparse rule has negative weights.
+        return np.maximum(self.statistic.mean, 0.0)
 
     @property
     def variance(self) -> Floats:
         return np.asarray(self.statistic.variance)
 
 
-def _thickness(squares: Floats, weights: Floats, dimension: int) -> float:
-    """The variance s², from |v|². It is exact for a Maxwellian at rest, and for a thin shell."""
-    mean = float(weights @ squares)
-    relative = min(dimension / 2 * float(weights @ (squares / mean - 1) ** 2), 1.0)
-    return float(mean * max(relative * (1 + relative) / (2 * dimension), _NARROWEST**2))
+@dataclass(frozen=True)
+class _MaxwellianSpeeds:
+    flow: float
+    variance: float
+    dimension: int
+
+    def density(self, speeds: Floats) -> Floats:
+        return speed_density(speeds, np.array(self.flow), self.variance, self.dimension)
+
+    def share_beyond(self, speeds: Floats) -> Floats:
+        from scipy.stats import ncx2  # Slow to import.
+
+        return ncx2.sf(speeds**2 / self.variance, self.dimension, self.flow**2 / self.variance)
+
+    def reach(self, share: float) -> float:
+        """A speed that at most this share exceeds."""
+        return self.flow + math.sqrt(self.variance * special.chdtri(self.dimension, share))
 
 
-def _binned(speeds: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Fewer speeds: the mean of each bin, which is far narrower than a blob."""
-    if len(speeds) <= _SPEED_BINS:
-        return speeds, weights
-    edges = np.quantile(speeds, np.linspace(0, 1, _SPEED_BINS, endpoint=False))
-    bins = np.searchsorted(edges, speeds, side="right")
-    totals = np.bincount(bins, weights).astype(float)
-    filled = totals > 0
-    return np.bincount(bins, weights * speeds)[filled] / totals[filled], totals[filled]
+class _Part(NamedTuple):
+    """One cloud at one node."""
+
+    share: float  # Among the particles that were asked for.
+    density: float
+    mass: float
+    speeds: RadialDistribution | _MaxwellianSpeeds
+
+    def per_energy(self, energies: Floats) -> Floats:
+        # In 2V the spectrum has a limit at rest, which a tiny speed finds.
+        speeds = np.maximum(np.sqrt(2 * energies / self.mass), _TINY_SPEED)
+        return self.density * self.speeds.density(speeds) / (self.mass * speeds)
+
+    def share_above(self, energies: Floats) -> Floats:
+        return self.share * self.speeds.share_beyond(np.sqrt(2 * energies / self.mass))
+
+    def highest_energy(self) -> float:
+        return self.mass / 2 * self.speeds.reach(_NEGLECTED_SHARE) ** 2
 
 
-def _from_particles(cloud: Cloud, kappa: float, targets: Floats) -> Floats:
+def _speeds(cloud: Cloud) -> RadialDistribution | _MaxwellianSpeeds:
     dimension = len(cloud.points)
-    squares = (cloud.points**2).sum(axis=0)
-    mean_square = cloud.weights @ squares
-    thickness = _thickness(squares, cloud.weights, dimension)
-    speeds, weights = _binned(np.sqrt(squares), cloud.weights)
-
-    def shrunk_and_blurred(times: int) -> Floats:
-        kept = (1 + kappa) ** -times
-        blur = (1 - kept) * thickness
-        shrunk = math.sqrt(kept) * speeds
-        # The shift that keeps the energy. It is 0 for a Maxwellian at rest.
-        mean = weights @ shrunk
-        missing = (1 - kept) * mean_square - dimension * blur
-        centres = shrunk + math.sqrt(mean**2 + max(missing, 0.0)) - mean
-        blocks = np.array_split(targets[:, None], 1 + len(targets) // _TARGETS_AT_ONCE)
-        sums = [speed_density(block, centres, blur, dimension) @ weights for block in blocks]
-        return np.concatenate(sums)
-
-    return 2 * shrunk_and_blurred(1) - shrunk_and_blurred(2)
+    if cloud.model != PARTICLES:
+        flow = float(np.linalg.norm(cloud.flow))
+        return _MaxwellianSpeeds(flow, float(cloud.variance), dimension)
+    return fit_radii(np.linalg.norm(cloud.points, axis=0), cloud.weights, dimension)
 
 
-def _per_energy(cloud: Cloud, following: bool, energies: Floats) -> Floats:
-    speeds = np.sqrt(2 * energies / cloud.mass)
-    # In 2V the spectrum has a limit at rest, which a tiny speed finds.
-    speeds = np.maximum(speeds, 1e-9 * np.sqrt(cloud.energy))
-    if cloud.model == PARTICLES:
-        kappa = cloud.blob_variance
-        if not following:
-            kappa /= max(float(cloud.variance), kappa)
-        per_speed = _from_particles(cloud, kappa, speeds)
-    else:
-        flow = np.linalg.norm(cloud.flow, axis=0, keepdims=True)
-        per_speed = speed_density(speeds, flow, float(cloud.variance), len(cloud.points))
-    return cloud.density * per_speed / (cloud.mass * speeds)
+def _parts_by_node(run: StoredRun, t: float, species: str | None) -> Iterator[list[_Part]]:
+    number = run.species_number(species)
+    for stored in run.node_samples(t):
+        sample = with_thermal_peaks(run, stored)
+        yield [
+            _Part(share, cloud.density, cloud.mass, _speeds(cloud))
+            for share, cloud in zip(sample.shares(number), sample.of_species(number), strict=True)
+        ]
 
 
-def _highest_energy(cloud: Cloud) -> float:
-    squares = (cloud.points**2).sum(axis=0)
-    thickness = _thickness(squares, cloud.weights, len(cloud.points))
-    bulk = math.sqrt(cloud.weights @ squares) + _REACH * math.sqrt(thickness) / 2
-    tail = np.quantile(squares, 1 - _NEGLECTED_SHARE, weights=cloud.weights, method="inverted_cdf")
-    return float(cloud.mass / 2 * max(bulk, math.sqrt(tail) + math.sqrt(thickness)) ** 2)
+def _checked(key: str, energies: ArrayLike) -> Floats:
+    try:
+        values = np.asarray(energies, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(
+            f"{key}: {reprlib.repr(energies)} is out of range. Give finite energies, of 0 or more."
+        )
+    return values
 
 
 def spectrum(run: StoredRun, t: float, species: str | None, energies: ArrayLike | None) -> Spectrum:
-    number = run.species_number(species)
+    nodes = list(_parts_by_node(run, t, species))
     if energies is None:
-        clouds = (cloud for sample in run.node_samples(t) for cloud in sample.of_species(number))
+        highest = max(part.highest_energy() for parts in nodes for part in parts)
         # Even in the speed, since the spectrum starts as √E.
-        grid = max(map(_highest_energy, clouds)) * np.linspace(0, 1, _DEFAULT_POINTS) ** 2
+        grid = highest * np.linspace(0, 1, _DEFAULT_POINTS) ** 2
     else:
-        grid = np.atleast_1d(np.asarray(energies, dtype=float))
-        if grid.ndim != 1 or not (np.isfinite(grid) & (grid >= 0)).all():
-            raise InputError("energies: give a list of finite energies, of 0 or more.")
-    values = [
-        sum(_per_energy(cloud, sample.following, grid) for cloud in sample.of_species(number))
-        for sample in run.node_samples(t)
-    ]
+        grid = np.atleast_1d(_checked("energies", energies))
+        if grid.ndim != 1:
+            raise InputError(f"energies: the shape is {grid.shape}. Give a list of energies.")
+    values = [sum(part.per_energy(grid) for part in parts) for parts in nodes]
     return Spectrum(grid, Statistic(run.expansion, np.array(values)))
+
+
+def share_above(run: StoredRun, energy: ArrayLike, t: float, species: str | None) -> Statistic:
+    energies = _checked("energy", energy)
+    nodes = _parts_by_node(run, t, species)
+    values = [sum(part.share_above(energies) for part in parts) for parts in nodes]
+    return Statistic(run.expansion, np.array(values).clip(0, 1), scale=1.0)
