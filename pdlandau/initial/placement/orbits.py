@@ -9,7 +9,6 @@ import itertools
 import math
 
 import numpy as np
-from scipy import special
 
 from pdlandau.arrays import Floats
 from pdlandau.initial.placement.lattice import LatticeStyle, lattice_spacing
@@ -61,9 +60,10 @@ def in_even_orbits(count: int, dimension: int, style: LatticeStyle) -> Placed:
         orbits.append(np.hstack([np.eye(dimension), -np.eye(dimension)])[:, :left_over])
     sizes = np.array([orbit.shape[1] for orbit in orbits])
     inner, outer = style.radii(count, dimension)
-    within_reach = special.gammainc(dimension / 2, outer**2 / (2 * _SAMPLED_VARIANCE))
+    # The radii are those of a plane Gaussian. A spatial one leaves the core few, heavy orbits.
+    within_reach = -math.expm1(-(outer**2) / (2 * _SAMPLED_VARIANCE))
     levels = within_reach * (sizes.cumsum() - sizes / 2) / count
-    radii = math.sqrt(_SAMPLED_VARIANCE) * np.repeat(GAUSSIAN.radii(levels, dimension), sizes)
-    weights = np.exp((1 / _SAMPLED_VARIANCE - 1) * radii**2 / 2)
+    radii = math.sqrt(_SAMPLED_VARIANCE) * np.repeat(GAUSSIAN.radii(levels, 2), sizes)
+    weights = radii ** (dimension - 2) * np.exp((1 / _SAMPLED_VARIANCE - 1) * radii**2 / 2)
     kappa = style.kappa(lattice_spacing(inner, count, dimension))
     return Placed(np.hstack(orbits) * radii, weights / weights.sum(), kappa)
