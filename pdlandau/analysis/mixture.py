@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats, grid_points
+from pdlandau.initial.placement.shapes import rotation
 
 # The starting grid, in standard deviations of the cloud.
 _REACH = 3.0
 _SPACINGS = {2: 0.8, 3: 1.2}
 _STARTING_VARIANCE = 0.5  # In squared spacings, at which the components sum to a smooth f.
-_STEPS = 20  # More steps would begin to fit single particles.
+_STEPS = 10  # More steps would begin to fit single particles, or the orbits of a symmetric cloud.
 # A component of n particles is widened by this share of κ/n, so that it cannot close in on a few.
 _WIDENING = 0.3
 _LEAST_EXPONENT = -200.0  # Keeps each component's share above 0.
@@ -86,7 +87,8 @@ def fit_mixture(points: Floats, weights: Floats, kappa: float) -> Mixture:
     spacing = _SPACINGS[dimension]
     half_count = int(_REACH / spacing)
     line: Floats = np.linspace(-half_count, half_count, 2 * half_count + 1) * spacing
-    grid = grid_points([line] * dimension).T
+    # Turned, since a component on a mirror plane would close in on the images of a few particles.
+    grid = (rotation(1, dimension) @ grid_points([line] * dimension)).T
     means = grid[np.linalg.norm(grid, axis=1) < _REACH]
     covariances = np.tile(_STARTING_VARIANCE * spacing**2 * np.eye(dimension), (len(means), 1, 1))
     mixture = Mixture(np.ones(len(means)), means, covariances)

@@ -88,12 +88,14 @@ def test_the_density_on_a_grid_and_its_marginals(result):
 def test_marginals_in_3v_are_integrals_of_the_density(run):
     result, line = run(small_case(particles={"count": 500, "dimension": 3})), np.linspace(-8, 8, 41)
     # The sums need a finer grid than the points at which they are compared.
-    whole = result.density_on_grid(0.1, [np.linspace(-8, 8, 81)] * 3).mean
+    fine = np.linspace(-8, 8, 801)
+    chords = result.density_on_grid(0.1, [line[::5], fine, line[::5]]).mean
     np.testing.assert_allclose(
-        result.marginal(0.1, (0, 2), [line] * 2).mean, whole.sum(axis=1)[::2, ::2] * 0.2, atol=1e-5
+        result.marginal(0.1, (0, 2), [line[::5]] * 2).mean, chords.sum(axis=1) * 0.02, atol=1e-5
     )
+    planes = result.density_on_grid(0.1, [fine[::2], fine[::2], line[::5]]).mean
     np.testing.assert_allclose(
-        result.marginal(0.1, 2, [line]).mean, whole.sum(axis=(0, 1))[::2] * 0.04, atol=1e-5
+        result.marginal(0.1, 2, [line[::5]]).mean, planes.sum(axis=(0, 1)) * 0.04**2, atol=1e-5
     )
 
 
