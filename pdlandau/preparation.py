@@ -129,12 +129,11 @@ def _settle_score_degree(case: Case) -> None:
 
 
 def _one_cloud_a_group(case: Case, populations: list[Population], groups: list[Group]) -> Clouds:
-    counts = [len(group.weights) for group in groups]
     highest = case.scheme.score_degree or 1
     return Clouds(
         species=np.repeat(range(len(populations)), [len(each.groups) for each in populations]),
-        counts=np.array(counts),
-        degrees=np.array([score_degree(count, case.dimension, highest) for count in counts]),
+        counts=np.array([len(group.weights) for group in groups]),
+        degrees=np.array([score_degree(group, highest) for group in groups]),
         kappas=np.array([group.kappa or 0.0 for group in groups]),
         weights=np.concatenate([group.weights for group in groups]),
         fractions=np.column_stack([group.fractions[:MEANS] for group in groups]),

@@ -14,6 +14,7 @@ from pdlandau.analysis.sample import Sample
 from pdlandau.analysis.stored_run import StoredRun
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import PARTICLES, Cloud
+from pdlandau.initial.following import distinct_particles
 from pdlandau.initial.placement.lattice import on_lattice
 from pdlandau.initial.placement.shapes import GAUSSIAN, Placed
 
@@ -78,7 +79,12 @@ def _resting_share(cloud: Cloud, flow: Floats, variance: float) -> float:
 def _parts(run: StoredRun, sample: Sample, number: int) -> list[tuple[float, Cloud]]:
     """One of the sample's clouds, as shares of it and their particles."""
     cloud = sample.clouds[number]
-    if cloud.model != PARTICLES or not (equilibrium := _equilibrium(run, sample, cloud)):
+    if cloud.model != PARTICLES:
+        return [(1.0, cloud)]
+    # The estimates judge a cloud's noise by its count, to which repeated particles add nothing.
+    firsts, weights = distinct_particles(cloud.offsets / np.sqrt(cloud.variance), cloud.weights)
+    cloud = cloud._replace(points=cloud.points[:, firsts], weights=weights)
+    if not (equilibrium := _equilibrium(run, sample, cloud)):
         return [(1.0, cloud)]
     flow, variance = equilibrium
     slow = cloud.weights * _in_peak(_energies(cloud, flow, variance))

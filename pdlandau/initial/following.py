@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.score.whitening import whiten
 from pdlandau.initial.datum import MEANS, Group, Velocities
 from pdlandau.initial.moments import group_moments
@@ -99,15 +99,20 @@ def _thickened(group: Group, spread: _Spread, scales: Floats) -> Group:
     return group._replace(velocities=_Thickened(group.velocities, stretches, standard))
 
 
+def distinct_particles(whitened: Floats, weights: Floats) -> tuple[Integers, Floats]:
+    """Repeated particles are one of greater weight. Return the first of each, and that weight."""
+    _, firsts, places = np.unique(whitened.round(9), axis=1, return_index=True, return_inverse=True)
+    return firsts, np.bincount(places.ravel(), weights)
+
+
 def _measured_kappa(group: Group) -> float:
     """From the distances between neighbours."""
     from scipy.spatial import KDTree  # Slow to import, and lattices have no need of it.
 
     points = whiten(group.velocities(slice(MEANS, None), slice(None))[0], group.weights).points
     dimension = len(points)
-    # Repeated rows are one particle of greater weight.
-    distinct, place = np.unique(points.T.round(9), axis=0, return_inverse=True)
-    weights = np.bincount(place.ravel(), group.weights)
+    firsts, weights = distinct_particles(points, group.weights)
+    distinct = points[:, firsts].T.round(9)
     neighbours = _NEIGHBOURS[len(distinct) > _NEIGHBOURS]
     if not len(neighbours):
         return 1.0
@@ -122,9 +127,11 @@ def _measured_kappa(group: Group) -> float:
     return float(f"{max(for_bulk, min(for_tails, _WIDEST_FOR_TAILS)):.6g}")
 
 
-def score_degree(count: int, dimension: int, highest: int) -> int:
-    """The highest degree that a cloud of this many particles can bear without stalling."""
-    return 1 + sum(count >= fewest for fewest in _FEWEST_FOR_DEGREES[dimension][: highest - 1])
+def score_degree(group: Group, highest: int) -> int:
+    """The highest degree that the group's distinct particles can bear without stalling."""
+    (points,) = group.velocities(slice(MEANS, None), slice(None))
+    count = len(np.unique(_STRIDES[: len(points)] @ points))  # Only repeats agree along this line.
+    return 1 + sum(count >= fewest for fewest in _FEWEST_FOR_DEGREES[len(points)][: highest - 1])
 
 
 def fit_for_following(groups: list[Group], masses: list[Floats]) -> list[Group]:

@@ -153,10 +153,16 @@ def test_zero_weights(scheme, bound, from_file):
 
 
 def test_repeated_rows_are_the_rows_alone(from_file):
-    once, repeated = (from_file(np.repeat(sample(400, 1.5, 0.5), n, axis=0)) for n in (1, 12))
-    assert_decays_exactly(repeated, 0.05)
+    files = [np.repeat(sample(400, 1.5, 0.5), n, axis=0) for n in (1, 12)]
+    assert_decays_exactly(from_file(files[1]), 0.05)
+    # The bands of degree 4 are damped by one row's weight, and so see the repeats.
+    once, repeated = (from_file(rows, scheme={"score_degree": 3}) for rows in files)
     points = [[0, 0], [1, 1]]
     np.testing.assert_allclose(repeated.density(2, points), once.density(2, points), rtol=2e-3)
+
+
+def test_repeated_rows_do_not_raise_the_scores_degree(from_file):
+    assert from_file(np.repeat(sample(20, 1.5, 0.5), 12, axis=0)).clouds.degrees.tolist() == [1]
 
 
 def test_particles_in_a_plane_leave_it(from_file):
