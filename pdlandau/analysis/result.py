@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdlandau import diagnostics
 from pdlandau.analysis import density
 from pdlandau.analysis.density import GridDensity
 from pdlandau.analysis.quantities import QUANTITIES
@@ -19,6 +18,7 @@ from pdlandau.case.parameters import mass_unit
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.errors import InputError
 from pdlandau.keys.text import match_name, suggest
+from pdlandau.storage import diagnostics
 
 _GRID_SIDES = {1: 241, 2: 121, 3: 41}  # Of a default grid, by its number of axes.
 

@@ -14,12 +14,12 @@ from pdlandau.arrays import Floats, slices_of
 from pdlandau.case.parameters import Parameters, evaluate_parameters, sites_of
 from pdlandau.case.reading import from_toml
 from pdlandau.case.rules import build_expansion
-from pdlandau.clouds import Clouds
+from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import Cloud
-from pdlandau.diagnostics import truncation_warning
 from pdlandau.errors import ExpansionWarning, InputError, PdlandauWarning
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.text import match_name, suggest
+from pdlandau.storage.diagnostics import truncation_warning
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES
 from pdlandau.storage.reader import StoredState

@@ -11,8 +11,8 @@ from pdlandau.case.reading import read_case, to_toml
 from pdlandau.case.rules import build_expansion, build_selector
 from pdlandau.cli.main import is_first_process
 from pdlandau.plasma.thermals import exchange_rates
-from pdlandau.preparation import prepare
-from pdlandau.problem import Problem
+from pdlandau.problem.preparation import prepare
+from pdlandau.problem.problem import Problem
 from pdlandau.simulation.console import Console, aligned, clock
 from pdlandau.simulation.driver import counted, describe_size
 from pdlandau.simulation.forecast import Forecast, forecast

@@ -8,7 +8,7 @@ from pdlandau.errors import InputError
 from pdlandau.parallel.launch import allowed_cores
 from pdlandau.parallel.layout import group_choices
 from pdlandau.parallel.stopwatch import Stopwatch
-from pdlandau.preparation import prepare
+from pdlandau.problem.preparation import prepare
 from pdlandau.simulation.console import Console, aligned
 from pdlandau.simulation.driver import computing
 from pdlandau.simulation.resources import require_memory

@@ -38,7 +38,7 @@ def cloud_score(cloud: Cloud, scheme: Scheme, team: Team) -> Score:
                 cloud.points, cloud.weights, *options, cloud.orbits, cloud.score_degree
             )
         weights = cloud.weights
-        lightest, heaviest = team.holders.extremes(weights[None])
+        lightest, heaviest = team.ownership.extremes(weights[None])
         if lightest <= _NO_WEIGHT:
             weights = np.where(weights > _NO_WEIGHT, weights, LIGHTEST_SHARE * heaviest)
         return compute_score(cloud.points, weights, *options)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.parallel.holders import ONE_HOLDER, Holders
+from pdlandau.parallel.ownership import ONE_OWNER, Ownership
 
 
 @dataclass(frozen=True)
@@ -49,18 +49,18 @@ class Cloud(NamedTuple):
     species: int = 0
     model: str = PARTICLES
     orbits: Orbits | None = None
-    holders: Holders = ONE_HOLDER  # If they are several, the arrays are this rank's block.
+    ownership: Ownership = ONE_OWNER  # If they are several, the arrays are this rank's block.
     score_degree: int = 1  # Of the polynomials whose moments its score has exactly.
 
     @property
     def flow(self) -> Floats:
         """⟨v⟩"""
-        return self.holders.add_up(self.points @ self.weights)
+        return self.ownership.add_up(self.points @ self.weights)
 
     @property
     def energy(self) -> Floats:
         """⟨|v|²/2⟩"""
-        return self.holders.add_up((self.points**2).sum(axis=-2) @ self.weights) / 2
+        return self.ownership.add_up((self.points**2).sum(axis=-2) @ self.weights) / 2
 
     @property
     def offsets(self) -> Floats:
@@ -71,7 +71,7 @@ class Cloud(NamedTuple):
     def variance(self) -> Floats:
         """The mean over the axes."""
         squares = (self.offsets**2).sum(axis=-2)
-        return self.holders.add_up(squares @ self.weights) / self.points.shape[-2]
+        return self.ownership.add_up(squares @ self.weights) / self.points.shape[-2]
 
 
 class Score(NamedTuple):

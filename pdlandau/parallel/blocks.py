@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.parallel.holders import Holders
+from pdlandau.parallel.ownership import Ownership
 from pdlandau.parallel.team import Outcome, Team
 
 
-class BlockHolders(Holders):
+class BlockOwnership(Ownership):
     """The blocks follow each other in the order of the ranks, and may be empty."""
 
     def __init__(self, team: Team) -> None:
@@ -28,7 +28,7 @@ class BlockHolders(Holders):
     def add_up(self, values: Floats) -> Floats:
         return self._team.add_up(np.atleast_1d(values)).reshape(np.shape(values))
 
-    def before(self, values: Floats) -> Floats:
+    def exclusive_scan(self, values: Floats) -> Floats:
         return np.asarray(self._stacked(values)[: self._team.rank].sum(axis=0))
 
     def total(self, count: int) -> int:
@@ -85,14 +85,14 @@ class BlockTeam(Team):
     ``sharing`` is the team of the same ranks, for work that needs all particles on each.
     """
 
-    holders: BlockHolders
+    ownership: BlockOwnership
 
     def __init__(self, sharing: Team) -> None:
         super().__init__(stopwatch=sharing.stopwatch)
         self.sharing = sharing
         self.rank = sharing.rank
         self.size = sharing.size
-        self.holders = BlockHolders(sharing)
+        self.ownership = BlockOwnership(sharing)
 
     def share(self, count: int) -> tuple[int, int]:
         return 0, count

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from pdlandau.arrays import Floats, Integers, even_block
-from pdlandau.parallel.holders import ONE_HOLDER
+from pdlandau.parallel.ownership import ONE_OWNER
 from pdlandau.parallel.stopwatch import Stopwatch
 
 Outcome = TypeVar("Outcome")
@@ -16,7 +16,7 @@ class Team:
 
     rank = 0
     size = 1
-    holders = ONE_HOLDER  # Each rank has all the particles, except in a ``BlockTeam``.
+    ownership = ONE_OWNER  # Each rank has all the particles, except in a ``BlockTeam``.
 
     def __init__(self, threads: int = 1, stopwatch: Stopwatch | None = None) -> None:
         self.threads = threads

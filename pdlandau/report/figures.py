@@ -9,7 +9,6 @@ from pdlandau.analysis.density import GridDensity
 from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import label, time_label
 from pdlandau.chaos.basis import Basis
-from pdlandau.diagnostics import TRUNCATION_LIMIT
 from pdlandau.report.curves import band, input_colour
 from pdlandau.report.drawing import (
     MEAN_COLOURS,
@@ -26,6 +25,7 @@ from pdlandau.report.drawing import (
     panels,
     plain,
 )
+from pdlandau.storage.diagnostics import TRUNCATION_LIMIT
 
 _NOISE_SHARE = 1e-6  # Of the peak of f. A smaller deviation is not given the whole colour scale.
 _LEAST_MODE = 1e-10  # In thermal speeds. Round-off would take half of the axis.

@@ -17,12 +17,12 @@ from pdlandau.arrays import Floats
 from pdlandau.case.reading import to_toml
 from pdlandau.case.schema import Case
 from pdlandau.parallel.memory import peak_bytes
-from pdlandau.simulation.history import History
-from pdlandau.simulation.state import StateSpace
 from pdlandau.stepping.system import Point
 from pdlandau.storage.folder import Folder
-from pdlandau.storage.format import COEFFICIENTS, LEDGER, NODE_VELOCITIES, Progress, attributes
+from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES, TALLIES, Progress, attributes
 from pdlandau.storage.writer import Contents, Writer
+from pdlandau.system.history import History
+from pdlandau.system.state import StateSpace
 
 PHASES = (
     "compile",
@@ -92,7 +92,7 @@ class Archive:
         space = self._space
         arrays = space.expansion.stored_arrays()
         arrays["weights"] = self._weights
-        arrays[LEDGER] = space.ledger(state)
+        arrays[TALLIES] = space.tallies(state)
         for each in dataclasses.fields(space.clouds):
             arrays[f"clouds/{each.name}"] = getattr(space.clouds, each.name)
         for name, values in self._history.arrays().items():

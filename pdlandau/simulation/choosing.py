@@ -6,20 +6,20 @@ import time
 
 import numpy as np
 
+from pdlandau.accuracy.main_statistics import MainStatistic
+from pdlandau.accuracy.pilot import Pilot
 from pdlandau.arrays import Floats
 from pdlandau.case.reading import to_toml
 from pdlandau.case.rules import build_selector
 from pdlandau.chaos.selection import PROBES, Outcome, Search
 from pdlandau.errors import StoppedEarly
 from pdlandau.parallel.ranks import Ranks
-from pdlandau.problem import Problem
+from pdlandau.problem.problem import Problem
 from pdlandau.simulation.console import Silent
-from pdlandau.simulation.galerkin import Interrupted
-from pdlandau.simulation.main_statistics import MainStatistic
-from pdlandau.simulation.pilot import Pilot
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.search import StoredSearch, write_search
+from pdlandau.system.sweep import Interrupted
 
 PHASE = "choosing modes"
 

@@ -20,17 +20,17 @@ from pdlandau.errors import InputError
 from pdlandau.parallel.launch import fit_threads, start_ranks
 from pdlandau.parallel.ranks import Outcome, Ranks
 from pdlandau.parallel.stopwatch import Stopwatch
-from pdlandau.preparation import prepare
-from pdlandau.problem import Problem
+from pdlandau.problem.preparation import prepare
+from pdlandau.problem.problem import Problem
+from pdlandau.problem.stages import refuse_own_folder
 from pdlandau.simulation.choosing import Choosing
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.layout import Wishes, fit_groups
-from pdlandau.simulation.loop import Simulation
 from pdlandau.simulation.restart import inherit_scheme, open_folder, open_search, with_stored_clouds
+from pdlandau.simulation.simulation import Simulation
 from pdlandau.simulation.stopping import StopRequest
-from pdlandau.stages import refuse_own_folder
 from pdlandau.storage.folder import Folder
-from pdlandau.storage.sharing import claim_for_all
+from pdlandau.storage.sharing import lock_for_all
 
 
 @dataclass
@@ -130,7 +130,7 @@ def _run_in_folder(case: Case, folder: Folder, ranks: Ranks, options: RunOptions
         return fit_groups(case, expansion, wishes.node_groups, ranks.size, ranks.on_this_host)
 
     problem = ranks.on_root(lambda: prepare(case, groups_for))
-    claim_for_all(folder, ranks)
+    lock_for_all(folder, ranks)
     stored = ranks.on_root(
         lambda: open_folder(problem, folder, options.resume, options.overwrite, console)
     )

@@ -9,12 +9,12 @@ import numpy as np
 from pdlandau.collision.pairs.planner import Planner
 from pdlandau.errors import BreakdownError
 from pdlandau.parallel.ranks import Ranks
-from pdlandau.preparation import STEP_TOLERANCE
-from pdlandau.problem import Problem
-from pdlandau.simulation.assembly import assemble
+from pdlandau.problem.preparation import STEP_TOLERANCE
+from pdlandau.problem.problem import Problem
 from pdlandau.simulation.driver import computing
 from pdlandau.stepping.stability import KRYLOV_VECTORS, spectral_radius
 from pdlandau.stepping.system import NotFiniteError, Point
+from pdlandau.system.assembly import assemble
 
 _LONGEST_TRIAL_SECONDS = 3.0
 _TYPICAL_ADAPTIVE_STEPS = 40  # At the default tolerance. They grow as its cube root falls.

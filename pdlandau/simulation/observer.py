@@ -6,20 +6,20 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pdlandau.accuracy import health
+from pdlandau.accuracy.companion import can_estimate, estimate_particle_error
 from pdlandau.errors import BreakdownError
-from pdlandau.plausibility import validity_warnings
-from pdlandau.problem import Problem
-from pdlandau.simulation import health
+from pdlandau.problem.plausibility import validity_warnings
+from pdlandau.problem.problem import Problem
 from pdlandau.simulation.archive import Archive
 from pdlandau.simulation.console import Silent
-from pdlandau.simulation.galerkin import GalerkinSystem
-from pdlandau.simulation.history import History
-from pdlandau.simulation.particle_error import can_estimate, estimate_particle_error
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.stepping.system import NotFiniteError, Point
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.format import Progress
 from pdlandau.storage.reader import StoredState
+from pdlandau.system.history import History
+from pdlandau.system.sweep import GalerkinSystem
 
 _MOST_DEFAULT_RECORDS = 1000
 _RECORDS_PER_CHECK = 8  # A check of the drift and of the speeds costs as much as a small step.

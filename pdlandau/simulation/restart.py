@@ -12,9 +12,9 @@ from pdlandau.case.schema import Case
 from pdlandau.chaos.laws.lognormal import Lognormal
 from pdlandau.errors import InputError, StorageError
 from pdlandau.keys.text import match_name
-from pdlandau.problem import Problem
+from pdlandau.problem.problem import Problem
+from pdlandau.problem.stages import StoredSpecies
 from pdlandau.simulation.console import Silent
-from pdlandau.stages import StoredSpecies
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.reader import StoredState
 from pdlandau.storage.search import StoredSearch, read_search
@@ -135,7 +135,7 @@ def _repair_last_snapshot(stored: StoredState, folder: Folder) -> None:
 def open_folder(
     problem: Problem, folder: Folder, resume: bool, overwrite: bool, console: Silent
 ) -> StoredState | None:
-    """The state to continue from, if any, in a folder that has been claimed."""
+    """The state to continue from, if any, in a folder that has been locked."""
     if overwrite:
         folder.clear()
     if not resume and (folder.states() or folder.search.exists()):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from pdlandau.errors import InputError, StorageError
-from pdlandau.storage.claim import Claim
+from pdlandau.storage.lock import FolderLock
 from pdlandau.storage.reader import StoredState, is_foreign
 from pdlandau.storage.writer import failure, is_full
 
@@ -25,7 +25,7 @@ class Folder:
         self.path = Path(path)
         self.checkpoint = self.path / "checkpoint.h5"
         self.search = self.path / "pdlandau-search.npz"
-        self._claim: Claim | None = None
+        self._lock: FolderLock | None = None
 
     def snapshot(self, number: int) -> Path:
         return self.path / f"snapshot_{number:04d}.h5"
@@ -44,11 +44,11 @@ class Folder:
             paths.append(self.checkpoint)
         return paths
 
-    def claim(self) -> str:
+    def lock(self) -> str:
         """Create the folder, and keep other jobs out until ``release``. Return a token of that."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            self._claim = Claim(self.path)
+            self._lock = FolderLock(self.path)
             for leftover in self._matching(_PARTIAL):
                 leftover.unlink()
         except OSError as error:
@@ -58,11 +58,11 @@ class Folder:
                 f"{self.path}: cannot be used for output ({error.strerror}). Choose another with "
                 "-o."
             ) from None
-        return self._claim.token
+        return self._lock.token
 
     def release(self) -> None:
-        if self._claim:
-            self._claim.release()
+        if self._lock:
+            self._lock.release()
 
     def clear_report(self) -> None:
         """Remove the files that the last report listed as its own."""
@@ -103,8 +103,8 @@ class Folder:
         return self.path / f".pdlandau-{name.hex}.partial"
 
     def publish(self, partial: Path, final: Path) -> None:
-        assert self._claim
-        self._claim.confirm()
+        assert self._lock
+        self._lock.confirm()
         try:
             partial.replace(final)
         except OSError as error:

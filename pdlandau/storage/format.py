@@ -6,7 +6,7 @@ import uuid
 from dataclasses import dataclass, field
 from typing import Any
 
-from pdlandau.diagnostics import ParticleError
+from pdlandau.storage.diagnostics import ParticleError
 
 FORMAT_VERSION = 3
 HDF5_VERSIONS = ("v110", "v110")  # The oldest layout with checksums on all of its own metadata.
@@ -14,7 +14,7 @@ HDF5_VERSIONS = ("v110", "v110")  # The oldest layout with checksums on all of i
 # Names of datasets.
 COEFFICIENTS = "coefficients"
 NODE_VELOCITIES = "node_velocities"
-LEDGER = "ledger"
+TALLIES = "ledger"
 
 
 @dataclass

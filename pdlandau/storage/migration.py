@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.clouds import Clouds
+from pdlandau.collision.clouds import Clouds
 
 
 def history_from_version_1(history: dict[str, Floats]) -> dict[str, Floats]:
@@ -26,7 +26,7 @@ def clouds_from_version_2(arrays: dict[str, Any]) -> Clouds:
     return Clouds(**arrays, degrees=np.ones_like(arrays["counts"]))
 
 
-def ledger_from_version_1(file: Any) -> Floats:
+def tallies_from_version_1(file: Any) -> Floats:
     """Nothing came from outside, and a step needs only the changes in what was gained."""
     _, nodes, species, dimension = file["history/momentum"].shape
     return np.zeros((2, nodes, species, dimension + 1))

@@ -11,15 +11,15 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.chaos.sparse import SparseRule
-from pdlandau.clouds import Clouds
+from pdlandau.collision.clouds import Clouds
 from pdlandau.errors import InputError, PdlandauError, StorageError
 from pdlandau.storage import migration, version_1
 from pdlandau.storage.digests import digest_of, digest_of_dataset
 from pdlandau.storage.format import (
     COEFFICIENTS,
     FORMAT_VERSION,
-    LEDGER,
     NODE_VELOCITIES,
+    TALLIES,
     Progress,
     checksum,
 )
@@ -134,11 +134,11 @@ class StoredState:
             )
         return SparseRule(multi_index, nodes, is_open.astype(bool))
 
-    def ledger(self) -> Floats:
+    def tallies(self) -> Floats:
         with _opened(self.path) as file:
             if self.version == 1:
-                return migration.ledger_from_version_1(file)
-            return self._whole(file, LEDGER)
+                return migration.tallies_from_version_1(file)
+            return self._whole(file, TALLIES)
 
     def particles(self, start: int, stop: int) -> Floats:
         """Some particles, as the solver holds them: (rows, d, stop − start)."""

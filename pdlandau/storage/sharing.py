@@ -6,8 +6,8 @@ import numpy as np
 
 from pdlandau.errors import InputError
 from pdlandau.parallel.ranks import Ranks
-from pdlandau.storage.claim import appears
 from pdlandau.storage.folder import Folder
+from pdlandau.storage.lock import appears
 
 _NAME_BYTES = 64  # The longest name of a host.
 _MOST_NAMED = 4
@@ -21,9 +21,9 @@ def _hosts(is_named: bool, ranks: Ranks) -> list[str]:
     return sorted(names - {""})
 
 
-def claim_for_all(folder: Folder, ranks: Ranks) -> None:
-    """Rank 0 claims the folder, and every other rank must find that claim in it."""
-    token = ranks.on_root(folder.claim)
+def lock_for_all(folder: Folder, ranks: Ranks) -> None:
+    """Rank 0 locks the folder, and every other rank must find that lock in it."""
+    token = ranks.on_root(folder.lock)
     is_blind = ranks.rank != 0 and not appears(folder.path, token)
     if ranks.add_up(np.array([float(is_blind)]))[0]:
         hosts = _hosts(is_blind, ranks)

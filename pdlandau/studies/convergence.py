@@ -17,7 +17,7 @@ from pdlandau.case.schema import Case
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.errors import InputError
 from pdlandau.keys.text import match_name, suggest
-from pdlandau.preparation import prepare
+from pdlandau.problem.preparation import prepare
 from pdlandau.report.drawing import finish, log_plot, panels, save
 from pdlandau.report.tables import write_csv
 from pdlandau.studies.series import FineRule, Variant, fourth_moments, temperatures

@@ -17,16 +17,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
+from pdlandau.parallel.emulation import PlayedTeam, Stretch, play
 from pdlandau.parallel.layout import plan_turns
-from pdlandau.parallel.lockstep import PlayedTeam, Stretch, play
 from pdlandau.parallel.memory import host_bytes, peak_bytes
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.parallel.team import Team
-from pdlandau.problem import Problem
-from pdlandau.simulation.assembly import assemble
-from pdlandau.simulation.node import NodeField
-from pdlandau.simulation.teamwork import IN_SLABS, rates_of_share, stays_in_blocks
+from pdlandau.problem.problem import Problem
 from pdlandau.studies.scaling import Timing
+from pdlandau.system.assembly import assemble
+from pdlandau.system.layouts import IN_SLABS, rates_of_share, stays_in_blocks
+from pdlandau.system.rates import NodeField
 
 PARTS = ("score", "pair sum", "sorting", "other", "communication")
 _BYTES_PER_DOUBLE = 8

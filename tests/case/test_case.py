@@ -6,7 +6,7 @@ from support import ROOT, UNIFORM, small_case, two_species, write_case
 from pdlandau import InputError
 from pdlandau.case.reading import differences, from_toml, read_case, to_toml
 from pdlandau.keys.expression import Expression
-from pdlandau.preparation import prepare
+from pdlandau.problem.preparation import prepare
 
 PLASMA = {"collision": None, "plasma": {"coulomb_log": 15}}
 BAD_CASES = [

@@ -14,7 +14,7 @@ from pdlandau.errors import PdlandauWarning
 from pdlandau.initial.files.reading import checked_particles, read_particles
 from pdlandau.initial.files.units import speed_unit
 from pdlandau.keys.text import read_text
-from pdlandau.preparation import prepare
+from pdlandau.problem.preparation import prepare
 from pdlandau.tables.column import read_column
 
 COUNT = 400

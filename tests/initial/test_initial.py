@@ -10,7 +10,7 @@ from pdlandau.initial.files.reading import read_particles
 from pdlandau.initial.placement.lattice import LatticeStyle, on_lattice
 from pdlandau.initial.placement.orbits import in_even_orbits
 from pdlandau.initial.placement.shapes import GAUSSIAN
-from pdlandau.preparation import prepare
+from pdlandau.problem.preparation import prepare
 
 TABLE = np.array([[1.5, -2.25, 0.5], [0.001, 3.0, 1.25], [-4.0, 0.0, 0.25]])
 ROWS = "1.5,-2.25,0.5\n1e-3,3,1.25\n-4,0,0.25\n"

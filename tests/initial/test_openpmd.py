@@ -10,7 +10,7 @@ import pdlandau
 from pdlandau import InputError
 from pdlandau.case.reading import differences, read_case
 from pdlandau.cli.main import main
-from pdlandau.preparation import prepare
+from pdlandau.problem.preparation import prepare
 
 RANDOM = np.random.default_rng(1)
 VELOCITIES = 0.05 * constants.c * RANDOM.standard_normal((40, 3))

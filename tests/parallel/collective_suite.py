@@ -16,9 +16,10 @@ from support import UNIFORM, assert_same_files, euler, small_case, stored_arrays
 import pdlandau
 from pdlandau.parallel import channel, mpi
 from pdlandau.parallel.layout import plan_turns
-from pdlandau.simulation import driver, teamwork
+from pdlandau.simulation import driver
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.storage import writer
+from pdlandau.system import layouts
 
 pytestmark = [
     pytest.mark.mpi(min_size=2),
@@ -136,7 +137,7 @@ def test_ranks_agree_on_a_current(groups, folder):
 
 @pytest.mark.parametrize("name", ["mesh", "species on a mesh", "mixture", "midpoint"])
 def test_particles_that_stay_in_blocks_agree(name, folder, monkeypatch):
-    monkeypatch.setattr(teamwork, "LEAST_CLOUD_IN_BLOCKS", 1)
+    monkeypatch.setattr(layouts, "LEAST_CLOUD_IN_BLOCKS", 1)
     monkeypatch.setattr(channel, "MOST_MESSAGE_DOUBLES", 5000)
     case = copy.deepcopy(CASES[name])
     case["scheme"]["symmetry"] = False
@@ -144,7 +145,7 @@ def test_particles_that_stay_in_blocks_agree(name, folder, monkeypatch):
 
 
 def test_blocks_agree_on_a_current_and_keep_the_budget(folder, monkeypatch):
-    monkeypatch.setattr(teamwork, "LEAST_CLOUD_IN_BLOCKS", 1)
+    monkeypatch.setattr(layouts, "LEAST_CLOUD_IN_BLOCKS", 1)
     case = posed(
         2e-6,
         field=[0, 0, 30],

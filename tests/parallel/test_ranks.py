@@ -67,7 +67,7 @@ def test_a_failure_on_one_rank_ends_them_all(tmp_path):
     script = f"""
 import pdlandau
 from mpi4py import MPI
-from pdlandau.simulation.galerkin import GalerkinSystem
+from pdlandau.system.sweep import GalerkinSystem
 if MPI.COMM_WORLD.rank == 1:
     GalerkinSystem.evaluate = lambda *_: 1 / 0
 pdlandau.run({small_case()!r}, "out")

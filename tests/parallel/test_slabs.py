@@ -5,13 +5,13 @@ import pytest
 from support import euler, small_case, two_species
 
 from pdlandau.case.reading import read_case
-from pdlandau.parallel.lockstep import play
+from pdlandau.parallel.emulation import play
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.parallel.team import Team
-from pdlandau.preparation import prepare
-from pdlandau.simulation import teamwork
-from pdlandau.simulation.assembly import assemble
-from pdlandau.simulation.node import NodeField
+from pdlandau.problem.preparation import prepare
+from pdlandau.system import layouts
+from pdlandau.system.assembly import assemble
+from pdlandau.system.rates import NodeField
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdlandau.PdlandauWarning")
 COMMON = {"scheme__summation": "mesh", "scheme__symmetry": False, "time": euler(1e-4, 1e-4)}
@@ -53,7 +53,7 @@ def field_and_points(case):
 def in_blocks(rates_at, field, points, size):
     def one_rank(team):
         share = np.ascontiguousarray(points[:, slice(*team.share(points.shape[1]))])
-        return teamwork.rates_of_share(rates_at, field, 0, share, team)
+        return layouts.rates_of_share(rates_at, field, 0, share, team)
 
     return play(size, one_rank)
 
@@ -62,14 +62,14 @@ def assert_agrees(parts, expected, bound=1e-9):
     rates = np.hstack([part.particles for part in parts])
     scale = np.abs(expected.particles).max()
     np.testing.assert_allclose(rates, expected.particles, atol=bound * scale)
-    for name in ("ledger", "by_products"):
+    for name in ("tallies", "by_products"):
         total = sum(getattr(part, name) for part in parts)
         np.testing.assert_allclose(total, getattr(expected, name), rtol=bound, atol=1e-11)
 
 
 @pytest.fixture(autouse=True)
 def small_clouds_stay_in_blocks(monkeypatch):
-    monkeypatch.setattr(teamwork, "LEAST_CLOUD_IN_BLOCKS", 1)
+    monkeypatch.setattr(layouts, "LEAST_CLOUD_IN_BLOCKS", 1)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -78,7 +78,7 @@ def test_slabs_give_the_rates_of_one_rank(name):
     expected = field.rates(0, points, Team())
     for size in (2, 7, 40):
         parts = in_blocks(NodeField.rates, field, points, size)
-        assert parts[0].method.endswith(teamwork.IN_SLABS)
+        assert parts[0].method.endswith(layouts.IN_SLABS)
         assert_agrees(parts, expected)
 
 
@@ -90,7 +90,7 @@ def test_a_far_outlier_is_gathered(summation):
     field, points = field_and_points(case)
     points[:, 17] = 3000.0
     parts = in_blocks(NodeField.rates, field, points, 3)
-    assert not parts[0].method.endswith(teamwork.IN_SLABS)
+    assert not parts[0].method.endswith(layouts.IN_SLABS)
     assert_agrees(parts, field.rates(0, points, Team()))
 
 

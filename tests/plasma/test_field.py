@@ -8,7 +8,7 @@ from support import UNIFORM
 
 import pdlandau
 from pdlandau.case.reading import read_case
-from pdlandau.preparation import prepare
+from pdlandau.problem.preparation import prepare
 
 
 @pytest.mark.parametrize(("model", "count"), [("particles", 100), ("maxwellian", None)])

@@ -7,7 +7,7 @@ from plasmas import posed, species
 
 import pdlandau
 from pdlandau.case.reading import read_case
-from pdlandau.preparation import prepare
+from pdlandau.problem.preparation import prepare
 
 DEUTERIUM = species("D+", 1000, 1e20, count=100)
 STREAMS = {
@@ -69,7 +69,7 @@ def test_a_warning_comes_before_the_run(run, monkeypatch):
     def stop(*_):
         raise pdlandau.BreakdownError(len(given))
 
-    monkeypatch.setattr("pdlandau.simulation.loop.Simulation.run", stop)
+    monkeypatch.setattr("pdlandau.simulation.simulation.Simulation.run", stop)
     with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("always")
         with pytest.raises(pdlandau.BreakdownError, match="1"):

@@ -9,12 +9,12 @@ from support import UNIFORM, fixed_case, small_case, two_species
 from pdlandau.analysis.answers import answers
 from pdlandau.analysis.estimates import Estimate, estimates
 from pdlandau.chaos.statistic import Statistic
-from pdlandau.diagnostics import ParticleError
 from pdlandau.report import figures
 from pdlandau.report.curves import band
 from pdlandau.report.drawing import panels
 from pdlandau.report.overview import block
 from pdlandau.report.writing import write_report
+from pdlandau.storage.diagnostics import ParticleError
 
 HOSTILE = "=1+1</pre><script>$\\frac$"
 

@@ -20,8 +20,8 @@ from support import (
 from pdlandau import PdlandauWarning
 from pdlandau.analysis.exact import find_bkw
 from pdlandau.case.reading import as_table, read_case
-from pdlandau.simulation import state
 from pdlandau.studies.paper.anisotropy import COULOMB_DECAY, COULOMB_TIMES, anisotropy
+from pdlandau.system import state
 
 
 def config(name, *settings):

@@ -13,7 +13,7 @@ from plasmas import (
 from support import UNIFORM, fixed_case
 
 from pdlandau import PdlandauWarning
-from pdlandau.diagnostics import ParticleError
+from pdlandau.storage.diagnostics import ParticleError
 
 
 def assert_keeps_the_laws(result):

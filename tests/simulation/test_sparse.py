@@ -13,8 +13,8 @@ from closed_forms import (
 from support import UNIFORM, assert_same_files, cli, small_case, write_case
 
 import pdlandau
+from pdlandau.accuracy.pilot import Pilot
 from pdlandau.report.writing import write_report
-from pdlandau.simulation.pilot import Pilot
 
 SPARSE = {"rule": "sparse"}
 

@@ -7,7 +7,7 @@ from pdlandau import PdlandauWarning
 from pdlandau.analysis.exact import find_bkw
 from pdlandau.case.reading import read_case
 from pdlandau.plasma.thermals import exchange_rates
-from pdlandau.preparation import prepare
+from pdlandau.problem.preparation import prepare
 
 
 def collision_times(problem):

@@ -9,12 +9,12 @@ from pdlandau import BreakdownError, PdlandauWarning
 from pdlandau.case.reading import read_case
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.parallel.team import Team
-from pdlandau.preparation import prepare
-from pdlandau.simulation.assembly import assemble
-from pdlandau.simulation.node import DISSIPATION, ENTROPY
+from pdlandau.problem.preparation import prepare
 from pdlandau.stepping import chebyshev, midpoint
 from pdlandau.stepping.stability import spectral_radius
 from pdlandau.stepping.system import Evaluation, Memory, Point
+from pdlandau.system.assembly import assemble
+from pdlandau.system.rates import DISSIPATION, ENTROPY
 
 SMOOTH = fixed_case(
     collision={"gamma": -1, "strength": 1},

@@ -14,7 +14,7 @@ import psutil
 from storage.kills import CASES
 from support import assert_same_files, finish, kill, program, started, wait_for, write_case
 
-from pdlandau.storage.claim import CLAIM_NAME
+from pdlandau.storage.lock import LOCK_NAME
 from pdlandau.storage.reader import StoredState
 
 KILLS = 200
@@ -22,26 +22,26 @@ LAYOUTS = [(None, []), (2, []), (None, []), (2, ["--node-groups", 1])]
 KILLS_PER_RUN = 3  # About. Each comes within twice this share of the unbroken run's time.
 
 
-def _claim(folder):
+def _lock(folder):
     try:
-        return (folder / CLAIM_NAME).read_bytes()
+        return (folder / LOCK_NAME).read_bytes()
     except FileNotFoundError:
         return None
 
 
 def _attempt(command, folder, ranks, delay):
-    """The seconds from the claim to the end of the job; None if it was killed after ``delay``."""
-    stale = _claim(folder)
+    """The seconds from the lock to the end of the job; None if it was killed after ``delay``."""
+    stale = _lock(folder)
     with started([*command, "-o", folder], ranks=ranks) as job:
-        wait_for(lambda: _claim(folder) not in (stale, None) or job.poll() is not None)
-        claimed = time.monotonic()
-        wait_for(lambda: _claim(folder) is None or time.monotonic() > claimed + delay)
-        if _claim(folder):
+        wait_for(lambda: _lock(folder) not in (stale, None) or job.poll() is not None)
+        locked = time.monotonic()
+        wait_for(lambda: _lock(folder) is None or time.monotonic() > locked + delay)
+        if _lock(folder):
             doomed = psutil.Process(job.pid).children(recursive=True)
             kill(job)
             wait_for(lambda: not any(map(_is_alive, doomed)))
             return None
-        seconds = time.monotonic() - claimed
+        seconds = time.monotonic() - locked
         done = finish(job)
         assert done.returncode == 0, done.stderr
         assert "damaged" not in done.stderr

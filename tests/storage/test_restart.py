@@ -31,10 +31,10 @@ from support import (
 
 import pdlandau
 from pdlandau import InputError, PdlandauWarning, StoppedEarly, StorageError
+from pdlandau.accuracy import companion
 from pdlandau.case.reading import from_toml
-from pdlandau.simulation import particle_error
 from pdlandau.simulation.stopping import StopRequest
-from pdlandau.storage import claim
+from pdlandau.storage import lock
 from pdlandau.storage.reader import StoredState
 
 TIMES = {"output__times": [0.05]}
@@ -157,9 +157,9 @@ def test_a_running_job_keeps_others_out_but_can_be_read(tmp_path):
         assert job.poll() is None
 
 
-def test_a_claim_from_another_host_holds_only_while_it_beats(tmp_path, monkeypatch):
-    monkeypatch.setattr(claim, "SILENT_SECONDS", 1.0)
-    path, done = tmp_path / claim.CLAIM_NAME, threading.Event()
+def test_a_lock_from_another_host_holds_only_while_it_beats(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "SILENT_SECONDS", 1.0)
+    path, done = tmp_path / lock.LOCK_NAME, threading.Event()
     path.write_text(json.dumps({"host": "elsewhere", "pid": 1}))
 
     def beat():
@@ -354,8 +354,8 @@ def test_a_stop_during_the_error_estimate_resumes_bit_for_bit(tmp_path, monkeypa
     case = small_case(particles={"count": 200}, output={"times": [0.05]})
     whole = pdlandau.run(case, tmp_path / "whole")
     with monkeypatch.context() as patch:
-        solve = particle_error._records
-        patch.setattr(particle_error, "_records", lambda *given: solve(*given[:3], lambda: True))
+        solve = companion._records
+        patch.setattr(companion, "_records", lambda *given: solve(*given[:3], lambda: True))
         with pytest.raises(pdlandau.StoppedEarly, match=r"t = 0\.1 of 0\.1"):
             pdlandau.run(case, tmp_path / "broken")
     assert not pdlandau.load(tmp_path / "broken").finished

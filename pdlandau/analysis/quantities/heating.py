@@ -2,7 +2,7 @@
 
 from pdlandau.analysis.quantity import FromHistory, Records
 from pdlandau.arrays import Floats
-from pdlandau.diagnostics import collisional_gains
+from pdlandau.storage.diagnostics import collisional_gains
 
 
 def _heating(records: Records) -> Floats:

@@ -14,7 +14,7 @@ from pdlandau.compiled import simd
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
 from pdlandau.compiled.workspace import scratch
-from pdlandau.parallel.holders import Holders
+from pdlandau.parallel.ownership import Ownership
 from pdlandau.parallel.team import Team
 
 _ROWS = 24  # Enough for a rough estimate, at a few percent of the cost of a field.
@@ -75,17 +75,17 @@ class _Sample(NamedTuple):
     packed: Floats
 
 
-def _sample(targets: SortedSet, size: int, holders: Holders) -> _Sample:
+def _sample(targets: SortedSet, size: int, ownership: Ownership) -> _Sample:
     packed = targets.packed
     squares = _weighted_products(packed, targets.weights, packed_scores(packed))
     own = np.array([targets.weights.sum(), squares])
-    scales = 1 / np.maximum(holders.add_up(own), _LEAST_NORM)
+    scales = 1 / np.maximum(ownership.add_up(own), _LEAST_NORM)
     rows = np.zeros(_ROWS, np.int64)
     factors = np.zeros(_ROWS)
-    passed = float(holders.before(own) @ scales)
+    passed = float(ownership.exclusive_scan(own) @ scales)
     _pick_rows(packed, targets.weights, size, scales, passed, rows, factors)
     picked = np.vstack([targets.first + rows, factors, packed.take(rows, axis=1)])
-    picked = holders.add_up(np.where(factors > 0, picked, 0.0))
+    picked = ownership.add_up(np.where(factors > 0, picked, 0.0))
     return _Sample(picked[0].astype(np.int64), picked[1], picked[2:])
 
 
@@ -115,7 +115,7 @@ def relative_error(sets: list[SortedSet], sums: list[Floats], law: Law, team: Te
     factors = np.zeros((len(sets), _ROWS))
     entropy_rate = 0.0  # Σ w F·S, which has the sign of −D.
     for k, (targets, sources) in enumerate(zip(sets, sets[::-1], strict=True)):
-        sample = _sample(targets, size, team.holders)
+        sample = _sample(targets, size, team.ownership)
         factors[k] = sample.factors
         exact_and_found[k, 0] = _literal_sums(sample.packed, sources, law, team)
         columns = sample.positions - targets.first

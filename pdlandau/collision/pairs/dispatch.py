@@ -19,7 +19,7 @@ from pdlandau.collision.pairs.planner import Planner
 from pdlandau.collision.pairs.softening import softening_radius
 from pdlandau.collision.pairs.splits import Split, find_split, is_unusually_dear, split_sums
 from pdlandau.parallel.blocks import BlockTeam
-from pdlandau.parallel.holders import Holders
+from pdlandau.parallel.ownership import Ownership
 from pdlandau.parallel.team import Team
 
 # The share of the tolerance that an audit may find: it samples few rows, and the score errs too.
@@ -39,11 +39,11 @@ class _Part(NamedTuple):
     members: Integers  # and the part's columns in it.
 
 
-def _softening_ends(particles: Particles, holders: Holders) -> Particles:
+def _softening_ends(particles: Particles, ownership: Ownership) -> Particles:
     """With only the least and the greatest softening of the whole set, which decide its law."""
     if particles.softening is None:
         return particles
-    return replace(particles, softening=np.column_stack(holders.extremes(particles.softening)))
+    return replace(particles, softening=np.column_stack(ownership.extremes(particles.softening)))
 
 
 @dataclass
@@ -67,9 +67,9 @@ class PairSum:
 
     def _gathered(self, sets: list[Particles], team: BlockTeam) -> list[Floats]:
         """Only a single mesh can be cut into slabs. Other sums need all particles on each rank."""
-        holders = team.holders
-        sums = replace(self, team=team.sharing)([each.gathered(holders) for each in sets])
-        return [holders.own_sums(part, each.count) for part, each in zip(sums, sets, strict=True)]
+        ownership = team.ownership
+        sums = replace(self, team=team.sharing)([each.gathered(ownership) for each in sets])
+        return [ownership.own_sums(part, each.count) for part, each in zip(sums, sets, strict=True)]
 
     def _direct(self, sets: list[Particles]) -> list[Floats]:
         if isinstance(self.team, BlockTeam):
@@ -79,8 +79,8 @@ class PairSum:
 
     def _planned(self, sets: list[Particles], insist_on_mesh: bool) -> list[Floats]:
         aim = _PLANNED_SHARE * self.tolerance
-        holders = self.team.holders
-        counts = [holders.total(particles.count) for particles in sets]
+        ownership = self.team.ownership
+        counts = [ownership.total(particles.count) for particles in sets]
         planner = Planner(sets[0].dimension, self.gamma, aim)
         direct_cost = planner.direct_cost(counts)
         if sets[0].orbits:
@@ -88,8 +88,8 @@ class PairSum:
         if direct_cost < planner.least_mesh_cost(counts) and not insist_on_mesh:
             return self._direct(sets)
 
-        outlines = [outline(particles.points, holders) for particles in sets]
-        ends = [_softening_ends(particles, holders) for particles in sets]
+        outlines = [outline(particles.points, ownership) for particles in sets]
+        ends = [_softening_ends(particles, ownership) for particles in sets]
         softening = softening_radius(ends)
         law = make_law(ends, self.gamma, self.tolerance)
         while True:

@@ -27,9 +27,9 @@ def _centred(particles: Particles, own: slice, means: Floats) -> tuple[Floats, F
 def _one_way(targets: Particles, sources: Particles, team: Team) -> Floats:
     """What the sources do to the targets, as (d, N). It is zero outside this rank's share."""
     size = sources.dimension
-    mass = team.holders.add_up(sources.weights.sum())
+    mass = team.ownership.add_up(sources.weights.sum())
     firsts = np.array([sources.points @ sources.weights, sources.scores @ sources.weights])
-    means = team.holders.add_up(firsts) / mass
+    means = team.ownership.add_up(firsts) / mass
     own = slice(*team.share(sources.count))
     x, g, product = _centred(sources, own, means)
     weighted = x * sources.weights[own]

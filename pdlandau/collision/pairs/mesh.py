@@ -135,7 +135,7 @@ def mesh_sum(
     """The sum within one set or between two, and its relative error on a sample of rows."""
     with team.stopwatch.phase("sorting"):
         ordered = sort_sets(sets, mesh, team)
-        frame = nullspace.remove_from_scores(ordered, team.holders)
+        frame = nullspace.remove_from_scores(ordered, team.ownership)
     near_law = law._replace(
         cutoff_squared=mesh.cutoff**2,
         smooth=mesh.splitting.polynomial(gamma, mesh.spacing),

@@ -14,7 +14,7 @@ from pdlandau.collision.pairs.sorted_sets import SortedSet
 from pdlandau.compiled import simd
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
-from pdlandau.parallel.holders import Holders
+from pdlandau.parallel.ownership import Ownership
 from pdlandau.parallel.team import Team
 
 _LEAST_VARIANCE = 1e-300  # Keeps coincident particles from dividing by zero.
@@ -69,16 +69,16 @@ def _subtract(
             values[axis, i] -= shift + slope * (packed[axis, i] - origin)
 
 
-def remove_from_scores(sets: list[SortedSet], holders: Holders) -> Frame:
+def remove_from_scores(sets: list[SortedSet], ownership: Ownership) -> Frame:
     """P: subtract from the scores their best fit c + λ v."""
     size = packed_dimension(sets[0].packed)
-    masses = holders.add_up(np.array([each.weights.sum() for each in sets]))
-    firsts = holders.add_up(np.array([each.packed[:size] @ each.weights for each in sets]))
+    masses = ownership.add_up(np.array([each.weights.sum() for each in sets]))
+    firsts = ownership.add_up(np.array([each.packed[:size] @ each.weights for each in sets]))
     centre = (firsts / masses[:, None]).mean(axis=0)
     by_set = np.empty((len(sets), size + 2))
     for each, out in zip(sets, by_set, strict=True):
         _moments(each.packed, each.weights, centre, packed_scores(each.packed), out)
-    moments = holders.add_up(np.reciprocal(masses) @ by_set)
+    moments = ownership.add_up(np.reciprocal(masses) @ by_set)
     frame = Frame(masses, centre, variance=max(float(moments[-1]), _LEAST_VARIANCE))
     constant = moments[:size] / len(sets)
     slope = moments[size] / frame.variance

@@ -8,7 +8,7 @@ import numpy as np
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.mesh.ordering import sample_indices
 from pdlandau.compiled.jit import kernel
-from pdlandau.parallel.holders import ONE_HOLDER, Holders
+from pdlandau.parallel.ownership import ONE_OWNER, Ownership
 
 _SMALLEST_SAMPLE = 64
 # Shifting a double by this leaves its exponent and first mantissa bit: two bins an octave of r².
@@ -30,11 +30,11 @@ def sample_size(count: int) -> int:
     return _SMALLEST_SAMPLE + math.isqrt(count)
 
 
-def outline(points: Floats, holders: Holders = ONE_HOLDER) -> Outline:
+def outline(points: Floats, ownership: Ownership = ONE_OWNER) -> Outline:
     """The outline of (d, N) points."""
-    count = holders.total(points.shape[1])
-    low, high = holders.extremes(points)
-    sample = holders.columns(points, sample_indices(count, sample_size(count)))
+    count = ownership.total(points.shape[1])
+    low, high = ownership.extremes(points)
+    sample = ownership.columns(points, sample_indices(count, sample_size(count)))
     return Outline(count, low, high, sample)
 
 

@@ -10,7 +10,7 @@ from pdlandau.collision.mesh.ordering import take_columns
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.simd import LANES
 from pdlandau.compiled.workspace import padded, scratch
-from pdlandau.parallel.blocks import BlockHolders
+from pdlandau.parallel.blocks import BlockOwnership
 
 _SCALAR_ROWS = 3
 _NO_SOFTENING = np.empty((0, 0))
@@ -64,14 +64,14 @@ class Particles:
             variance=self.variance,
         )
 
-    def gathered(self, holders: BlockHolders) -> "Particles":
+    def gathered(self, ownership: BlockOwnership) -> "Particles":
         """All the particles, of which these are one rank's block."""
         return Particles(
-            holders.whole(self.points),
-            holders.whole(self.scores),
-            holders.whole(self.weights[None])[0],
+            ownership.whole(self.points),
+            ownership.whole(self.scores),
+            ownership.whole(self.weights[None])[0],
             self.epsilon,
-            None if self.softening is None else holders.whole(self.softening),
+            None if self.softening is None else ownership.whole(self.softening),
             variance=self.variance,
         )
 

@@ -7,21 +7,21 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.collision.score.fixed import LIGHTEST_SHARE
 from pdlandau.collision.score.frame import Tilted
-from pdlandau.parallel.holders import Holders
+from pdlandau.parallel.ownership import Ownership
 
 
 def whiten_block(
-    points: Floats, weights: Floats, cloud: Tilted, factor: Floats, holders: Holders
+    points: Floats, weights: Floats, cloud: Tilted, factor: Floats, ownership: Ownership
 ) -> float:
     """As ``whiten_in_order``, with the particles in their own order."""
-    _, heaviest = holders.extremes(weights[None])
+    _, heaviest = ownership.extremes(weights[None])
     np.maximum(weights, LIGHTEST_SHARE * heaviest, out=cloud.weights)
-    np.subtract(points, holders.add_up(points @ weights)[:, None], out=cloud.points)
+    np.subtract(points, ownership.add_up(points @ weights)[:, None], out=cloud.points)
     for a, row in enumerate(cloud.points):
         for b in range(a):
-            factor[a, b] = holders.add_up(weights * row @ cloud.points[b])
+            factor[a, b] = ownership.add_up(weights * row @ cloud.points[b])
             row -= factor[a, b] * cloud.points[b]
-        factor[a, a] = math.sqrt(holders.add_up(weights * row @ row))
+        factor[a, a] = math.sqrt(ownership.add_up(weights * row @ row))
         if not factor[a, a] > 0:
             return math.nan
         row /= factor[a, a]
@@ -29,11 +29,16 @@ def whiten_block(
 
 
 def unwhiten_block(
-    scores: Floats, points: Floats, weights: Floats, factor: Floats, out: Floats, holders: Holders
+    scores: Floats,
+    points: Floats,
+    weights: Floats,
+    factor: Floats,
+    out: Floats,
+    ownership: Ownership,
 ) -> float:
     """As ``unwhiten``."""
-    scores -= holders.add_up(scores @ weights)[:, None]
-    defect = holders.add_up(scores * weights @ points.T) + np.eye(len(points))
+    scores -= ownership.add_up(scores @ weights)[:, None]
+    defect = ownership.add_up(scores * weights @ points.T) + np.eye(len(points))
     scores -= defect @ points
     np.matmul(np.linalg.inv(np.tril(factor)).T, scores, out=out)
     return float((defect**2).sum())

@@ -22,7 +22,7 @@ from pdlandau.collision.score.slab_mollifier import SlabMollifier
 from pdlandau.collision.score.stencil import Stencil, choose_stencil
 from pdlandau.compiled.workspace import scratch
 from pdlandau.parallel.blocks import BlockTeam
-from pdlandau.parallel.holders import Holders
+from pdlandau.parallel.ownership import Ownership
 from pdlandau.parallel.team import Team
 
 LIGHTEST_SHARE = 1e-12
@@ -61,11 +61,11 @@ _SAFETY = 24  # The score's error stays this far below the tolerance, which the 
 _QUADRATURE_SAFETY = 10  # The same for the error of the symmetric score's integral over the mesh.
 
 
-def _spread(points: Floats, weights: Floats, count: int, holders: Holders) -> float:
+def _spread(points: Floats, weights: Floats, count: int, ownership: Ownership) -> float:
     """The standard deviation along one axis, from a sample of a cloud of ``count`` points."""
     sample = sample_indices(count, _SPREAD_SAMPLE)
-    chosen = holders.columns(points, sample)
-    (shares,) = holders.columns(weights[None], sample)
+    chosen = ownership.columns(points, sample)
+    (shares,) = ownership.columns(weights[None], sample)
     shares /= shares.sum()
     deviations = chosen - (chosen @ shares)[:, None]
     variances = deviations**2 @ shares
@@ -73,7 +73,7 @@ def _spread(points: Floats, weights: Floats, count: int, holders: Holders) -> fl
 
 
 def _allowed_error(
-    points: Floats, weights: Floats, epsilon: float, tolerance: float, holders: Holders
+    points: Floats, weights: Floats, epsilon: float, tolerance: float, ownership: Ownership
 ) -> float:
     """The error in √ε F that keeps the velocity field within the tolerance.
 
@@ -83,8 +83,8 @@ def _allowed_error(
     if tolerance == 0:
         return 0.0
     dimension = len(points)
-    count = holders.total(len(weights))
-    spread = max(_spread(points, weights, count, holders) / math.sqrt(epsilon), _LEAST_SPREAD)
+    count = ownership.total(len(weights))
+    spread = max(_spread(points, weights, count, ownership) / math.sqrt(epsilon), _LEAST_SPREAD)
     # Particles sparser than their blobs have a rough score, however far they spread.
     particles_per_spread = count ** (1 / dimension) / _SPREADS_ACROSS
     for_smooth_data = min(spread, particles_per_spread)
@@ -168,23 +168,23 @@ def _score_of_block(
     stencil: Stencil,
     team: BlockTeam,
 ) -> Score:
-    holders = team.holders
+    ownership = team.ownership
     dimension, count = points.shape
-    box = holders.extremes(points)
+    box = ownership.extremes(points)
     prices = stencil.prices(dimension, math.sqrt(epsilon))
-    if suits_one_mesh(prices, *box, holders.total(count)):
+    if suits_one_mesh(prices, *box, ownership.total(count)):
         with team.stopwatch.phase("sorting"):
             mollifier = SlabMollifier(points, box, stencil, prices, team)
         return _score_in_order(mollifier, weights, tilt, stencil, dimension, team)
     score = _score_of_whole(
-        holders.whole(points),
-        holders.whole(weights[None])[0],
-        tilt and tilt.moved(holders.whole),
+        ownership.whole(points),
+        ownership.whole(weights[None])[0],
+        tilt and tilt.moved(ownership.whole),
         epsilon,
         stencil,
         team.sharing,
     )
-    return score._replace(values=holders.own_columns(score.values, count))
+    return score._replace(values=ownership.own_columns(score.values, count))
 
 
 def compute_score(
@@ -197,7 +197,7 @@ def compute_score(
     tilt: Tilt | None = None,
 ) -> Score:
     """The score of (d, N) points with positive weights. Only the antisymmetric one has a tilt."""
-    error = _allowed_error(points, weights, epsilon, tolerance, team.holders)
+    error = _allowed_error(points, weights, epsilon, tolerance, team.ownership)
     quadrature_error = tolerance / _QUADRATURE_SAFETY if symmetric else None
     stencil = choose_stencil(error, len(points), quadrature_error)
     if isinstance(team, BlockTeam):

@@ -91,10 +91,10 @@ def following_score(
     own_weights, squares, *tilted_rows = rows[dimension:]
     cloud = Tilted(rows[:dimension], *tilted_rows)
     factor = np.empty((dimension, dimension))
-    holders = team.holders
+    ownership = team.ownership
     if isinstance(team, BlockTeam):
         own_weights = weights
-        log_volume = whiten_block(points, weights, cloud, factor, holders)
+        log_volume = whiten_block(points, weights, cloud, factor, ownership)
     else:
         log_volume = whiten_in_order(points, weights, order, cloud, own_weights, factor)
     if math.isnan(log_volume):
@@ -109,7 +109,7 @@ def following_score(
     if orbits:
         symmetry.average(whitened.values, orbits, singles[:-1])
     scores = whitened.values
-    shell_entropy = add_shell_score(cloud.points, squares, own_weights, blurs, scores, holders)
+    shell_entropy = add_shell_score(cloud.points, squares, own_weights, blurs, scores, ownership)
     squared_defect = 0.0
     if degree > 1:
         group = orbits.matrices if orbits else np.eye(dimension)
@@ -118,7 +118,7 @@ def following_score(
         )
     values = np.empty_like(points)
     if isinstance(team, BlockTeam):
-        squared_defect += unwhiten_block(scores, cloud.points, weights, factor, values, holders)
+        squared_defect += unwhiten_block(scores, cloud.points, weights, factor, values, ownership)
     else:
         squared_defect += unwhiten(scores, cloud.points, own_weights, factor, order, values)
 

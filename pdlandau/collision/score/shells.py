@@ -17,7 +17,7 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.collision.score.frame import weighted_mean, weighted_sum
 from pdlandau.compiled.jit import inline, kernel
-from pdlandau.parallel.holders import Holders
+from pdlandau.parallel.ownership import Ownership
 
 # The g of 2V and of 3V: 0.6 of a Gaussian's s. From there on, the tilt of the blobs does better.
 _THICKEST = (0.6 * (2 - math.pi / 2), 0.6 * (3 - 8 / math.pi))
@@ -76,7 +76,12 @@ def _add_pull(
 
 
 def add_shell_score(
-    points: Floats, squares: Floats, weights: Floats, blurs: Blurs, scores: Floats, holders: Holders
+    points: Floats,
+    squares: Floats,
+    weights: Floats,
+    blurs: Blurs,
+    scores: Floats,
+    ownership: Ownership,
 ) -> float:
     """Add it to the (d, N) scores of whitened points with these |x|². Return δH.
 
@@ -84,4 +89,4 @@ def add_shell_score(
     """
     moments = np.empty(2)
     _take_radii(squares, weights, moments)
-    return _add_pull(points, squares, holders.add_up(moments), blurs, scores)
+    return _add_pull(points, squares, ownership.add_up(moments), blurs, scores)

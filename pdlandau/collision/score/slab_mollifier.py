@@ -110,5 +110,7 @@ class SlabMollifier:
         mesh = zeros("patch mesh", splines.mesh_shape(extent, 1))
         splines.spread(self._positions, charges[None], 0, len(charges), corner, mesh, stencil.order)
         self._add_overlaps(mesh)
-        heaviest = self._team.holders.extremes(charges[None])[1][0] if stencil.logarithmic else 1.0
+        heaviest = (
+            self._team.ownership.extremes(charges[None])[1][0] if stencil.logarithmic else 1.0
+        )
         read_blurred(mesh, corner, self._positions, stencil, self._scale, heaviest, out)

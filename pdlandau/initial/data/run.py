@@ -13,7 +13,7 @@ from pdlandau.keys.values import FilePath, NotNegative
 
 
 class EarlierSpecies(Protocol):
-    """``pdlandau.stages`` reads one from an output folder."""
+    """``pdlandau.problem.stages`` reads one from an output folder."""
 
     size: Size | None  # None for a Maxwellian.
     cloud_count: int

@@ -9,9 +9,8 @@ from pdlandau.case.reading import read_case
 from pdlandau.collision.pairs.direct import direct_sum
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.parallel.team import Team
-from pdlandau.preparation import prepare
+from pdlandau.problem.preparation import prepare
 from pdlandau.report.drawing import finish, panels, save
-from pdlandau.simulation.assembly import assemble
 from pdlandau.studies.benchmark.timing import fastest
 from pdlandau.studies.benchmark.workload import (
     COULOMB,
@@ -23,6 +22,7 @@ from pdlandau.studies.benchmark.workload import (
     Workload,
     random_case,
 )
+from pdlandau.system.assembly import assemble
 
 _TIMED_ROWS = 1024  # The whole direct sum in 3V would take minutes to time.
 _CURVE_COUNTS = (1000, 3000, 10_000, 30_000, 100_000, 300_000, 1_000_000)

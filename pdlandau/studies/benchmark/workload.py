@@ -9,7 +9,7 @@ from pdlandau.arrays import Floats
 from pdlandau.case.reading import read_case
 from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.serial import velocity_field
-from pdlandau.preparation import prepare
+from pdlandau.problem.preparation import prepare
 from pdlandau.studies.benchmark.baseline import baseline_pair_sum, baseline_score
 from pdlandau.studies.benchmark.timing import fastest, timed
 

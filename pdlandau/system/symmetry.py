@@ -12,7 +12,7 @@ import numpy as np
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.scheme import Orbits
 from pdlandau.initial.datum import MEANS, Group
-from pdlandau.problem import Problem
+from pdlandau.problem.problem import Problem
 
 _CANDIDATES = np.array(
     [

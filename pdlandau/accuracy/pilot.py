@@ -9,20 +9,20 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pdlandau.accuracy.coarser import on_coarser_lattices
+from pdlandau.accuracy.main_statistics import MainStatistic, main_statistics
 from pdlandau.arrays import Floats
 from pdlandau.case.schema import Case
 from pdlandau.chaos.points import Points
 from pdlandau.errors import BreakdownError
 from pdlandau.parallel.ranks import Ranks
-from pdlandau.preparation import STEP_TOLERANCE, prepare
-from pdlandau.problem import Problem
-from pdlandau.simulation.assembly import assemble
-from pdlandau.simulation.coarser import on_coarser_lattices
-from pdlandau.simulation.galerkin import GalerkinSystem
-from pdlandau.simulation.history import History
-from pdlandau.simulation.main_statistics import MainStatistic, main_statistics
+from pdlandau.problem.preparation import STEP_TOLERANCE, prepare
+from pdlandau.problem.problem import Problem
 from pdlandau.stepping.chebyshev import Chebyshev, stages_for
 from pdlandau.stepping.system import NotFiniteError, Point
+from pdlandau.system.assembly import assemble
+from pdlandau.system.history import History
+from pdlandau.system.sweep import GalerkinSystem
 
 # A pilot's cloud has a quarter of the particles, within these bounds.
 _FEWEST_PARTICLES = 64

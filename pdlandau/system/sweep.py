@@ -9,17 +9,17 @@ from pdlandau.arrays import Floats, even_block
 from pdlandau.chaos.expansion import Batch
 from pdlandau.collision.scheme import PARTICLES
 from pdlandau.parallel.team import Team
-from pdlandau.simulation.invariants import restore_invariants
-from pdlandau.simulation.node import BY_PRODUCTS, ENTROPY, NodeField, NodeRates
-from pdlandau.simulation.norms import Norms
-from pdlandau.simulation.state import StateSpace
-from pdlandau.simulation.teamwork import RatesAt, rates_of_share
 from pdlandau.stepping.system import Evaluation, NotFiniteError, Point
+from pdlandau.system.invariants import restore_invariants
+from pdlandau.system.layouts import RatesAt, rates_of_share
+from pdlandau.system.norms import Norms
+from pdlandau.system.rates import BY_PRODUCTS, ENTROPY, NodeField, NodeRates
+from pdlandau.system.state import StateSpace
 from pdlandau.terms import maxwellians
 
 _ALONE = Team()
 
-# From a batch's (nodes, rows, block) values, its rates. It fills in the ledger and the by-products.
+# From a batch's (nodes, rows, block) values, its rates. It fills in tallies and by-products.
 BatchRates = Callable[[Floats, Batch, Floats, Floats], Floats]
 
 
@@ -47,7 +47,7 @@ class GalerkinSystem:
         return restore_invariants(self.space, state, start, together)
 
     def _all_at_once(
-        self, values: Floats, batch: Batch, ledger: Floats, by_products: Floats
+        self, values: Floats, batch: Batch, tallies: Floats, by_products: Floats
     ) -> Floats:
         """This rank's block of the rates at a batch's nodes, of which each rank takes a share."""
         space = self.space
@@ -63,13 +63,13 @@ class GalerkinSystem:
             nodes = slice(batch.nodes.start + start, batch.nodes.start + stop)
             found = self.field.rates(nodes, points[start:stop], _ALONE)
             rates[start:stop] = found.particles
-            ledger[:, nodes] = found.ledger
+            tallies[:, nodes] = found.tallies
             by_products[:, nodes] = found.by_products
         self.method = maxwellians.METHOD
         return ranks.add_up(rates)[..., block]
 
     def _in_turns(
-        self, rates_at: RatesAt, values: Floats, batch: Batch, ledger: Floats, by_products: Floats
+        self, rates_at: RatesAt, values: Floats, batch: Batch, tallies: Floats, by_products: Floats
     ) -> Floats:
         """This rank's block of the rates at a batch's nodes, which the groups take in turns."""
         space = self.space
@@ -81,7 +81,7 @@ class GalerkinSystem:
                 part = None
             elif found := rates_of_share(rates_at, self.field, node, points, grouping.team):
                 part = found.particles
-                ledger[:, node] = found.ledger
+                tallies[:, node] = found.tallies
                 by_products[:, node] = found.by_products
                 self.method = found.method if node == 0 else self.method
             else:
@@ -94,25 +94,25 @@ class GalerkinSystem:
         """Project the rates over all nodes. ``batch_rates`` gets the states' particles, stacked."""
         space = self.space
         rate = space.zeros()
-        ledger = space.ledger(rate)
-        by_products = np.zeros((BY_PRODUCTS, *ledger.shape[1:3]))
+        tallies = space.tallies(rate)
+        by_products = np.zeros((BY_PRODUCTS, *tallies.shape[1:3]))
         for batch in space.batches:
             parts = [space.at_nodes(state, batch) for state in states]
             values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-            rates = batch_rates(values, batch, ledger, by_products)
+            rates = batch_rates(values, batch, tallies, by_products)
             space.add_rates(rates, batch, rate)
         space.finish_rates(rate)
 
-        # One message carries the ledger, the by-products and the wish to stop.
-        message = np.concatenate([ledger.ravel(), by_products.ravel(), [self.should_stop()]])
+        # One message carries the tallies, the by-products and the wish to stop.
+        message = np.concatenate([tallies.ravel(), by_products.ravel(), [self.should_stop()]])
         totals = space.ranks.add_up(message)
         self.evaluations += 1
         if totals[-1]:
             raise Interrupted
         if not np.isfinite(totals).all():
             raise NotFiniteError
-        ledger[...] = totals[: ledger.size].reshape(ledger.shape)
-        return Evaluation(rate, totals[ledger.size : -1].reshape(by_products.shape))
+        tallies[...] = totals[: tallies.size].reshape(tallies.shape)
+        return Evaluation(rate, totals[tallies.size : -1].reshape(by_products.shape))
 
     def evaluate(self, state: Floats) -> Evaluation:
         if self.field.takes_many_nodes:

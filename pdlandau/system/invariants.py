@@ -1,21 +1,21 @@
-"""The projection that gives a step exactly the energy that the ledger says it has.
+"""The projection that gives a step exactly the energy that the tallies say it has.
 
 A Runge–Kutta step keeps every linear invariant. So it keeps the momentum, and also the total of
-the energies in the ledger, less the budget. The particles' own energy is quadratic, and errs by
+the energies in the tallies, less the budget. The particles' own energy is quadratic, and errs by
 the step's truncation error. A stretch about the mean removes that, and leaves the momentum alone.
 """
 
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.simulation.state import BUDGET, GAINED, Moments, StateSpace
+from pdlandau.system.state import BUDGET, GAINED, Moments, StateSpace
 
 # Of the thermal energy, in one step. A larger imbalance is a wrong budget, and must show as drift.
 _ROUND_OFF = 1e-11
 
 
 def _balanced_gains(space: StateSpace, entries: Floats, thermal: Floats) -> Floats:
-    """The gains in a step's ledger entries, without the round-off by which they miss the budget.
+    """The gains in a step's tallies entries, without the round-off by which they miss the budget.
 
     That grows with the step's length, and would add up over a long run at equilibrium.
     """
@@ -76,7 +76,7 @@ def restore_invariants(space: StateSpace, state: Floats, start: Floats, together
     """
     before = space.moments(start)
     variances = before.variances.sum(-1)
-    gains = _balanced_gains(space, space.ledger(state) - space.ledger(start), variances / 2)
+    gains = _balanced_gains(space, space.tallies(state) - space.tallies(start), variances / 2)
     wanted_means, wanted_variances = _after_gaining(before.means, variances, gains)
 
     now = space.moments(state)

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.special import xlogy
 
 from pdlandau.arrays import Floats, Nodes
-from pdlandau.clouds import Clouds
 from pdlandau.collision import sums, symmetry
+from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.field import cloud_score
 from pdlandau.collision.scheme import FIXED, MAXWELLIAN, PARTICLES, Cloud, Orbits, Scheme, Score
 from pdlandau.parallel.blocks import BlockTeam
 from pdlandau.parallel.team import Team
-from pdlandau.simulation.maxwellian_clouds import maxwellian_score, shift_and_stretch
-from pdlandau.simulation.state import BUDGET, GAINED
+from pdlandau.system.maxwellian_clouds import maxwellian_score, shift_and_stretch
+from pdlandau.system.state import BUDGET, GAINED
 from pdlandau.terms.term import NodeState, Term
 
 # The rows of a node's by-products.
@@ -29,7 +29,7 @@ class NodeRates(NamedTuple):
     """This rank's part of each array. At several nodes, an axis over them precedes the clouds."""
 
     particles: Floats  # (d, N)
-    ledger: Floats  # (2, clouds, d + 1)
+    tallies: Floats  # (2, clouds, d + 1)
     by_products: Floats  # (BY_PRODUCTS, clouds)
     method: str
 
@@ -74,7 +74,7 @@ class NodeField:
                 species=int(self.clouds.species[k]),
                 model=model,
                 orbits=self.orbits[k],
-                holders=team.holders,
+                ownership=team.ownership,
                 score_degree=int(self.clouds.degrees[k]),
             )
             for k, (members, model) in enumerate(zip(self.clouds.slices, self.models, strict=True))
@@ -93,7 +93,7 @@ class NodeField:
     def _sum_of_terms(self, state: NodeState) -> NodeRates:
         *nodes, dimension, _ = state.clouds[0].points.shape
         rates = np.zeros((*nodes, dimension, len(self.clouds.weights)))
-        ledger = np.zeros((2, *nodes, len(self.clouds), dimension + 1))
+        tallies = np.zeros((2, *nodes, len(self.clouds), dimension + 1))
         scoring = ", ".join(dict.fromkeys(score.method for score in state.scores if score.method))
         methods = [scoring and f"score: {scoring}"]
         for term in self.terms:
@@ -105,18 +105,18 @@ class NodeField:
                     rates[..., members] += rate
                 methods.append(contribution.method)
             if enters_budget:
-                ledger[BUDGET, ..., :-1] += contribution.momentum
-                ledger[BUDGET, ..., -1] += contribution.energy
+                tallies[BUDGET, ..., :-1] += contribution.momentum
+                tallies[BUDGET, ..., -1] += contribution.energy
 
         by_products = np.empty((BY_PRODUCTS, *nodes, len(self.clouds)))
         for k in range(len(self.clouds)):
-            self._settle(state, k, rates, ledger[:, ..., k, :], by_products[..., k])
+            self._settle(state, k, rates, tallies[:, ..., k, :], by_products[..., k])
         if orbits := next(filter(None, self.orbits), None):
             methods.append(f"a symmetry of order {len(orbits.matrices)}")
-        return NodeRates(rates, ledger, by_products, "; ".join(filter(None, methods)))
+        return NodeRates(rates, tallies, by_products, "; ".join(filter(None, methods)))
 
     def _settle(
-        self, state: NodeState, k: int, rates: Floats, ledger: Floats, by_products: Floats
+        self, state: NodeState, k: int, rates: Floats, tallies: Floats, by_products: Floats
     ) -> None:
         """Make cloud k's rates fit its symmetry and its model, and enter what they give it."""
         cloud = state.clouds[k]
@@ -124,7 +124,7 @@ class NodeField:
         members = self.clouds.slices[k]
         if cloud.orbits:
             symmetry.average(rates, cloud.orbits, cloud.orbits.order + members.start)
-        found = np.empty((*cloud.points.shape[:-2], ledger.shape[-1] + 1))
+        found = np.empty((*cloud.points.shape[:-2], tallies.shape[-1] + 1))
         sums.gains(
             _by_node(rates),
             _by_node(cloud.points),
@@ -137,10 +137,10 @@ class NodeField:
         by_products[DISSIPATION] = -cloud.density * found[..., -1]
         by_products[DEFECT] = score.defect * (state.team.rank == 0)
         if cloud.model == FIXED:  # What a bath receives leaves the plasma.
-            ledger[BUDGET] -= found[..., :-1]
+            tallies[BUDGET] -= found[..., :-1]
             rates[..., members] = 0.0
             return
-        ledger[GAINED] = found[..., :-1]
+        tallies[GAINED] = found[..., :-1]
         if cloud.model == MAXWELLIAN and self.has_own_terms:
             rates[..., members] = shift_and_stretch(cloud, rates[..., members])
 
@@ -177,7 +177,7 @@ def _make_discrete(
     """Add to the score the multiple of ``change`` that makes it account for the entropy change."""
     weighted = cloud.weights * change
     products = np.array([np.vdot(weighted, score.values), np.vdot(weighted, change)])
-    accounted, square = cloud.holders.add_up(products)
+    accounted, square = cloud.ownership.add_up(products)
     defect = entropy_change - accounted
     # Dividing round-off by a tiny step would stall the solver, so that much is ignored.
     excess = abs(defect) - round_off

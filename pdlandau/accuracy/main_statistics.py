@@ -8,8 +8,8 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import LEAST_OF_LARGEST
 from pdlandau.collision.scheme import FIXED
-from pdlandau.diagnostics import collisional_gains
-from pdlandau.problem import Problem
+from pdlandau.problem.problem import Problem
+from pdlandau.storage.diagnostics import collisional_gains
 
 _LEAST_OF_SIZE = 1e-5  # A spread counts as at least this share of the quantity itself.
 

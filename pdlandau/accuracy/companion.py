@@ -10,20 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdlandau.accuracy.coarser import on_coarser_lattices
 from pdlandau.arrays import Floats
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.chaos.points import Points
 from pdlandau.collision.scheme import FIXED
-from pdlandau.diagnostics import ParticleError, collisional_gains
 from pdlandau.initial.datum import DEFAULT_COUNT
 from pdlandau.parallel.ranks import Ranks
-from pdlandau.preparation import STEP_TOLERANCE, prepare
-from pdlandau.problem import Problem
-from pdlandau.simulation.assembly import assemble, make_integrator
-from pdlandau.simulation.coarser import on_coarser_lattices
-from pdlandau.simulation.history import History
+from pdlandau.problem.preparation import STEP_TOLERANCE, prepare
+from pdlandau.problem.problem import Problem
 from pdlandau.stepping.system import Point
+from pdlandau.storage.diagnostics import ParticleError, collisional_gains
+from pdlandau.system.assembly import assemble, make_integrator
+from pdlandau.system.history import History
 
 _COARSENING = 4
 _COARSEST_TOLERANCE = 1e-2

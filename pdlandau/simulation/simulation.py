@@ -3,16 +3,16 @@
 from pdlandau.arrays import Floats
 from pdlandau.errors import BreakdownError, StoppedEarly, StorageError
 from pdlandau.parallel.ranks import Ranks
-from pdlandau.problem import Problem
-from pdlandau.simulation.assembly import assemble, make_integrator
+from pdlandau.problem.problem import Problem
 from pdlandau.simulation.console import Silent
-from pdlandau.simulation.galerkin import Interrupted
 from pdlandau.simulation.observer import Observer
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.stepping.stability import euler_warning, spectral_radius
 from pdlandau.stepping.system import Memory, NotFiniteError, Point
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.reader import StoredState
+from pdlandau.system.assembly import assemble, make_integrator
+from pdlandau.system.sweep import Interrupted
 
 
 class Simulation:
@@ -58,7 +58,7 @@ class Simulation:
         state = space.zeros()
         try:
             space.particles(state)[...] = stored.particles(space.start, space.stop)
-            space.ledger(state)[...] = stored.ledger()
+            space.tallies(state)[...] = stored.tallies()
         except StorageError as error:
             # Rank 0 has read it all, so this rank may be alone in failing.
             space.ranks.abort(f"error: {error}")

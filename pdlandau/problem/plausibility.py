@@ -10,7 +10,7 @@ from pdlandau.initial.moments import group_moments
 from pdlandau.plasma.constants import LIGHT_SPEED
 from pdlandau.plasma.coulomb_log import KEY
 from pdlandau.plasma.thermals import Thermals, exchange_rates, friction_rates
-from pdlandau.problem import Problem
+from pdlandau.problem.problem import Problem
 
 # Of ⟨|v|²⟩/c². It is T = 0.05 m c², where relativity changes the rates by about a tenth.
 _RELATIVISTIC = 0.15

@@ -10,7 +10,7 @@ from pdlandau.collision.scheme import PARTICLES
 from pdlandau.compiled.workspace import scratch
 from pdlandau.parallel.blocks import BlockTeam
 from pdlandau.parallel.team import Team
-from pdlandau.simulation.node import NodeField, NodeRates
+from pdlandau.system.rates import NodeField, NodeRates
 
 LEAST_CLOUD_IN_BLOCKS = 25_000
 """A smaller cloud takes less time to gather than to deal out in slabs."""
@@ -37,7 +37,7 @@ def _safely(
 ) -> NodeRates | None:
     # The kernels index memory by position, so they must never see NaN.
     is_tame = points.min(initial=0.0) > -_FASTEST and points.max(initial=0.0) < _FASTEST
-    if not team.holders.total(int(not is_tame)):
+    if not team.ownership.total(int(not is_tame)):
         with contextlib.suppress(np.linalg.LinAlgError):  # A cloud has been squeezed flat.
             return rates_at(field, node, points, team)
     return None
@@ -57,7 +57,7 @@ def rates_of_share(
     if stays_in_blocks(field, team):
         blocks = BlockTeam(team)
         found = _safely(rates_at, field.between(start, stop), node, share, blocks)
-        if found and not blocks.holders.has_gathered:
+        if found and not blocks.ownership.has_gathered:
             return found._replace(method=f"{found.method}; {IN_SLABS}")
         return found
     whole = scratch("all particles", (len(share), count))

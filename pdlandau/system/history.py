@@ -5,13 +5,13 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.case.parameters import mass_unit
 from pdlandau.collision.scheme import FIXED
-from pdlandau.diagnostics import conservation_drift
 from pdlandau.plasma.thermals import Thermals
-from pdlandau.problem import Problem
-from pdlandau.simulation.galerkin import GalerkinSystem
-from pdlandau.simulation.node import DEFECT, DISSIPATION, ENTROPY
-from pdlandau.simulation.state import BUDGET, Moments
+from pdlandau.problem.problem import Problem
 from pdlandau.stepping.system import Point
+from pdlandau.storage.diagnostics import conservation_drift
+from pdlandau.system.rates import DEFECT, DISSIPATION, ENTROPY
+from pdlandau.system.state import BUDGET, Moments
+from pdlandau.system.sweep import GalerkinSystem
 
 
 class History:
@@ -79,7 +79,7 @@ class History:
         field = self._system.field
         entropies = point.evaluation.by_products[ENTROPY].copy()
         baths = np.array(field.models) == FIXED
-        received = -self._space.ledger(point.state)[BUDGET][:, baths]
+        received = -self._space.tallies(point.state)[BUDGET][:, baths]
         heats = received[..., -1] - (received[..., :-1] * moments.means[:, baths]).sum(axis=2)
         entropies[:, baths] -= heats / moments.variances[:, baths].mean(axis=2)
         return field.total_entropies(entropies)
@@ -89,7 +89,7 @@ class History:
         clouds = self._space.clouds
         moments = self._space.moments(point.state)
         means, variances = moments.of_species(clouds)
-        budget = clouds.species_means(self._space.ledger(point.state)[BUDGET])
+        budget = clouds.species_means(self._space.tallies(point.state)[BUDGET])
         by_products = point.evaluation.by_products
         masses = self._masses
         case_masses = masses / self._mass_unit

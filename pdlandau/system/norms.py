@@ -3,8 +3,8 @@
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.simulation.state import GAINED, StateSpace
 from pdlandau.stepping.system import Metric
+from pdlandau.system.state import GAINED, StateSpace
 
 _TAIL_WEIGHT = 0.01  # In the error norm, so that the lightest particles cannot go astray unseen.
 _DRIFT_WEIGHT = 0.2  # Friction damps the errors of a flow, so they do not add up over the steps.
@@ -59,7 +59,7 @@ class Norms:
         rows = expansion.node_count if expansion.is_collocation else 1
         self._terms = rows * space.dimension * moving
         self._flow_weights: Floats | None = None
-        if drifts is not None and space.ranks.rank == 0:  # Every rank has the whole ledger.
+        if drifts is not None and space.ranks.rank == 0:  # Every rank has all tallies.
             self._flow_weights = (_DRIFT_WEIGHT / drifts[..., None]) ** 2 / expansion.node_count
         self._even = space.by_particle(1 / space.clouds.counts)
 
@@ -78,7 +78,7 @@ class Norms:
         return species_variances if self._fixed_variances is None else self._fixed_variances
 
     def _transformed(self, matrices: Floats, vector: Floats) -> Floats:
-        """The vector with each cloud's particles multiplied by its matrix, and no ledger."""
+        """The vector with each cloud's particles multiplied by its matrix, and no tallies."""
         space = self._space
         product = space.zeros()
         for cloud, members in enumerate(space.members):
@@ -95,8 +95,8 @@ class Norms:
             weighed = self._transformed(precisions, vector)
             self._space.particles(weighed)[...] *= weights
             if flow_weights is not None:
-                flows = self._space.ledger(vector)[GAINED, ..., :-1]
-                self._space.ledger(weighed)[GAINED, ..., :-1] = flow_weights * flows
+                flows = self._space.tallies(vector)[GAINED, ..., :-1]
+                self._space.tallies(weighed)[GAINED, ..., :-1] = flow_weights * flows
             return weighed
 
         return Metric(weigh, self._space.ranks.add_up)

@@ -5,19 +5,19 @@ import numpy as np
 from pdlandau.arrays import Floats, Integers
 
 
-class Holders:
-    """One rank has the whole set. ``BlockHolders`` extends it to a block on each of several."""
+class Ownership:
+    """One rank has the whole set. ``BlockOwnership`` extends it to a block on each of several."""
 
     def add_up(self, values: Floats) -> Floats:
-        """From a sum over the particles held here, that over all."""
+        """The sum over all particles, from the sum over the particles that this rank owns."""
         return values
 
-    def before(self, values: Floats) -> Floats:
-        """From such a sum, that over the particles that come before these."""
+    def exclusive_scan(self, values: Floats) -> Floats:
+        """The sum of ``values`` over the ranks below this one, as MPI_Exscan gives it."""
         return np.zeros_like(values)
 
     def total(self, count: int) -> int:
-        """From the number of particles held here, that of all."""
+        """The number of all particles, from the number that this rank owns."""
         return count
 
     def extremes(self, rows: Floats) -> tuple[Floats, Floats]:
@@ -29,4 +29,4 @@ class Holders:
         return rows.take(indices, axis=1)
 
 
-ONE_HOLDER = Holders()
+ONE_OWNER = Ownership()

@@ -16,7 +16,7 @@ from pdlandau.case.rules import build_expansion
 from pdlandau.case.schema import Case
 from pdlandau.case.species import Member
 from pdlandau.chaos.expansion import Expansion
-from pdlandau.clouds import Clouds
+from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import HIGHEST_SCORE_DEGREE
 from pdlandau.errors import InputError
 from pdlandau.initial.datum import DEFAULT_COUNT, MEANS, Group, Population, Request
@@ -33,9 +33,9 @@ from pdlandau.initial.placement.lattice import LatticeStyle
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
 from pdlandau.plasma.thermals import Thermals
-from pdlandau.plausibility import refuse_faster_than_light, start_warnings
-from pdlandau.problem import Problem
-from pdlandau.stages import attach_earlier_runs
+from pdlandau.problem.plausibility import refuse_faster_than_light, start_warnings
+from pdlandau.problem.problem import Problem
+from pdlandau.problem.stages import attach_earlier_runs
 
 _DEFAULT_DIMENSION = 2
 STEP_TOLERANCE = 1e-4

@@ -11,7 +11,7 @@ from pdlandau.case.parameters import Parameters
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.chaos.tensor import TensorExpansion
-from pdlandau.clouds import Clouds
+from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import Scheme
 from pdlandau.initial.datum import Group
 from pdlandau.keys.sites import Sites

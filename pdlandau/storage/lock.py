@@ -1,6 +1,6 @@
 """One job at a time in an output folder, without file locks, which NFS may lack.
 
-The owner creates a claim file and touches it every second. A claim from this host is judged by
+The owner creates a lock file and touches it every second. A lock from this host is judged by
 whether its process lives; one from another host, by watching for that heartbeat, so that no two
 clocks need to agree.
 """
@@ -19,23 +19,23 @@ import psutil
 
 from pdlandau.errors import InputError, StorageError
 
-CLAIM_NAME = ".pdlandau-claim"
+LOCK_NAME = ".pdlandau-claim"
 HEARTBEAT_SECONDS = 1.0
-SILENT_SECONDS = 15.0  # A claim without a heartbeat for this long is dead, even on a slow NFS.
-_UNREADABLE_SECONDS = 2 * HEARTBEAT_SECONDS  # Time for an owner to finish writing its claim.
+SILENT_SECONDS = 15.0  # A lock without a heartbeat for this long is dead, even on a slow NFS.
+_UNREADABLE_SECONDS = 2 * HEARTBEAT_SECONDS  # Time for an owner to finish writing its lock.
 _APPEARING_SECONDS = 5.0
 _LOOK_SECONDS = HEARTBEAT_SECONDS / 4
 _SAME_START_SECONDS = 2  # The time of the boot is known only to a second.
-_MOST_CLAIM_BYTES = 4096  # Far more than a claim has.
+_MOST_LOCK_BYTES = 4096  # Far more than a lock has.
 
 
 class _Owner(NamedTuple):
-    """The keys of a claim file."""
+    """The keys of a lock file."""
 
     host: str
     pid: int
     started: float | None = None  # Tells the owner from a later process with its number.
-    token: str = ""  # Tells two claims of one process apart.
+    token: str = ""  # Tells two locks of one process apart.
 
 
 class _Sighting(NamedTuple):
@@ -70,10 +70,10 @@ def _parse_owner(content: bytes) -> _Owner | None:
 
 
 def _look(path: Path) -> _Sighting | None:
-    """The claim, if there is one. Opening the file makes NFS fetch it afresh."""
+    """The lock, if there is one. Opening the file makes NFS fetch it afresh."""
     try:
         with path.open("rb") as stream:
-            content = stream.read(_MOST_CLAIM_BYTES)
+            content = stream.read(_MOST_LOCK_BYTES)
             heartbeat = os.fstat(stream.fileno()).st_mtime_ns
     except FileNotFoundError:
         return None
@@ -108,23 +108,23 @@ def _describe(owner: _Owner | None) -> str:
 
 
 def appears(folder: Path, token: str) -> bool:
-    """Whether this process can see the claim with that token, given time for NFS to show it."""
+    """Whether this process can see the lock with that token, given time for NFS to show it."""
     deadline = time.monotonic() + _APPEARING_SECONDS
     while time.monotonic() < deadline:
         for each in (*folder.parents[::-1], folder):  # Opening a folder makes NFS look afresh.
             with contextlib.suppress(OSError):
                 os.scandir(each).close()
         with contextlib.suppress(OSError):
-            seen = _look(folder / CLAIM_NAME)
+            seen = _look(folder / LOCK_NAME)
             if seen and seen.owner and seen.owner.token == token:
                 return True
         time.sleep(_LOOK_SECONDS)
     return False
 
 
-class Claim:
+class FolderLock:
     def __init__(self, folder: Path) -> None:
-        self._path = folder / CLAIM_NAME
+        self._path = folder / LOCK_NAME
         self.token = uuid.uuid4().hex
         self._owner = _Owner(_host(), os.getpid(), _started(os.getpid()), self.token)
         self._released = threading.Event()

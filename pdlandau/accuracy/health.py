@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from pdlandau.accuracy.main_statistics import main_statistics
 from pdlandau.arrays import Floats, Integers
 from pdlandau.case.schema import Case
 from pdlandau.chaos.statistic import LARGE_ERROR, SOLVER_NOISE, Statistic
-from pdlandau.diagnostics import ParticleError, truncation_warning
-from pdlandau.problem import Problem
-from pdlandau.simulation.main_statistics import main_statistics
+from pdlandau.problem.problem import Problem
+from pdlandau.storage.diagnostics import ParticleError, truncation_warning
 
 ENERGY_DRIFT_LIMIT = 0.01
 _ESTIMATE_SLACK = 3  # The error estimates are good to this factor.

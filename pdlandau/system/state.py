@@ -5,7 +5,7 @@ A state is one flat array, which holds:
 - the particles, (rows, d, block). The rows are the chaos coefficients. When there are as many
   nodes as modes they are the values at the nodes instead: the same scheme without the
   transforms, whose round-off would swamp the far nodes of an unbounded input;
-- the ledger, (2, nodes, clouds, d + 1), whole on every rank. It holds momentum and energy per
+- the tallies, (2, nodes, clouds, d + 1), whole on every rank. They hold momentum and energy per
   unit mass since t = 0: first what each cloud has gained, and then the part of that which the
   terms have brought in from outside the plasma.
 """
@@ -21,8 +21,8 @@ from scipy.linalg import cho_factor, cho_solve
 
 from pdlandau.arrays import Floats
 from pdlandau.chaos.expansion import Batch, Expansion
-from pdlandau.clouds import Clouds
 from pdlandau.collision import sums
+from pdlandau.collision.clouds import Clouds
 from pdlandau.compiled.workspace import scratch
 from pdlandau.parallel.ranks import Ranks
 
@@ -73,21 +73,21 @@ class StateSpace:
         ]
         self._edges = np.minimum([0, *(own.stop for own in self.members)], len(self.weights))
         self.shape = (expansion.mode_count, dimension, self.stop - self.start)
-        self.ledger_shape = (2, expansion.node_count, len(clouds), dimension + 1)
+        self.tally_shape = (2, expansion.node_count, len(clouds), dimension + 1)
         self.mass_shares: Floats = mass_densities / mass_densities.sum(axis=1, keepdims=True)
         self._particle_size = math.prod(self.shape)
         self._known_moments: list[tuple[weakref.ref[Floats], Moments]] = []
 
     def zeros(self) -> Floats:
-        return np.zeros(self._particle_size + math.prod(self.ledger_shape))
+        return np.zeros(self._particle_size + math.prod(self.tally_shape))
 
     def particles(self, state: Floats) -> Floats:
         """A view of the state's (rows, d, block) particles."""
         return state[: self._particle_size].reshape(self.shape)
 
-    def ledger(self, state: Floats) -> Floats:
-        """A view of the state's ledger."""
-        return state[self._particle_size :].reshape(self.ledger_shape)
+    def tallies(self, state: Floats) -> Floats:
+        """A view of the state's tallies."""
+        return state[self._particle_size :].reshape(self.tally_shape)
 
     @functools.cached_property
     def batches(self) -> list[Batch]:
@@ -115,7 +115,7 @@ class StateSpace:
         return self.expansion.to_modes(particles) if self.expansion.is_collocation else particles
 
     def project(self, velocities: Callable[[slice, int, int], Floats]) -> Floats:
-        """The state with these velocities(nodes, start, stop), and an empty ledger."""
+        """The state with these velocities(nodes, start, stop), and tallies of zero."""
         state = self.zeros()
         for batch in self.batches:
             self._add_projection(velocities(batch.nodes, self.start, self.stop), batch, state)

@@ -9,16 +9,16 @@ from pdlandau.case.numerics import Time
 from pdlandau.collision.scheme import FIXED, Cloud
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.plasma.thermals import Thermals, friction_rates
-from pdlandau.problem import Problem
-from pdlandau.simulation.galerkin import GalerkinSystem
-from pdlandau.simulation.node import NodeField
-from pdlandau.simulation.norms import Norms
-from pdlandau.simulation.state import StateSpace
-from pdlandau.simulation.symmetry import find_orbits
+from pdlandau.problem.problem import Problem
 from pdlandau.stepping.chebyshev import Chebyshev
 from pdlandau.stepping.fixed import Euler
 from pdlandau.stepping.midpoint import Midpoint
 from pdlandau.stepping.system import Integrator, System
+from pdlandau.system.norms import Norms
+from pdlandau.system.rates import NodeField
+from pdlandau.system.state import StateSpace
+from pdlandau.system.sweep import GalerkinSystem
+from pdlandau.system.symmetry import find_orbits
 
 _LEAST_DRIFT = 1e-6  # In thermal speeds. A lattice left to itself drifts about as fast.
 

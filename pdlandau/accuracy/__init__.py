@@ -1,0 +1,1 @@
+"""How wrong a run is: its companion, the pilots that choose modes, and its warnings."""

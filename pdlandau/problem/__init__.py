@@ -1,0 +1,1 @@
+"""A case made ready to run: its numbers at the nodes, its particles, and their plausibility."""
