@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-Nodes = int | slice
-"""One quadrature node, or several. Arrays at several have a leading axis over them."""
+NodeIndex = int | slice | None
+"""Into the nodes of a batch: one node, or several. None makes one node a batch of one."""
 
 
 def even_edges(count: int, parts: int) -> Integers:
@@ -31,3 +31,8 @@ def slices_of(counts: Iterable[int]) -> list[slice]:
     """The consecutive slices of these lengths."""
     edges = itertools.accumulate(counts, initial=0)
     return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
+
+
+def stack_nodes(arrays: list[Floats]) -> Floats:
+    """Join arrays along a new first axis. A single array, which may be large, is not copied."""
+    return arrays[0][None] if len(arrays) == 1 else np.array(arrays)

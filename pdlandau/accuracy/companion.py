@@ -4,6 +4,7 @@ The measure is the miss: the largest error in any temperature, along any axis, a
 in any species, over the largest change in any of them. In an electric field the current counts too.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from pdlandau.initial.datum import DEFAULT_COUNT
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.problem.preparation import STEP_TOLERANCE, prepare
 from pdlandau.problem.problem import Problem
+from pdlandau.stepping.loop import march
 from pdlandau.stepping.system import Point
 from pdlandau.storage.diagnostics import ParticleError, collisional_gains
 from pdlandau.system.assembly import assemble, make_integrator
@@ -99,13 +101,12 @@ def _records(
     """Solve a problem in memory. Rank 0 gets its history at these times."""
     system, state = assemble(problem, ranks)
     system.should_stop = should_stop
-    history = History.of(problem, system)
+    history = History(problem, system)
     integrator = make_integrator(system, problem.case.time)
-    point = Point(0.0, state, system.evaluate(state))
-    for time in times:
-        while point.time < time:
-            point = integrator.advance(point, time)
-        history.record(point, system.evaluations)
+    start = Point(0.0, state, system.evaluate(0.0, state))
+    for point in itertools.chain([start], march(integrator, start, times)):
+        if point.time in times:
+            history.record(point, system.evaluations)
     return history.arrays()
 
 

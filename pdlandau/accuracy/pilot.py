@@ -19,6 +19,7 @@ from pdlandau.parallel.ranks import Ranks
 from pdlandau.problem.preparation import STEP_TOLERANCE, prepare
 from pdlandau.problem.problem import Problem
 from pdlandau.stepping.chebyshev import Chebyshev, stages_for
+from pdlandau.stepping.loop import march
 from pdlandau.stepping.system import NotFiniteError, Point
 from pdlandau.system.assembly import assemble
 from pdlandau.system.history import History
@@ -27,9 +28,7 @@ from pdlandau.system.sweep import GalerkinSystem
 # A pilot's cloud has a quarter of the particles, within these bounds.
 _FEWEST_PARTICLES = 64
 _MOST_PARTICLES = 200
-_RADIUS_MARGIN = (
-    1.6  # Later nodes may be this much stiffer than those that the steps were planned on.
-)
+_RADIUS_MARGIN = 1.6  # Later nodes may be this much stiffer than the ones planned for.
 _LARGEST_ERROR = 10  # In tolerances. Beyond it, a step does not suit a node, and all are replanned.
 _MOST_PLANS = 4
 # The steps' tolerance, over the rule's. A driven current rings at that level, unlike a temperature.
@@ -46,6 +45,25 @@ def _pilot_case(case: Case) -> Case:
     share = _AT_REST if case.is_at_rest else _DRIVEN
     pilot.time.tolerance = min(share * case.chaos.tolerance, 10 * STEP_TOLERANCE)
     return pilot
+
+
+class _UnsuitableStepError(Exception):
+    """A planned step errs too much at a new node."""
+
+
+class _Replay:
+    """An integrator that takes the planned steps, each of which is its end and its stages."""
+
+    def __init__(self, integrator: Chebyshev, steps: Floats) -> None:
+        self._integrator = integrator
+        self._steps = iter(steps.tolist())
+
+    def advance(self, point: Point, target: float) -> Point:
+        time, stages = next(self._steps)
+        following, error = self._integrator.attempt(point, time, int(stages))
+        if following is None or error > _LARGEST_ERROR:
+            raise _UnsuitableStepError
+        return following
 
 
 class Pilot:
@@ -69,7 +87,7 @@ class Pilot:
         assert self._case.time.tolerance
         integrator = Chebyshev(system, self._case.time.tolerance)
         try:
-            return problem, system, integrator, Point(0.0, state, system.evaluate(state))
+            return problem, system, integrator, Point(0.0, state, system.evaluate(0.0, state))
         except NotFiniteError:
             raise BreakdownError(
                 "the field is not finite at a node of the sparse rule. Narrow the inputs' "
@@ -79,27 +97,23 @@ class Pilot:
     def _plan(self, points: Floats) -> None:
         _, _, integrator, point = self._start(points)
         steps = []
-        for target in self._case.snapshot_times:
-            while point.time < target:
-                following = integrator.advance(point, target)
-                radius = _RADIUS_MARGIN * following.memory.radius
-                steps.append((following.time, stages_for(following.time - point.time, radius)))
-                point = following
+        for following in march(integrator, point, self._case.snapshot_times):
+            radius = _RADIUS_MARGIN * following.memory.radius
+            steps.append((following.time, stages_for(following.time - point.time, radius)))
+            point = following
         self.steps = np.reshape(steps, (-1, 2))
 
     def _replay(self, points: Floats) -> list[MainStatistic] | None:
         """None if a step does not suit these points."""
         problem, system, integrator, point = self._start(points)
-        history = History.of(problem, system)
+        history = History(problem, system)
         times = self._case.snapshot_times
         rows = [history.moments(point)]
-        for time, stages in self.steps.tolist():
-            following, error = integrator.attempt(point, time, int(stages))
-            if following is None or error > _LARGEST_ERROR:
-                return None
-            point = following
-            if time in times:
-                rows.append(history.moments(point))
+        try:
+            steps = march(_Replay(integrator, self.steps), point, times)
+            rows += [history.moments(each) for each in steps if each.time in times]
+        except _UnsuitableStepError:
+            return None
         records = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         return list(main_statistics(problem, records))
 

@@ -1,11 +1,11 @@
 """How a run's particles are divided into clouds."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pdlandau.arrays import Floats, Integers, Nodes, slices_of
+from pdlandau.arrays import Floats, Integers, slices_of
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,6 @@ class Clouds:
         fractions = np.ones((node_count, size))
         degrees = np.ones(size, dtype=np.int64)
         return cls(np.arange(size), np.array(counts), np.zeros(size), degrees, weights, fractions)
-
-    def between(self, start: int, stop: int) -> "Clouds":
-        """What the particles start..stop have of each cloud."""
-        edges = np.clip(np.append(0, self.counts.cumsum()), start, stop)
-        return replace(self, counts=np.diff(edges), weights=self.weights[start:stop])
 
     def __len__(self) -> int:
         return len(self.species)
@@ -60,7 +55,7 @@ class Clouds:
         return np.einsum("lc,cs,lc...->ls...", self.fractions, self.membership, values)
 
     def species_moments(
-        self, nodes: Nodes, flows: Floats, variances: Floats
+        self, nodes: slice, flows: Floats, variances: Floats
     ) -> tuple[Floats, Floats]:
         """From the clouds' flows and their variances on one axis, those of the species."""
         shares = self.membership.T * self.fractions[nodes][..., None, :]

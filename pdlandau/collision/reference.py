@@ -110,7 +110,7 @@ def softened_power(squares: Floats, pair: tuple[Cloud, Cloud], gamma: float) -> 
         (2.6 if is_corrected else 2.3) ** 2 * variances @ [cloud.blob_variance for cloud in pair]
     )
     decay = min(reach / (2 * variances.sum()), STEEPEST_DECAY[d])
-    series = softening_series(gamma, d, decay if is_corrected else 0.0)
+    (series,) = softening_series(gamma, d, decay if is_corrected else 0.0)
     inside = np.polyval(series, np.maximum(1 - squares / reach, 0))
     return np.asarray(inside * np.maximum(squares, reach) ** (gamma / 2))
 

@@ -1,12 +1,15 @@
-"""The clouds of a plasma at one node, their scores, and the choices of how those are computed.
+"""The clouds of a plasma, their scores, and the choices of how those are computed.
 
 These are apart from the kernels, so that reading a case or a result compiles nothing.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from pdlandau.arrays import Floats, Integers
+import numpy as np
+
+from pdlandau.arrays import Floats, Integers, NodeIndex
 from pdlandau.parallel.ownership import ONE_OWNER, Ownership
 
 
@@ -29,6 +32,7 @@ class Orbits(NamedTuple):
     """
 
     order: Integers  # (N,)
+    places: Integers  # (N,): where each particle stands in that order.
     edges: Integers  # (orbits + 1,)
     elements: Integers  # (N,), as ``order``: the matrix that takes the representative there.
     matrices: Floats  # (group, d, d)
@@ -36,14 +40,14 @@ class Orbits(NamedTuple):
 
 
 class Cloud(NamedTuple):
-    """A Maxwellian, evolving or fixed, is a cloud of a few points that carry its moments.
+    """Particles with one score. A Maxwellian is a cloud of a few points that carry its moments.
 
-    Only where all clouds are such may the arrays and numbers have a leading axis over nodes.
+    In a batch, the points, the blob variance, the density and the mass have an axis over nodes.
     """
 
     points: Floats  # (d, N)
     weights: Floats  # They sum to 1.
-    blob_variance: float  # ε for fixed blobs, and κ for following ones.
+    blob_variance: Any  # ε for fixed blobs, and κ for following ones.
     density: Any = 1.0
     mass: Any = 1.0
     species: int = 0
@@ -51,6 +55,14 @@ class Cloud(NamedTuple):
     orbits: Orbits | None = None
     ownership: Ownership = ONE_OWNER  # If they are several, the arrays are this rank's block.
     score_degree: int = 1  # Of the polynomials whose moments its score has exactly.
+
+    def at(self, index: NodeIndex) -> "Cloud":
+        return self._replace(
+            points=self.points[index],
+            blob_variance=np.asarray(self.blob_variance)[index],
+            density=np.asarray(self.density)[index],
+            mass=np.asarray(self.mass)[index],
+        )
 
     @property
     def flow(self) -> Floats:
@@ -75,9 +87,17 @@ class Cloud(NamedTuple):
 
 
 class Score(NamedTuple):
-    values: Floats  # (d, N), for all the particles that this rank holds.
+    """In a batch, the values and the entropy have an axis over nodes, and so may the rest."""
+
+    values: Floats  # (d, N), for all the particles that this rank owns.
     entropy: Any  # This rank's part.
     method: str
-    # For following blobs: the cloud's width (det L)^(1/d), and the size of S + I.
-    scale: float = 1.0
-    defect: float = 0.0
+    epsilon: Any = 0.0  # The blobs' variance, in velocity.
+    # The rest is for following blobs.
+    softening: Any = None  # The cloud's part of the squared radius within which pairs are softened.
+    variance: Any = math.inf  # Of the Gaussian to which that softening is fitted.
+    defect: Any = 0.0  # The size of S + I.
+
+    def at(self, index: int | slice) -> "Score":
+        fields: list[Any] = [each[index] if isinstance(each, np.ndarray) else each for each in self]
+        return Score(*fields)

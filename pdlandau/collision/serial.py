@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.field import cloud_score, collide
+from pdlandau.collision.field import collide
 from pdlandau.collision.scheme import Cloud, Scheme
+from pdlandau.collision.score.fixed import fixed_score
 from pdlandau.errors import InputError
 from pdlandau.parallel.team import Team
 
@@ -96,10 +97,11 @@ def velocity_field(
         return np.zeros_like(points)
 
     cloud = Cloud(np.ascontiguousarray(points.T), weights / density, float(epsilon), density)
+    batch = cloud.at(None)
     scheme = Scheme(regularization == "symmetric", float(tolerance), summation)
-    strengths = np.array([[strength]], dtype=float)
+    strengths = np.array([[[strength]]], dtype=float)
     team = Team()
     with _blas.limit(limits=1):
-        score = cloud_score(cloud, scheme, team)
-        field = collide([cloud], [score], float(gamma), strengths, scheme, team)
-    return np.stack(tuple(field.rates[0]), axis=1)
+        score = fixed_score(scheme, batch, team)
+        field = collide([batch], [score], float(gamma), strengths, scheme, team)
+    return np.stack(tuple(field.rates[0][0]), axis=1)

@@ -1,8 +1,33 @@
 """Weighted sums over the clouds of several nodes, compiled because small clouds are many."""
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.collision.score.frame import weighted_mean, weighted_sum
-from pdlandau.compiled.jit import kernel
+from pdlandau.compiled import simd
+from pdlandau.compiled.jit import inline, kernel
+
+
+@inline
+def weighted_sum(weights: Floats, first: Floats, second: Floats) -> float:
+    """Σ w first · second over rows of N."""
+    whole = len(weights) & -simd.LANES
+    lanes = simd.splat(0.0)
+    for i in range(0, whole, simd.LANES):
+        lanes += simd.load(weights, i) * simd.load(first, i) * simd.load(second, i)
+    total = simd.total(lanes)
+    for i in range(whole, len(weights)):
+        total += weights[i] * first[i] * second[i]
+    return float(total)
+
+
+@inline
+def weighted_mean(weights: Floats, values: Floats) -> float:
+    whole = len(weights) & -simd.LANES
+    lanes = simd.splat(0.0)
+    for i in range(0, whole, simd.LANES):
+        lanes += simd.load(weights, i) * simd.load(values, i)
+    total = simd.total(lanes)
+    for i in range(whole, len(weights)):
+        total += weights[i] * values[i]
+    return float(total)
 
 
 @kernel

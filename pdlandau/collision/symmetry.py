@@ -8,10 +8,10 @@ over the group is the whole one. So a group of 16 takes a sixteenth of the pairs
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.scheme import Orbits
 from pdlandau.compiled import simd
-from pdlandau.compiled.jit import kernel
+from pdlandau.compiled.jit import inline, kernel
 
 
-@kernel
+@inline
 def _average(values: Floats, places: Integers, orbits: Orbits) -> None:
     """values[:, g·i] ← g · mean_h(h⁻¹ values[:, h·i]), for (3, ·) vectors at these places."""
     matrices = orbits.matrices
@@ -44,9 +44,11 @@ def _average(values: Floats, places: Integers, orbits: Orbits) -> None:
                 )
 
 
-def average(values: Floats, orbits: Orbits, places: Integers | None = None) -> None:
-    """Make a partial field whole, in place. The ordered particles lie at ``places`` in it."""
-    _average(values, orbits.order if places is None else places, orbits)
+@kernel
+def average(values: Floats, orbits: Orbits, places: Integers) -> None:
+    """Make (nodes, 3, ·) partial fields whole. The ordered particles lie at ``places``."""
+    for node in range(len(values)):
+        _average(values[node], places, orbits)
 
 
 def saving(edges: Integers) -> float:

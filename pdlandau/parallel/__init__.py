@@ -1,1 +1,1 @@
-"""Who owns which particles, and how ranks talk. Only ``mpi.py`` and ``channel.py`` call MPI."""
+"""Who owns which particles, and how ranks talk. Only ``mpi.py`` and ``mpi_team.py`` call MPI."""

@@ -47,44 +47,39 @@ class BlockOwnership(Ownership):
         return self._team.add_up(found)
 
     def whole(self, rows: Floats) -> Floats:
-        """All blocks of (k, n) rows, side by side."""
         self.has_gathered = True
-        edges = self._edges(rows.shape[1])
-        counts = np.full(self._team.size, rows.shape[1])
-        joined = np.empty((len(rows), edges[-1]))
-        for row, out in zip(np.ascontiguousarray(rows), joined, strict=True):
-            out[:] = self._team.exchange(
-                row, 0 * counts, counts, np.diff(edges), self._bound(edges)
-            )
+        edges = self._edges(rows.shape[-1])
+        counts = np.full(self._team.size, rows.shape[-1])
+        joined = np.empty((*rows.shape[:-1], edges[-1]))
+        for row in np.ndindex(rows.shape[:-1]):
+            own = np.ascontiguousarray(rows[row])
+            joined[row] = self._exchange(own, 0 * counts, counts, np.diff(edges), edges)
         return joined
 
     def own_columns(self, whole: Floats, count: int) -> Floats:
-        """This rank's block, ``count`` long, of (k, N) rows."""
         start = self._edges(count)[self._team.rank]
         return np.ascontiguousarray(whole[:, start : start + count])
 
     def own_sums(self, parts: Floats, count: int) -> Floats:
-        """This rank's block, ``count`` long, of the sum over the ranks of (k, N) rows."""
         edges = self._edges(count)
         incoming = np.full(self._team.size, count)
-        sums = np.empty((len(parts), count))
-        for row, out in zip(parts, sums, strict=True):
-            pieces = self._team.exchange(
-                row, edges[:-1], np.diff(edges), incoming, self._bound(edges)
-            )
-            pieces.reshape(self._team.size, count).sum(axis=0, out=out)
+        sums = np.empty((*parts.shape[:-1], count))
+        for row in np.ndindex(parts.shape[:-1]):
+            pieces = self._exchange(parts[row], edges[:-1], np.diff(edges), incoming, edges)
+            sums[row] = pieces.reshape(self._team.size, count).sum(axis=0)
         return sums
 
-    def _bound(self, edges: Integers) -> int:
-        return int(np.diff(edges).max()) * self._team.size
+    def _exchange(
+        self, row: Floats, starts: Integers, counts: Integers, incoming: Integers, edges: Integers
+    ) -> Floats:
+        bound = int(np.diff(edges).max()) * self._team.size
+        return self._team.exchange(row, starts, counts, incoming, bound)
 
 
 class BlockTeam(Team):
-    """Arrays over particles are this rank's own, so it shares no work on them with the others.
+    """Arrays over particles are this rank's own, so it shares no work on them with the others."""
 
-    ``sharing`` is the team of the same ranks, for work that needs all particles on each.
-    """
-
+    in_slabs = True
     ownership: BlockOwnership
 
     def __init__(self, sharing: Team) -> None:

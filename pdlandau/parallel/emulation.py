@@ -69,17 +69,17 @@ class PlayedTeam(Team):
         return self._collective(values, lambda offers: np.sum(offers, axis=0), 2, values.size)
 
     def add_up_shares(self, rows: Floats) -> Floats:
-        own = np.s_[:, slice(*self.share(rows.shape[1]))]
+        own = np.s_[..., slice(*self.share(rows.shape[-1]))]
         return self._collective(
             rows, lambda offers: np.sum([each[own] for each in offers], axis=0), 1, rows.size
         )
 
     def complete(self, rows: Floats) -> None:
-        edges = even_edges(rows.shape[1], self.size)
+        edges = even_edges(rows.shape[-1], self.size)
 
         def read(offers: list[Floats]) -> None:
             for offer, start, stop in zip(offers, edges[:-1], edges[1:], strict=True):
-                rows[:, start:stop] = offer[:, start:stop]
+                rows[..., start:stop] = offer[..., start:stop]
 
         self._collective(rows, read, 1, rows.size)
 

@@ -1,4 +1,6 @@
-"""Node groups: teams of ranks that each take one quadrature node."""
+"""Node groups: teams of ranks that each take their own quadrature nodes."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,91 +8,60 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.parallel.team import Team
 
 
-class Grouping:
-    """The one group of a lone rank."""
+class Turn(NamedTuple):
+    """Some nodes of a batch, of which each group takes the same number; or the last groups none.
 
-    number = 0  # Of this rank's group.
-
-    def __init__(self, team: Team) -> None:
-        self.team = team
-
-    def to_teams(self, blocks: Floats, count: int) -> Floats | None:
-        """From (nodes, rows, block) at one node a group, this rank's share at its group's node.
-
-        None if there are too few nodes for this group to get one.
-        """
-        return blocks[0]
-
-    def from_teams(self, share: Floats | None, out: Floats, count: int) -> None:
-        """The reverse: from the shares, each rank gets its block of every node."""
-        out[0] = share
-
-
-class SharedGrouping(Grouping):
-    """Rank r is in group r mod groups. Consecutive ranks, one from each group, are *neighbours*.
-
-    The blocks of a set of neighbours make up the share that each of them has within its team.
+    Rank r is in group r mod groups. Consecutive ranks, one from each group, are *neighbours*. The
+    blocks of a set of neighbours make up the share that each of them has within its team.
     """
 
-    def __init__(self, team: Team, neighbours: Team) -> None:
-        super().__init__(team)
-        self.number = neighbours.rank
-        self._neighbours = neighbours
-        self._groups = neighbours.size
-        self._ranks = team.size * neighbours.size
+    nodes: slice
+    each: int  # How many nodes a group takes.
+    team: Team
+    neighbours: Team
 
-    def _neighbour_edges(self, count: int) -> Integers:
-        """The edges of the blocks that make up this rank's share within its team."""
-        first = self.team.rank * self._groups
-        return np.arange(first, first + self._groups + 1) * count // self._ranks
+    @property
+    def own(self) -> slice:
+        """The nodes of this rank's group."""
+        first = min(self.nodes.start + self.neighbours.rank * self.each, self.nodes.stop)
+        return slice(first, min(first + self.each, self.nodes.stop))
 
-    def _sizes_by_node(self, blocks: Floats) -> Integers:
-        """How much of this rank's (nodes, rows, block) belongs with each neighbour's node."""
-        nodes, rows, width = blocks.shape
-        sizes = np.zeros(self._groups, dtype=np.int64)
-        sizes[:nodes] = rows * width
-        return sizes
+    def _plan(self, blocks: Floats, count: int) -> tuple[Integers, Integers, Integers, int]:
+        """How this rank's (nodes, rows, block) and its group's share of the particles correspond.
 
-    def _sizes_by_owner(self, edges: Integers, nodes: int, rows: int) -> Integers:
-        """How much of this rank's share of its group's node belongs to each neighbour."""
-        if self.number >= nodes:
-            return np.zeros(self._groups, dtype=np.int64)
-        return np.diff(edges) * rows
+        The result is the blocks' sizes by group; the share's sizes by owner; where each entry of
+        the share lies once it is cut by owner; and a bound on any rank's message.
+        """
+        groups = self.neighbours.size
+        ranks = self.team.size * groups
+        edges = (self.team.rank * groups + np.arange(groups + 1)) * count // ranks
+        has_nodes = np.arange(groups) * self.each < len(blocks)
+        by_group = has_nodes * (self.each * blocks[0].size)
+        rows = (self.own.stop - self.own.start) * blocks.shape[1]
+        bound = self.each * blocks.shape[1] * groups * (count // ranks + 1)
+        return by_group, np.diff(edges) * rows, _block_places(edges, rows), bound
 
-    def _swap_with_neighbours(
-        self, values: Floats, outgoing: Integers, incoming: Integers, rows: int, count: int
-    ) -> Floats:
-        starts = outgoing.cumsum() - outgoing
-        largest_block = count // self._ranks + 1
-        bound = rows * self._groups * largest_block
-        return self._neighbours.exchange(values, starts, outgoing, incoming, bound)
+    def _exchange(self, values: Floats, sent: Integers, received: Integers, bound: int) -> Floats:
+        return self.neighbours.exchange(values.ravel(), sent.cumsum() - sent, sent, received, bound)
 
-    def to_teams(self, blocks: Floats, count: int) -> Floats | None:
-        if self._groups == 1:
-            return blocks[0]
-        nodes, rows, _ = blocks.shape
-        edges = self._neighbour_edges(count)
-        packed = np.ascontiguousarray(blocks).reshape(-1)
-        outgoing = self._sizes_by_node(blocks)
-        incoming = self._sizes_by_owner(edges, nodes, rows)
-        arrived = self._swap_with_neighbours(packed, outgoing, incoming, rows, count)
-        if self.number >= nodes:
-            return None
-        return arrived[_block_places(edges, rows)]
+    def to_teams(self, batch: Floats, count: int) -> Floats:
+        """From the batch's (nodes, rows, block), this rank's (own nodes, rows, share)."""
+        blocks = batch[self.nodes]
+        if self.neighbours.size == 1:
+            return blocks
+        by_group, by_owner, places, bound = self._plan(blocks, count)
+        share = self._exchange(blocks, by_group, by_owner, bound)[places]
+        return share.reshape(self.own.stop - self.own.start, blocks.shape[1], places.shape[1])
 
-    def from_teams(self, share: Floats | None, out: Floats, count: int) -> None:
-        nodes, rows, _ = out.shape
-        if self._groups == 1:
-            out[0] = share
-            return
-        edges = self._neighbour_edges(count)
-        outgoing = self._sizes_by_owner(edges, nodes, rows)
-        incoming = self._sizes_by_node(out)
-        packed = np.empty(outgoing.sum())
-        if share is not None:
-            packed[_block_places(edges, rows)] = share
-        arrived = self._swap_with_neighbours(packed, outgoing, incoming, rows, count)
-        out[...] = arrived.reshape(out.shape)
+    def from_teams(self, share: Floats, batch: Floats, count: int) -> None:
+        """The reverse: from the shares, each rank gets its block of every node."""
+        blocks = batch[self.nodes]
+        if self.neighbours.size > 1:
+            by_group, by_owner, places, bound = self._plan(blocks, count)
+            packed = np.empty(places.size)
+            packed[places] = share.reshape(places.shape)
+            share = self._exchange(packed, by_owner, by_group, bound).reshape(blocks.shape)
+        blocks[...] = share
 
 
 def _block_places(edges: Integers, rows: int) -> Integers:

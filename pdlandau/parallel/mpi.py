@@ -19,9 +19,7 @@ from mpi4py.util import pkl5
 
 from pdlandau.arrays import Floats, even_edges
 from pdlandau.errors import PdlandauError
-from pdlandau.parallel.channel import Channel, counts_and_starts
-from pdlandau.parallel.grouping import Grouping, SharedGrouping
-from pdlandau.parallel.mpi_team import MpiTeam
+from pdlandau.parallel.mpi_team import MpiTeam, counts_and_starts
 from pdlandau.parallel.ranks import Outcome, Ranks
 from pdlandau.parallel.team import Team
 
@@ -34,7 +32,7 @@ class MpiRanks(Ranks):
         self.comm = (MPI.COMM_WORLD if comm is None else comm).Dup()
         self.rank = self.comm.rank
         self.size = self.comm.size
-        self._world = Channel(self.comm, self.stopwatch)
+        self._world = MpiTeam(self.comm, 1, self.stopwatch)
         self._host = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
         self._owned = [self.comm, self._host]
         self.on_this_host = self._host.size
@@ -45,13 +43,11 @@ class MpiRanks(Ranks):
         self._owned.append(comm)
         if comm.size == 1:
             return Team(threads, self.stopwatch)
-        return MpiTeam(Channel(comm, self.stopwatch), threads, self.stopwatch)
+        return MpiTeam(comm, threads, self.stopwatch)
 
-    def _form(self, groups: int) -> Grouping:
-        if self.size == 1:
-            return super()._form(groups)
+    def _form(self, groups: int) -> tuple[Team, Team]:
         rank_in_team, group = divmod(self.rank, groups)
-        return SharedGrouping(self._team_of(group, self.threads), self._team_of(rank_in_team, 1))
+        return self._team_of(group, self.threads), self._team_of(rank_in_team, 1)
 
     def add_up(self, values: Floats) -> Floats:
         return self._world.add_up(values)

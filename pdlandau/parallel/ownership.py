@@ -28,5 +28,17 @@ class Ownership:
         """The columns with these numbers in the whole set."""
         return rows.take(indices, axis=1)
 
+    def whole(self, rows: Floats) -> Floats:
+        """The (..., N) values of all particles, from those of the particles that this rank owns."""
+        return rows
+
+    def own_columns(self, whole: Floats, count: int) -> Floats:
+        """This rank's ``count`` columns of (k, N) rows."""
+        return whole
+
+    def own_sums(self, parts: Floats, count: int) -> Floats:
+        """From this rank's part of a (..., N) sum, its part at the ``count`` that it owns."""
+        return parts
+
 
 ONE_OWNER = Ownership()

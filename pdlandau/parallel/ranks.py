@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from pdlandau.arrays import Floats, even_block
-from pdlandau.parallel.grouping import Grouping
+from pdlandau.parallel.grouping import Turn
 from pdlandau.parallel.layout import plan_turns
 from pdlandau.parallel.stopwatch import Stopwatch
 from pdlandau.parallel.team import Team
@@ -30,19 +30,26 @@ class Ranks:
         """Set the most node groups, and each rank's threads."""
         self.groups = groups
         self.threads = threads
-        self._groupings: dict[int, Grouping] = {}
+        self._groupings: dict[int, tuple[Team, Team]] = {}
 
-    def _form(self, groups: int) -> Grouping:
-        return Grouping(Team(self.threads, self.stopwatch))
+    def _form(self, groups: int) -> tuple[Team, Team]:
+        """This rank's team, and its neighbours in the other groups."""
+        return Team(self.threads, self.stopwatch), Team()
 
-    def turns(self, nodes: int) -> Iterator[tuple[slice, Grouping]]:
-        """The nodes of each turn, and the groups that take them. All ranks iterate together."""
+    def turns(self, nodes: int, most_each: int) -> Iterator[Turn]:
+        """Deal nodes out to the groups, up to so many at once. All ranks iterate together."""
         first = 0
-        for groups in plan_turns(nodes, self.groups, self.size):
+        plan = plan_turns(nodes, self.groups, self.size)
+        done = 0
+        while first < nodes:
+            groups = plan[done]
             if groups not in self._groupings:
                 self._groupings[groups] = self._form(groups)
-            yield slice(first, first + groups), self._groupings[groups]
-            first += groups
+            each = min(max((nodes - first) // groups, 1), most_each)
+            stop = min(first + each * groups, nodes)
+            yield Turn(slice(first, stop), each, *self._groupings[groups])
+            first = stop
+            done += each
 
     def block(self, count: int) -> tuple[int, int]:
         """The particles that this rank owns."""

@@ -16,9 +16,11 @@ class Team:
 
     rank = 0
     size = 1
+    in_slabs = False
     ownership = ONE_OWNER  # Each rank has all the particles, except in a ``BlockTeam``.
 
     def __init__(self, threads: int = 1, stopwatch: Stopwatch | None = None) -> None:
+        self.sharing = self  # The same ranks, for work that needs all particles on each.
         self.threads = threads
         self.stopwatch = stopwatch or Stopwatch()
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
@@ -45,11 +47,11 @@ class Team:
         return values
 
     def add_up_shares(self, rows: Floats) -> Floats:
-        """This rank's share of the last axis of the sum of a (k, N) array."""
+        """This rank's share of the last axis of the sum of an array."""
         return rows
 
     def complete(self, rows: Floats) -> None:
-        """Fill in the other ranks' shares of the last axis of a (k, N) array."""
+        """Fill in the other ranks' shares of the last axis of a contiguous array."""
 
     def exchange(
         self, values: Floats, starts: Integers, counts: Integers, incoming: Integers, bound: int

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pdlandau.arrays import Floats, Nodes
+from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
@@ -86,7 +86,7 @@ class CoulombLog:
         require_symmetric(KEY, logs)
         return logs
 
-    def at(self, nodes: Nodes, thermals: Thermals) -> Floats:
+    def at(self, nodes: slice, thermals: Thermals) -> Floats:
         """(..., a, b) values for a plasma in this state."""
         if not self.follows:
             return self.initial[nodes]

@@ -17,8 +17,9 @@ from pdlandau.initial.datum import Group
 from pdlandau.keys.sites import Sites
 from pdlandau.plasma.coulomb_log import CoulombLog
 from pdlandau.plasma.thermals import Thermals
-from pdlandau.terms import STANDARD_TERMS
-from pdlandau.terms.term import Setup, Term
+from pdlandau.terms.adapter import Adapted
+from pdlandau.terms.electric_field import ElectricField
+from pdlandau.terms.term import Setup
 
 
 @dataclass
@@ -74,8 +75,8 @@ class Problem:
             return None
         return self.sites.per_axis("plasma.electric_field", plasma.electric_field, self.dimension)
 
-    def build_terms(self) -> list[Term]:
-        """The right-hand side."""
+    def build_terms(self) -> list[Adapted]:
+        """The terms that the case adds to the collisions."""
         setup = Setup(
             sites=self.sites,
             dimension=self.dimension,
@@ -87,9 +88,14 @@ class Problem:
             electric_field=self.electric_field(),
             is_at_rest=self.case.is_at_rest,
         )
-        standard = [term for build in STANDARD_TERMS if (term := build(setup))]
-        own = [keys.build(f"terms.{name}", setup) for name, keys in self.case.terms.items()]
-        return standard + own
+        terms = []
+        if setup.electric_field is not None:
+            # With masses in eV/(m/s)², charges in e and the field in V/m, this is in m/s².
+            pushes = (setup.charges / setup.masses)[..., None] * setup.electric_field[:, None]
+            terms.append(Adapted("plasma.electric_field", ElectricField(pushes)))
+        for name, keys in self.case.terms.items():
+            terms.append(Adapted(f"terms.{name}", keys.build(f"terms.{name}", setup)))
+        return terms
 
     def initial_velocities(self, nodes: slice, start: int, stop: int) -> Floats:
         """(nodes, d, stop − start) velocities of some particles."""

@@ -73,7 +73,7 @@ def _try(problem: Problem) -> _Trial:
     with computing(ranks.stopwatch):
         system, state = assemble(problem, ranks)
         try:
-            point = Point(0.0, state, system.evaluate(state))
+            point = Point(0.0, state, system.evaluate(0.0, state))
             started = time.perf_counter()  # Only now are the kernels compiled.
             radius = spectral_radius(system, point)
         except NotFiniteError:

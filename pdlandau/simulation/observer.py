@@ -45,7 +45,7 @@ class Observer:
         self._console = console
         self.progress = stored.progress if stored else Progress(problem.counts, problem.digests)
         self.progress.particle_error = None  # That of an earlier end does not hold for this one.
-        self._history = History.of(problem, system, stored.history if stored else None)
+        self._history = History(problem, system, stored.history if stored else None)
         self._archive = Archive(
             folder,
             self._case,

@@ -1,4 +1,4 @@
-"""The time loop. A run from the start and one from a stored state take the same path."""
+"""A run in time. One from the start and one from a stored state take the same path."""
 
 from pdlandau.arrays import Floats
 from pdlandau.errors import BreakdownError, StoppedEarly, StorageError
@@ -7,6 +7,7 @@ from pdlandau.problem.problem import Problem
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.observer import Observer
 from pdlandau.simulation.stopping import StopRequest
+from pdlandau.stepping.loop import march
 from pdlandau.stepping.stability import euler_warning, spectral_radius
 from pdlandau.stepping.system import Memory, NotFiniteError, Point
 from pdlandau.storage.folder import Folder
@@ -44,7 +45,7 @@ class Simulation:
             raise self._breakdown() from None
 
     def _begin(self, state: Floats) -> Point:
-        point = Point(0.0, state, self._system.evaluate(state))
+        point = Point(0.0, state, self._system.evaluate(0.0, state))
         self._console.say(self._system.method)
         options = self._case.time
         if options.method == "euler" and options.step and options.end:
@@ -65,7 +66,7 @@ class Simulation:
             raise
         progress = self._progress
         memory = Memory.from_stored(progress.integrator)
-        point = Point(progress.time, state, self._system.evaluate(state), memory)
+        point = Point(progress.time, state, self._system.evaluate(progress.time, state), memory)
         self._system.evaluations = progress.evaluations
         self._console.say(f"resuming from {stored.path} at t = {point.time:g}")
         self._console.say(self._system.method)
@@ -78,13 +79,13 @@ class Simulation:
         if self._progress.snapshot_times[-1] < self._point.time == end:
             # The run was stopped while it estimated its error, or the end was moved back to here.
             self._observer.observe(self._point, is_snapshot=True)
-        for target in self._case.snapshot_times:
-            while self._point.time < target:
-                self._point = integrator.advance(self._point, target)
-                self._progress.steps += 1
-                self._stop.has_advanced = True
-                self._observer.observe(self._point, is_snapshot=self._point.time == target)
-                self._console.advance(self._point.time, end)
+        times = self._case.snapshot_times
+        for point in march(integrator, self._point, times):
+            self._point = point
+            self._progress.steps += 1
+            self._stop.has_advanced = True
+            self._observer.observe(point, is_snapshot=point.time in times)
+            self._console.advance(point.time, end)
 
     def run(self) -> None:
         self._system.should_stop = self._stop.is_due

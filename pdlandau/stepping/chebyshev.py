@@ -3,10 +3,10 @@
 With s stages it is stable for Δt ρ ≤ 0.65 s², so a stiff step costs √(Δt ρ) evaluations. With
 δ_j the change of the state at stage j, and Chebyshev polynomials T_j taken at w₀ = 1 + 2/(13 s²):
 
-    δ_j = μ_j δ_{j−1} + ν_j δ_{j−2} + μ̃_j Δt (f(y + δ_{j−1}) − a_{j−1} f(y))
+    δ_j = μ_j δ_{j−1} + ν_j δ_{j−2} + μ̃_j Δt (f(t + c_{j−1} Δt, y + δ_{j−1}) − a_{j−1} f(t, y))
 
     μ_j = 2 w₀ b_j/b_{j−1}    ν_j = −b_j/b_{j−2}    μ̃_j = 2 w₁ b_j/b_{j−1}    a_j = 1 − b_j T_j
-    w₁ = T_s′/T_s″            b_j = T_j″/T_j′²      b₀ = b₁ = b₂
+    w₁ = T_s′/T_s″            b_j = T_j″/T_j′²      b₀ = b₁ = b₂              c_j = w₁ b_j T_j′
 
 A projection then restores momentum and energy. The error control sees its size, so a step whose
 invariants drifted is rejected, not repaired.
@@ -63,6 +63,7 @@ def chebyshev_step(system: System, point: Point, step: float, stages: int) -> Fl
     b[2:] = curvature[2:] / slope[2:] ** 2
     b[:2] = b[2]
     a = 1 - b * value
+    times = point.time + step * w1 * b * slope
 
     first_rate = point.evaluation.rate
     before = np.zeros_like(first_rate)
@@ -71,7 +72,7 @@ def chebyshev_step(system: System, point: Point, step: float, stages: int) -> Fl
         mu = 2 * b[j] * w0 / b[j - 1]
         nu = -b[j] / b[j - 2]
         mu_tilde = 2 * b[j] * w1 / b[j - 1]
-        following = system.evaluate(point.state + change).rate
+        following = system.evaluate(float(times[j - 1]), point.state + change).rate
         following -= a[j - 1] * first_rate
         following *= mu_tilde * step
         following += mu * change
@@ -104,10 +105,10 @@ class Chebyshev:
         try:
             drifted = chebyshev_step(system, point, step, stages)
             state = system.restore_invariants(drifted, point.state)
-            evaluation = system.evaluate(state)
+            evaluation = system.evaluate(time, state)
         except NotFiniteError:
             return Attempt(None, math.inf)
-        accuracy = system.accuracy(point.state)
+        accuracy = system.norms.accuracy(point.state)
         correction = accuracy.norm(state - drifted)
         estimate = accuracy.norm(_local_error(point, drifted, evaluation.rate, step))
         error = (estimate + correction) / self._tolerance

@@ -18,7 +18,7 @@ def next_stop(time: float, step: float, target: float) -> tuple[float, float]:
 
 
 class Euler:
-    """y ← y + Δt f(y), as in the paper. It gains energy at first order in Δt."""
+    """y ← y + Δt f(t, y), as in the paper. It gains energy at first order in Δt."""
 
     def __init__(self, system: System, step: float) -> None:
         self._system = system
@@ -27,4 +27,4 @@ class Euler:
     def advance(self, point: Point, target: float) -> Point:
         time, step = next_stop(point.time, self._step, target)
         state = point.state + step * point.evaluation.rate
-        return Point(time, state, self._system.evaluate(state))
+        return Point(time, state, self._system.evaluate(time, state))

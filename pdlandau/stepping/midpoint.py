@@ -29,7 +29,7 @@ class Midpoint:
 
     def _solve(self, point: Point, step: float, stiffness: float) -> Floats | None:
         """The change δ for which Δt f̄(y₀, y₀ + δ) − δ vanishes, or None if it was not found."""
-        metric = self._system.accuracy(point.state)
+        metric = self._system.norms.accuracy(point.state)
         round_off = _STATE_ROUND_OFF * (1 + stiffness) * metric.norm(point.state)
         # The residual falls with δ at rates from 1 to 1 + stiffness/2. Damp by their mean.
         solver = Anderson(metric, damping=1 / (1 + stiffness / 4))
@@ -43,7 +43,8 @@ class Midpoint:
                 return change + residual
             move = solver.next_move(residual)
             change = change + move
-            following = step * self._system.discrete_rate(point, point.state + change) - change
+            rate = self._system.discrete_rate(point, point.time + step, point.state + change)
+            following = step * rate - change
             if not solver.learn(move, following - residual):
                 return None
             residual = following
@@ -67,4 +68,4 @@ class Midpoint:
             )
         state = point.state + change
         memory = Memory(radius=radius, age=age + 1)
-        return Point(time, state, self._system.evaluate(state), memory)
+        return Point(time, state, self._system.evaluate(time, state), memory)

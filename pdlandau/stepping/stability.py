@@ -15,12 +15,12 @@ _EXHAUSTED = 1e-6  # A new direction of this relative size is only the differenc
 
 def spectral_radius(system: System, point: Point) -> float:
     """An estimate from the Arnoldi process with finite differences, usually a little low."""
-    metric = system.stability(point.state)
-    basis = [system.noise(point.state)]
+    metric = system.norms.stability(point.state)
+    basis = [system.norms.noise(point.state)]
     basis[0] /= metric.norm(basis[0])
     hessenberg = np.zeros((KRYLOV_VECTORS + 1, KRYLOV_VECTORS))
     for column in range(KRYLOV_VECTORS):
-        image = system.evaluate(point.state + _PERTURBATION * basis[-1]).rate
+        image = system.evaluate(point.time, point.state + _PERTURBATION * basis[-1]).rate
         image -= point.evaluation.rate
         image /= _PERTURBATION
         hessenberg[: column + 1, column] = metric.dots(basis, image)

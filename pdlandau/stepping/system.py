@@ -72,26 +72,29 @@ class Point:
     correction: float = 0.0  # The size of the projection in the step that led here.
 
 
-class System(Protocol):
-    @property
-    def accuracy(self) -> Callable[[Floats], Metric]:
+class Measures(Protocol):
+    def accuracy(self, state: Floats) -> Metric:
         """Near a state: a change of norm 1 is as large as the solution."""
 
-    @property
-    def stability(self) -> Callable[[Floats], Metric]:
+    def stability(self, state: Floats) -> Metric:
         """Near a state: all unknowns count alike, and linearity ends at a change of norm 1."""
 
-    @property
-    def noise(self) -> Callable[[Floats], Floats]:
+    def noise(self, state: Floats) -> Floats:
         """A pseudo-random change of a state, the same for any number of ranks."""
 
-    def evaluate(self, state: Floats) -> Evaluation: ...
 
-    def discrete_rate(self, start: Point, state: Floats) -> Floats:
-        """The mean rate from ``start`` to ``state`` that keeps invariants and the entropy law."""
+class System(Protocol):
+    @property
+    def norms(self) -> Measures: ...
 
-    def restore_invariants(self, state: Floats, start: Floats) -> Floats:
-        """A state near the end of a step from ``start``, with the invariants it should have."""
+    @property
+    def restore_invariants(self) -> Callable[[Floats, Floats], Floats]:
+        """From a step's end and its start, a state near the end with the right invariants."""
+
+    def evaluate(self, time: float, state: Floats) -> Evaluation: ...
+
+    def discrete_rate(self, start: Point, time: float, state: Floats) -> Floats:
+        """The mean rate from ``start`` to this state that keeps invariants and the entropy law."""
 
 
 class Integrator(Protocol):

@@ -10,6 +10,7 @@ and a tree), an exchange one more latency for each partner, and every byte that 
 sends 1/bandwidth.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,13 +26,15 @@ from pdlandau.parallel.team import Team
 from pdlandau.problem.problem import Problem
 from pdlandau.studies.scaling import Timing
 from pdlandau.system.assembly import assemble
-from pdlandau.system.layouts import IN_SLABS, rates_of_share, stays_in_blocks
-from pdlandau.system.rates import NodeField
+from pdlandau.system.equation import Equation
+from pdlandau.system.layouts import IN_SLABS
 
 PARTS = ("score", "pair sum", "sorting", "other", "communication")
 _BYTES_PER_DOUBLE = 8
 _USEFUL_EFFICIENCY = 0.5
 _MEMORY_SHARE = 0.6  # Of the host's, for played ranks.
+
+_RATES = functools.partial(Equation.rates, time=0.0, nodes=slice(0, 1))
 
 Parts = dict[str, float]  # Seconds, by the names in ``PARTS``.
 
@@ -122,7 +125,7 @@ class Projection:
         self._network = network
         self._repeats = repeats
         system, state = assemble(problem.at_node(problem.expansion.node_count // 2), Ranks())
-        self._field = system.field
+        self._system = system
         self._points = system.space.particles(state)[0]
         self._recorder = _Recorder()
         self._evaluate(self._recorder)
@@ -131,13 +134,13 @@ class Projection:
         self._is_in_slabs, _ = play(2, self._needs_no_gather)
 
     def _needs_no_gather(self, team: Team) -> bool:
-        return stays_in_blocks(self._field, team) and self._evaluate_share(team).endswith(IN_SLABS)
+        return self._evaluate_share(team).endswith(IN_SLABS)
 
     def _evaluate_share(self, team: Team) -> str:
         """Return the method that was used."""
         start, stop = team.share(self._points.shape[1])
         share = np.ascontiguousarray(self._points[:, start:stop])
-        found = rates_of_share(NodeField.rates, self._field, 0, share, team)
+        found = self._system.layout(_RATES, self._system.equation, share[None], team)
         return found.method if found else ""
 
     def _played(self, size: int) -> Parts:
@@ -161,7 +164,7 @@ class Projection:
         return True
 
     def _evaluate(self, team: Team) -> None:
-        self._field.rates(0, self._points, team)
+        _RATES(self._system.equation, self._points[None], team)
         team.stopwatch.charge()
 
     def _one_rank(self, rank: int, size: int) -> Parts:

@@ -1,6 +1,7 @@
 """The diagnostics of a run at every node, record by record."""
 
 import numpy as np
+from scipy.special import xlogy
 
 from pdlandau.arrays import Floats
 from pdlandau.case.parameters import mass_unit
@@ -9,7 +10,7 @@ from pdlandau.plasma.thermals import Thermals
 from pdlandau.problem.problem import Problem
 from pdlandau.stepping.system import Point
 from pdlandau.storage.diagnostics import conservation_drift
-from pdlandau.system.rates import DEFECT, DISSIPATION, ENTROPY
+from pdlandau.system.equation import DEFECT, DISSIPATION, ENTROPY
 from pdlandau.system.state import BUDGET, Moments
 from pdlandau.system.sweep import GalerkinSystem
 
@@ -18,28 +19,14 @@ class History:
     """All ranks compute a record, and rank 0 keeps it."""
 
     def __init__(
-        self,
-        system: GalerkinSystem,
-        masses: Floats,
-        densities: Floats,
-        unit: float,
-        stored: dict[str, Floats],
+        self, problem: Problem, system: GalerkinSystem, stored: dict[str, Floats] | None = None
     ) -> None:
-        """``masses`` and ``densities`` are by node and species. ``unit`` is the case's of mass."""
         self._system = system
         self._space = system.space
-        self._masses = masses
-        self._densities = densities
-        self._mass_unit = unit
-        self._columns = {name: list(values) for name, values in stored.items()}
-
-    @classmethod
-    def of(
-        cls, problem: Problem, system: GalerkinSystem, stored: dict[str, Floats] | None = None
-    ) -> "History":
-        parameters = problem.parameters
-        unit = mass_unit(problem.case)
-        return cls(system, parameters.masses, parameters.densities, unit, stored or {})
+        self._masses = problem.parameters.masses
+        self._densities = problem.parameters.densities
+        self._mass_unit = mass_unit(problem.case)
+        self._columns = {name: list(values) for name, values in (stored or {}).items()}
 
     def _mean_squares(self, coefficients: Floats) -> Floats:
         """This rank's part of Σ_i w_i |v̂_im|², by species and mode."""
@@ -75,14 +62,15 @@ class History:
         }
 
     def _entropies(self, point: Point, moments: Moments) -> Floats:
-        """By node and cloud. A bath's H falls by the heat that it has received over its T."""
-        field = self._system.field
+        """∫ f log f by node and cloud. A bath's falls by the heat that it receives over its T."""
+        clouds = self._system.equation.clouds
+        densities = np.column_stack([cloud.density for cloud in clouds])
         entropies = point.evaluation.by_products[ENTROPY].copy()
-        baths = np.array(field.models) == FIXED
+        baths = [cloud.model == FIXED for cloud in clouds]
         received = -self._space.tallies(point.state)[BUDGET][:, baths]
         heats = received[..., -1] - (received[..., :-1] * moments.means[:, baths]).sum(axis=2)
         entropies[:, baths] -= heats / moments.variances[:, baths].mean(axis=2)
-        return field.total_entropies(entropies)
+        return densities * entropies + xlogy(densities, densities)
 
     def moments(self, point: Point) -> dict[str, Floats]:
         """A record's arrays by node and species. Every rank gets them."""

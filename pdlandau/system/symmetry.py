@@ -2,7 +2,7 @@
 
 The candidates are the 16 symmetries of the 3V lattice: a change of any axis's sign, and the
 exchange of x and y. One counts if it maps each cloud's particles onto those of the same weight,
-and keeps the electric field and each Maxwellian's flow. The equation then keeps it for all time.
+and keeps every term and each Maxwellian's flow. The equation then keeps it for all time.
 """
 
 import itertools
@@ -13,6 +13,7 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.scheme import Orbits
 from pdlandau.initial.datum import MEANS, Group
 from pdlandau.problem.problem import Problem
+from pdlandau.terms.adapter import Adapted
 
 _CANDIDATES = np.array(
     [
@@ -28,11 +29,6 @@ _SAME_WEIGHT = 1e-9
 _MOST_PARTICLES = 100_000  # Of a cloud. A mesh is then cheaper than a sixteenth of the pairs.
 _VALUES_AT_ONCE = 2**20
 _SKEW = np.array([1.0, 2**0.5, 7**0.5]) + np.pi  # No two lattice points are as far along it.
-
-
-def _keeps(vectors: Floats, allowed: Floats | float) -> list[bool]:
-    """For each candidate, whether it leaves all (..., 3) vectors as they are."""
-    return [bool((np.abs(vectors @ each.T - vectors) <= allowed).all()) for each in _CANDIDATES]
 
 
 def _images(group: Group, wanted: list[bool]) -> dict[int, Integers]:
@@ -71,7 +67,9 @@ def _orbits(images: Integers, matrices: Floats) -> Orbits:
     elements = (images[:, representatives[order]] == order).argmax(axis=0)
     fixing = (images[:, order[firsts]] == order[firsts]).astype(float)
     projectors = np.tensordot(fixing / fixing.sum(axis=0), matrices, (0, 0))
-    return Orbits(order, np.append(firsts, len(order)), elements, matrices, projectors)
+    return Orbits(
+        order, order.argsort(), np.append(firsts, len(order)), elements, matrices, projectors
+    )
 
 
 def _is_group(images: Integers, matrices: Floats) -> bool:
@@ -91,20 +89,27 @@ def _commuting_with_whitening(wanted: list[bool]) -> list[bool]:
     return wanted if (is_mirror & wanted).any() else (is_diagonal & wanted).tolist()
 
 
-def find_orbits(problem: Problem) -> list[Orbits | None]:
+def may_be_symmetric(problem: Problem) -> bool:
+    """Whether the run looks for a symmetry."""
+    case = problem.case
+    is_eligible = case.dimension == 3 and case.has_following_blobs and bool(case.particle_members)
+    return is_eligible and case.scheme.symmetry and problem.clouds.counts.max() <= _MOST_PARTICLES
+
+
+def find_orbits(problem: Problem, terms: list[Adapted]) -> list[Orbits | None]:
     """By cloud. A Maxwellian has none, and nor has any cloud of a plasma without symmetry."""
     case = problem.case
     none: list[Orbits | None] = [None] * len(problem.clouds)
-    is_eligible = case.dimension == 3 and case.has_following_blobs and not case.terms
-    if not (is_eligible and case.scheme.symmetry) or problem.clouds.counts.max() > _MOST_PARTICLES:
+    wanted = [all(term.keeps(matrix) for term in terms) for matrix in _CANDIDATES]
+    if not may_be_symmetric(problem) or not any(wanted[1:]):
         return none
 
     is_particles = np.array([member.has_particles for member in case.members])
     initial = problem.initial
     speeds = np.sqrt(initial.variances[:, ~is_particles, None])
-    wanted = _keeps(initial.flows[:, ~is_particles], _SPEED_ROUND_OFF * speeds)
-    if (field := problem.electric_field()) is not None:
-        wanted = np.logical_and(wanted, _keeps(field, 0.0)).tolist()
+    flows = initial.flows[:, ~is_particles]
+    misses = np.abs(flows @ _CANDIDATES.mT[:, None] - flows)
+    wanted = (wanted & (misses <= _SPEED_ROUND_OFF * speeds).all(axis=(1, 2, 3))).tolist()
     by_cloud = {}
     for cloud, group in enumerate(problem.groups):
         if is_particles[problem.clouds.species[cloud]]:

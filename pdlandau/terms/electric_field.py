@@ -5,27 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.terms.term import Contribution, NodeState, Setup
+from pdlandau.terms.term import Contribution, NodeState
 
 
 @dataclass
 class ElectricField:
     accelerations: Floats  # (nodes, species, d)
     is_shared: bool = False
+    takes_batches = True
+
+    def keeps(self, matrix: Floats) -> bool:
+        return np.array_equal(self.accelerations @ matrix.T, self.accelerations)
 
     def __call__(self, state: NodeState) -> Contribution:
         species = [cloud.species for cloud in state.clouds]
-        pushes = self.accelerations[state.node][..., species, :]
+        pushes = self.accelerations[state.node][:, species]
         flows = np.stack([cloud.flow for cloud in state.clouds], axis=-2)
         return Contribution(
-            rates=[pushes[..., k, :, None] for k in range(len(species))],
+            rates=[pushes[:, k, :, None] for k in range(len(species))],
             momentum=pushes,
             energy=(pushes * flows).sum(axis=-1),
         )
-
-
-def build(setup: Setup) -> ElectricField | None:
-    if setup.electric_field is None:
-        return None
-    # With masses in eV/(m/s)², charges in e and the field in V/m, this is in m/s².
-    return ElectricField((setup.charges / setup.masses)[..., None] * setup.electric_field[:, None])

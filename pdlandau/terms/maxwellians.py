@@ -16,13 +16,20 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.scheme import FIXED, PARTICLES, Cloud, Score
 from pdlandau.parallel.team import Team
 from pdlandau.plasma.maxwellian import applied, diffusion
-from pdlandau.terms.term import Contribution, NodeState, Setup
+from pdlandau.terms.term import Contribution, NodeState
 
-METHOD = "Maxwellians: closed form"
+
+def maxwellian_score(cloud: Cloud, team: Team) -> Score:
+    """F = −(v − u)/s², and this rank's part of H = −(d/2)(1 + log 2πs²)."""
+    offsets = cloud.offsets
+    dimension = offsets.shape[-2]
+    variance = (offsets**2).sum(axis=-2) @ cloud.weights / dimension
+    entropy = -dimension / 2 * (1 + np.log(2 * np.pi * variance))
+    return Score(-offsets / variance[..., None, None], entropy * (team.rank == 0), "")
 
 
 class _Maxwellians(NamedTuple):
-    """The arrays are (..., b), and then d for the vectors.
+    """The arrays are (nodes, b), and then d for the vectors.
 
     F_b/m_b = bias − coldness · c. The bias is 0 and the coldness 1/T, but for the correction that
     the midpoint rule makes to every score.
@@ -35,7 +42,7 @@ class _Maxwellians(NamedTuple):
     variances: Floats
     coldness: Floats
     bias: Floats
-    offsets: Floats  # (..., b, d, points)
+    offsets: Floats  # (nodes, b, d, points)
 
 
 class _Gains(NamedTuple):
@@ -116,31 +123,31 @@ class MaxwellianCollisions:
     def _on_particles(
         self, state: NodeState, k: int, others: _Maxwellians
     ) -> tuple[Floats, _Gains]:
-        """This rank's part of cloud k's (d, N) rates, and of what the Maxwellians gain from it."""
+        """This rank's part of cloud k's rates, and of what the Maxwellians gain from the cloud."""
         cloud = state.clouds[k]
         share, repeats = _own_rows(cloud, state.team)
         weights = cloud.weights[share] * repeats
-        offsets = cloud.points[:, share] - others.flows[:, :, None]  # (b, d, n)
-        squares = (offsets**2).sum(axis=1)
-        dimension = len(cloud.points)
-        tensor = diffusion(squares, others.variances[:, None], self.gamma[state.node], dimension)
-        forces = others.coldness[:, None, None] * offsets - others.bias[:, :, None]
-        forces += state.scores[k].values[:, share] / cloud.mass
+        offsets = cloud.points[:, None, :, share] - others.flows[..., None]  # (nodes, b, d, n)
+        squares = (offsets**2).sum(axis=2)
+        gamma = self.gamma[state.node, None, None]
+        tensor = diffusion(squares, others.variances[..., None], gamma, offsets.shape[2])
+        forces = others.coldness[..., None, None] * offsets - others.bias[..., None]
+        forces += (state.scores[k].values[..., share] / cloud.mass[:, None, None])[:, None]
         pulls = applied(tensor, offsets, squares, forces)
 
-        strengths = state.strengths[cloud.species, others.species]
-        on_particles = strengths * others.densities / cloud.mass
-        on_maxwellians = strengths * cloud.density / others.masses
+        strengths = state.strengths[:, cloud.species, others.species]
+        on_particles = strengths * others.densities / cloud.mass[:, None]
+        on_maxwellians = strengths * cloud.density[:, None] / others.masses
         rates = np.zeros_like(cloud.points)
-        rates[:, share] = -repeats * np.einsum("b,bai->ai", on_particles, pulls)
+        rates[..., share] = -repeats * np.einsum("lb,lbai->lai", on_particles, pulls)
         mean_pulls = pulls @ weights
         if cloud.orbits:
             mean_pulls = mean_pulls @ cloud.orbits.matrices.mean(axis=0)
-        works = (pulls * offsets).sum(axis=1) @ weights
+        works = (pulls * offsets).sum(axis=2) @ weights
         if self.is_at_rest:
-            rates += (on_particles @ mean_pulls)[:, None]
-            works -= (mean_pulls * (cloud.flow - others.flows)).sum(axis=1)
-        return rates, _Gains(on_maxwellians[:, None] * mean_pulls, on_maxwellians * works)
+            rates += (on_particles[:, None] @ mean_pulls).mT
+            works -= (mean_pulls * (cloud.flow[:, None] - others.flows)).sum(axis=2)
+        return rates, _Gains(on_maxwellians[..., None] * mean_pulls, on_maxwellians * works)
 
     def __call__(self, state: NodeState) -> Contribution:
         numbers = [k for k, cloud in enumerate(state.clouds) if cloud.model != PARTICLES]
@@ -167,10 +174,4 @@ class MaxwellianCollisions:
             changes += pushes[..., None]
         for b, k in enumerate(numbers):
             rates[k] = changes[..., b, :, :]
-        return Contribution(rates, method=METHOD)
-
-
-def build(setup: Setup) -> MaxwellianCollisions | None:
-    if set(setup.models) == {PARTICLES}:
-        return None
-    return MaxwellianCollisions(setup.gamma, setup.is_at_rest)
+        return Contribution(rates, method="Maxwellians: closed form")

@@ -1,10 +1,10 @@
-"""What a term of the right-hand side is given at a node, and what it gives back."""
+"""What a term of the right-hand side is given, and what it gives back."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from pdlandau.arrays import Floats, Nodes
+from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import Cloud, Scheme, Score
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.table import Table
@@ -12,16 +12,24 @@ from pdlandau.parallel.team import Team
 
 
 class NodeState(NamedTuple):
-    """The whole plasma at one node. A case's own terms find all of it on every rank.
+    """The plasma at a batch of nodes, over which each array has a leading axis; or at one node."""
 
-    A plasma of Maxwellians alone, with only the standard terms, is taken at many nodes at once.
-    """
-
-    node: Nodes
+    node: int | slice
     clouds: list[Cloud]
     scores: list[Score]
     strengths: Floats  # (species, species): B, with the present Coulomb logarithms.
     team: Team
+    time: float = 0.0
+
+    def at(self, place: int) -> "NodeState":
+        """One node of a batch."""
+        assert isinstance(self.node, slice)
+        return self._replace(
+            node=self.node.start + place,
+            clouds=[cloud.at(place) for cloud in self.clouds],
+            scores=[score.at(place) for score in self.scores],
+            strengths=self.strengths[place],
+        )
 
 
 class Contribution(NamedTuple):
@@ -38,8 +46,10 @@ class Contribution(NamedTuple):
 
 
 class Term(Protocol):
+    """A term may also have ``takes_batches`` and ``keeps(matrix)``: see docs/extending.md."""
+
     is_shared: bool
-    """Whether each rank of the team computes a part, and the parts add up. Else one does all."""
+    """Whether each rank of the team computes a part, and the parts add up. Else each does all."""
 
     def __call__(self, state: NodeState) -> Contribution: ...
 

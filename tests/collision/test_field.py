@@ -9,6 +9,7 @@ from support import DATA, blobs, literal_field, relative_error
 
 from pdlandau import InputError, velocity_field
 from pdlandau.arrays import grid_points
+from pdlandau.collision.scheme import Scheme
 from pdlandau.collision.score.fixed import compute_score
 from pdlandau.parallel.team import Team
 
@@ -27,7 +28,7 @@ def particles(count, dimension, seed=0):
 
 
 def score(velocities, weights, epsilon, symmetric):
-    return compute_score(velocities.T.copy(), weights, epsilon, symmetric, 0.0, Team())
+    return compute_score(velocities.T.copy(), weights, epsilon, Scheme(symmetric, 0.0), Team())
 
 
 @pytest.mark.parametrize("case", REFERENCE)

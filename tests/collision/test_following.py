@@ -2,16 +2,15 @@
 
 import numpy as np
 import pytest
+from one_node import field_of, score_of
 from scipy.integrate import quad
 from support import literal_pairs, relative_error
 
-from pdlandau.collision.field import cloud_score, collide
 from pdlandau.collision.pairs.softening import RADIUS_IN_BLOBS, softening_series
 from pdlandau.collision.scheme import Cloud, Scheme
 from pdlandau.collision.score import following
 from pdlandau.initial.placement.lattice import on_lattice
 from pdlandau.initial.placement.shapes import GAUSSIAN
-from pdlandau.parallel.team import Team
 
 
 def skewed(count, dimension, seed=0):
@@ -23,8 +22,9 @@ def skewed(count, dimension, seed=0):
     return points, weights / weights.sum()
 
 
-def score(points, weights, symmetric=False, tolerance=0.0, threads=1):
-    return following.following_score(points, weights, 0.3, symmetric, tolerance, Team(threads))
+def score(points, weights, symmetric=False, tolerance=0.0, threads=1, kappa=0.3):
+    scheme = Scheme(symmetric, tolerance, following=True)
+    return score_of(Cloud(points, weights, kappa), scheme, threads)
 
 
 @pytest.mark.parametrize(("dimension", "symmetric"), [(2, False), (3, False), (2, True)])
@@ -56,7 +56,7 @@ def test_literal_sums_meshes_and_threads_agree(dimension, monkeypatch):
 def test_a_gaussian_has_its_exact_score_and_entropy(dimension, symmetric):
     standard, weights, kappa = on_lattice(GAUSSIAN, 4000, dimension, 1)
     speeds = np.array([3, 0.01, 1])[:dimension, None]
-    found = following.following_score(speeds * standard, weights, kappa, symmetric, 1e-6, Team())
+    found = score(speeds * standard, weights, symmetric, 1e-6, kappa=kappa)
     in_bulk = (standard**2).sum(axis=0) < 2.5**2  # The ball's rim has a pressure of its own.
     assert relative_error((speeds * found.values).T, -standard.T, weights * in_bulk) < 0.02
     exact = -np.log(np.sqrt(2 * np.pi * np.e) * speeds).sum()
@@ -66,7 +66,7 @@ def test_a_gaussian_has_its_exact_score_and_entropy(dimension, symmetric):
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_the_softened_kernel_is_positive_and_keeps_the_integral(dimension):
     for gamma in np.linspace(-dimension - 1, 1, 21):
-        series = softening_series(gamma, dimension)
+        (series,) = softening_series(gamma, dimension, 0.0)
         assert np.polyval(series, np.linspace(0, 1, 101)).min() > 0
         integral = quad(lambda r, c=series: r ** (dimension + 1) * np.polyval(c, 1 - r * r), 0, 1)[
             0
@@ -85,9 +85,9 @@ def beams(count, dimension, widths):
 
 
 def rates(clouds, gamma, tolerance, summation):
-    scheme, team = Scheme(False, tolerance, summation, following=True), Team()
-    scores = [cloud_score(cloud, Scheme(False, 1e-6, following=True), team) for cloud in clouds]
-    return collide(clouds, scores, gamma, np.ones((1, 1)), scheme, team), scores
+    scheme = Scheme(False, tolerance, summation, following=True)
+    found = field_of(clouds, gamma, scheme, score_scheme=Scheme(False, 1e-6, following=True))
+    return found, found.scores
 
 
 @pytest.mark.parametrize(("dimension", "gamma"), [(2, -3), (3, -3), (3, -1.3)])
@@ -101,7 +101,7 @@ def test_only_pairs_of_different_clouds_are_softened(dimension, gamma):
     q = first.points.T[:, None] - second.points.T
     b = own.values.T[:, None] - other.values.T
     r2 = (q**2).sum(axis=2, keepdims=True)
-    soft = np.polyval(softening_series(gamma, dimension), 1 - r2 / squared_radius)
+    soft = np.polyval(softening_series(gamma, dimension, 0.0)[0], 1 - r2 / squared_radius)
     k = np.where(r2 < squared_radius, squared_radius ** (gamma / 2) * soft, r2 ** (gamma / 2))
     terms = k * (r2 * b - q * (q * b).sum(axis=2, keepdims=True))
     between = -np.einsum("j,ija->ia", second.weights / 2, terms)

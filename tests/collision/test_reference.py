@@ -2,17 +2,16 @@
 
 import numpy as np
 import pytest
+from one_node import field_of
 from scipy.integrate import quad
 from support import relative_error
 
 from pdlandau.collision import reference
-from pdlandau.collision.field import cloud_score, collide
 from pdlandau.collision.pairs.softening import STEEPEST_DECAY, softening_series
 from pdlandau.collision.scheme import Cloud, Scheme
 from pdlandau.collision.score import following
 from pdlandau.initial.placement.lattice import LatticeStyle, on_lattice
 from pdlandau.initial.placement.shapes import GAUSSIAN
-from pdlandau.parallel.team import Team
 
 STRENGTHS = np.array([[1, 0.6], [0.6, 2]])
 
@@ -34,9 +33,7 @@ def plasma(dimension, degree, count=260):
 
 
 def assert_as_the_reference(clouds, gamma, scheme, bound, threads=1):
-    team = Team(threads)
-    scores = [cloud_score(cloud, scheme, team) for cloud in clouds]
-    found = collide(clouds, scores, gamma, STRENGTHS, scheme, team).rates
+    found = field_of(clouds, gamma, scheme, STRENGTHS, threads).rates
     expected = reference.velocity_fields(clouds, gamma, STRENGTHS)
     for cloud, own, exact in zip(clouds, found, expected, strict=True):
         assert relative_error(own.T, exact.T, cloud.weights) < bound
@@ -78,7 +75,7 @@ def test_the_fitted_softening_is_positive_and_keeps_a_gaussians_mean_of_a(dimens
         return quad(lambda r: r ** (dimension + 1) * np.exp(-decay * r * r) * kernel(r), 0, 1)[0]
 
     for gamma in np.linspace(-dimension - 1, 1, 21):
-        series = softening_series(gamma, dimension, decay)
+        (series,) = softening_series(gamma, dimension, decay)
         assert np.polyval(series, np.linspace(0, 1, 101)).min() > 0
         softened = mean(lambda r, series=series: np.polyval(series, 1 - r * r))
         assert softened == pytest.approx(mean(lambda r, gamma=gamma: r**gamma))

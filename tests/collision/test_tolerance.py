@@ -2,18 +2,16 @@
 
 import functools
 import tracemalloc
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from one_node import field_of
 from support import relative_error
 
 from pdlandau.arrays import grid_points
-from pdlandau.collision.field import cloud_score, collide
 from pdlandau.collision.pairs import planner
 from pdlandau.collision.scheme import Cloud, Scheme
 from pdlandau.compiled import workspace
-from pdlandau.parallel.team import Team
 
 KINDS = [
     "random",
@@ -56,10 +54,8 @@ def hard_data(kind, dimension, count):
 
 
 def field(species, gamma, tolerance, symmetric=False, summation="mesh", threads=1):
-    scheme, team = Scheme(symmetric, tolerance, summation if tolerance else "direct"), Team(threads)
-    scores = [cloud_score(each, scheme, team) for each in species]
-    found = collide(species, scores, gamma, np.ones((len(species),) * 2), scheme, team)
-    return SimpleNamespace(rates=found.rates, method=f"pair sum: {found.method}", scores=scores)
+    scheme = Scheme(symmetric, tolerance, summation if tolerance else "direct")
+    return field_of(species, gamma, scheme, threads=threads)
 
 
 def assert_meets(species, gamma, tolerances, symmetric=False):
@@ -138,9 +134,7 @@ def test_outliers_and_tiny_blobs_do_not_enlarge_a_mesh(kind):
 
 
 def test_the_choice_follows_the_size_and_repeats():
-    assert field([hard_data("random", 2, 200)], -3.0, 1e-4, summation="auto").method.endswith(
-        "pair sum: direct"
-    )
+    assert field([hard_data("random", 2, 200)], -3.0, 1e-4, summation="auto").method == "direct"
     first, second = (
         field([hard_data("beam", 2, 20_000)], -3.0, 1e-4, summation="auto") for _ in range(2)
     )

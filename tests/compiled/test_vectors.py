@@ -45,8 +45,10 @@ def packed_multiplies(kernel, *arguments):
 
 @pytest.mark.parametrize("gamma", [-3, -1.3])
 def test_the_pair_loop_uses_the_widest_vector_instructions(gamma):
-    cloud, sums = np.zeros((5, 16)), np.zeros((2, 16))
-    law = kernels.make_law([Particles(cloud[:2], cloud[2:4], cloud[4], 1.0)], gamma, 0)
+    cloud, sums = np.zeros((1, 7, 16)), np.zeros((1, 2, 16))
+    law = kernels.make_law(
+        [Particles(cloud[:, :2], cloud[:, 2:4], cloud[:, 4], np.ones(1))], gamma, 0
+    )
     assert (
         packed_multiplies(
             kernels.all_pairs, cloud, np.arange(5), cloud, 0, 4, True, sums, sums, law, 0, 1

@@ -14,7 +14,7 @@ from plasmas import conduction, posed, species
 from support import UNIFORM, assert_same_files, euler, small_case, stored_arrays, two_species
 
 import pdlandau
-from pdlandau.parallel import channel, mpi
+from pdlandau.parallel import mpi, mpi_team
 from pdlandau.parallel.layout import plan_turns
 from pdlandau.simulation import driver
 from pdlandau.simulation.stopping import StopRequest
@@ -138,7 +138,7 @@ def test_ranks_agree_on_a_current(groups, folder):
 @pytest.mark.parametrize("name", ["mesh", "species on a mesh", "mixture", "midpoint"])
 def test_particles_that_stay_in_blocks_agree(name, folder, monkeypatch):
     monkeypatch.setattr(layouts, "LEAST_CLOUD_IN_BLOCKS", 1)
-    monkeypatch.setattr(channel, "MOST_MESSAGE_DOUBLES", 5000)
+    monkeypatch.setattr(mpi_team, "MOST_MESSAGE_DOUBLES", 5000)
     case = copy.deepcopy(CASES[name])
     case["scheme"]["symmetry"] = False
     assert_agrees_with_one_rank(case, folder, node_groups=1)
@@ -163,7 +163,7 @@ def test_blocks_agree_on_a_current_and_keep_the_budget(folder, monkeypatch):
 
 @pytest.mark.parametrize("groups", [1, WORLD.size])
 def test_messages_and_writes_go_in_bounded_pieces(groups, folder, monkeypatch):
-    monkeypatch.setattr(channel, "MOST_MESSAGE_DOUBLES", 700)
+    monkeypatch.setattr(mpi_team, "MOST_MESSAGE_DOUBLES", 700)
     monkeypatch.setattr(writer, "PIECE_BYTES", 3000)
     assert_agrees_with_one_rank(CASES["mesh"], folder, node_groups=groups)
 

@@ -14,7 +14,7 @@ from pdlandau.stepping import chebyshev, midpoint
 from pdlandau.stepping.stability import spectral_radius
 from pdlandau.stepping.system import Evaluation, Memory, Point
 from pdlandau.system.assembly import assemble
-from pdlandau.system.rates import DISSIPATION, ENTROPY
+from pdlandau.system.equation import DISSIPATION, ENTROPY
 
 SMOOTH = fixed_case(
     collision={"gamma": -1, "strength": 1},
@@ -31,7 +31,7 @@ STIFF = fixed_case(
 
 def start(case):
     system, state = assemble(prepare(read_case(case)), Ranks())
-    return system, Point(0.0, state, system.evaluate(state))
+    return system, Point(0.0, state, system.evaluate(0.0, state))
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,7 @@ def test_the_order_of_the_chebyshev_step(stages, exact):
             state = system.restore_invariants(
                 chebyshev.chebyshev_step(system, point, 0.4 / steps, stages), point.state
             )
-            point = Point(0.0, state, system.evaluate(state))
+            point = Point(0.0, state, system.evaluate(0.0, state))
         errors.append(np.linalg.norm(system.space.particles(point.state)[0].T - exact))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.1)
 
@@ -93,9 +93,9 @@ def test_the_adaptive_error_follows_the_tolerance(tolerance, exact, run):
 def test_the_chosen_stages_are_stable(stiffness):
     # On y′ = −λy no mode from λ = 0 to the spectral radius may grow.
     rates = np.linspace(0, stiffness, 2001)
-    system = SimpleNamespace(evaluate=lambda state: Evaluation(-rates * state, np.empty(0)))
+    system = SimpleNamespace(evaluate=lambda _, state: Evaluation(-rates * state, np.empty(0)))
     ones = np.ones_like(rates)
-    point = Point(0.0, ones, system.evaluate(ones))
+    point = Point(0.0, ones, system.evaluate(0.0, ones))
     after = chebyshev.chebyshev_step(system, point, 1.0, chebyshev.stages_for(1.0, stiffness))
     assert np.abs(after).max() <= 1
 
@@ -112,7 +112,8 @@ def test_the_spectral_radius_matches_the_jacobian():
     units = np.eye(point.state.size).reshape(-1, *point.state.shape)
     jacobian = np.array(
         [
-            (system.evaluate(point.state + 1e-6 * unit).rate - point.evaluation.rate).ravel() / 1e-6
+            (system.evaluate(0.0, point.state + 1e-6 * unit).rate - point.evaluation.rate).ravel()
+            / 1e-6
             for unit in units
         ]
     )
@@ -162,9 +163,11 @@ def test_a_long_midpoint_step_keeps_the_energy_and_the_entropy_law(changes, run)
 def test_the_midpoint_step_uses_a_discrete_gradient(scheme):
     system, point = start(SMOOTH | {"scheme": scheme})
     following = midpoint.Midpoint(system, 0.3).advance(point, 1.0)
-    before, after = (system.space.particles(each.state)[0] for each in (point, following))
-    first, last = (each.evaluation.by_products[ENTROPY, 0] for each in (point, following))
-    found = system.field.discrete_rates(0, before, after, first, Team())
+    before, after = (system.space.particles(each.state) for each in (point, following))
+    first, last = (each.evaluation.by_products[ENTROPY] for each in (point, following))
+    found = system.equation.discrete_rates(
+        np.hstack([before, after]), Team(), 0, slice(0, 1), first
+    )
     assert last - first == pytest.approx(-0.3 * found.by_products[DISSIPATION], rel=1e-10)
 
 

@@ -39,7 +39,7 @@ from pdlandau.storage.reader import StoredState
 
 TIMES = {"output__times": [0.05]}
 CASES = {
-    "adaptive": small_case(**TIMES, time__tolerance=1e-6),
+    "adaptive": small_case(**TIMES, time__tolerance=1e-8),
     "euler": small_case(**TIMES, time=euler(0.004, 0.1), output__record_every=3),
     "midpoint": small_case(**TIMES, time={"end": 0.1, "method": "midpoint", "step": 0.02}),
     "mesh": small_case(

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.mesh.ordering import identity
-from pdlandau.collision.pairs.kernels import Law, all_pairs
+from pdlandau.collision.pairs.kernels import PairLaw, all_pairs
 from pdlandau.collision.pairs.particles import packed_scores, packed_weights
 from pdlandau.collision.pairs.sorted_sets import SortedSet
 from pdlandau.compiled import simd
@@ -89,18 +89,17 @@ def _sample(targets: SortedSet, size: int, ownership: Ownership) -> _Sample:
     return _Sample(picked[0].astype(np.int64), picked[1], picked[2:])
 
 
-def _literal_sums(targets: Floats, sources: SortedSet, law: Law, team: Team) -> Floats:
+def _literal_sums(targets: Floats, sources: SortedSet, law: PairLaw, team: Team) -> Floats:
     """What this rank's share of the sources does to the sampled targets, as (d, rows)."""
     size = len(law.dimension)
     start, stop = sources.share(team)
-    packed = sources.packed
-    actions = np.zeros((size, _ROWS))
-    reactions = scratch("audit reactions", (size, packed.shape[1]))  # Written, and never used.
-    reactions[:, max(start - LANES, 0) : stop + LANES] = 0.0
-    all_pairs(
-        targets, identity(_ROWS + 1), packed, start, stop, False, actions, reactions, law, 0, 1
-    )
-    return actions
+    packed = sources.packed[None]
+    actions = np.zeros((1, size, _ROWS))
+    reactions = scratch("audit reactions", (1, size, packed.shape[2]))  # Written, and never used.
+    reactions[..., max(start - LANES, 0) : stop + LANES] = 0.0
+    edges = identity(_ROWS + 1)
+    all_pairs(targets[None], edges, packed, start, stop, False, actions, reactions, law, 0, 1)
+    return actions[0]
 
 
 def _squared_norms(values: Floats, factors: Floats) -> Floats:
@@ -108,7 +107,7 @@ def _squared_norms(values: Floats, factors: Floats) -> Floats:
     return np.einsum("kar,kar,kr->k", values, values, factors)
 
 
-def relative_error(sets: list[SortedSet], sums: list[Floats], law: Law, team: Team) -> float:
+def relative_error(sets: list[SortedSet], sums: list[Floats], law: PairLaw, team: Team) -> float:
     """An estimate of the largest relative error among the sets; infinite if D < 0."""
     size = len(law.dimension)
     exact_and_found = np.zeros((len(sets), 2, size, _ROWS))

@@ -18,8 +18,9 @@ def in_private_sums(
     """Run work(actions, reactions, worker, workers) on each thread, and add up what they write."""
 
     def one_thread(worker: int, workers: int) -> list[Floats]:
+        size = packed_dimension(packed[0])
         sums = [
-            zeros(f"sum {k} {worker % team.threads}", (packed_dimension(rows), rows.shape[1]))
+            zeros(f"sum {k} {worker % team.threads}", (*rows.shape[:-2], size, rows.shape[-1]))
             for k, rows in enumerate(packed)
         ]
         work(sums[0], sums[-1], worker, workers)
@@ -33,7 +34,7 @@ def in_private_sums(
 
 
 def direct_sum(sets: list[Particles], gamma: float, tolerance: float, team: Team) -> list[Floats]:
-    """Every pair within one set, or between two: this rank's part of each set's (d, N) sum.
+    """Every pair within one batch, or between two: this rank's part of each (nodes, d, N) sum.
 
     If the first set has orbits, the sums are partial, and need averaging over the symmetry.
     """
@@ -55,5 +56,5 @@ def direct_sum(sets: list[Particles], gamma: float, tolerance: float, team: Team
     for total, order, result in zip(
         in_private_sums(packed, team, work), orders, results, strict=True
     ):
-        put_columns(total, order, result)
+        put_columns(total.reshape(-1, total.shape[2]), order, result.reshape(-1, len(order)))
     return results

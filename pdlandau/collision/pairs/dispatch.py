@@ -1,12 +1,13 @@
 """Take a pair sum by the cheapest method that meets the tolerance."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pdlandau.arrays import Floats, Integers
+from pdlandau.arrays import Floats, Integers, stack_nodes
 from pdlandau.collision import FINEST_MESH_TOLERANCE, symmetry
 from pdlandau.collision.mesh.ordering import add_columns, identity
 from pdlandau.collision.pairs.direct import direct_sum
@@ -16,9 +17,8 @@ from pdlandau.collision.pairs.mesh import mesh_sum
 from pdlandau.collision.pairs.outline import outline
 from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.pairs.planner import Planner
-from pdlandau.collision.pairs.softening import softening_radius
+from pdlandau.collision.pairs.softening import squared_radii
 from pdlandau.collision.pairs.splits import Split, find_split, is_unusually_dear, split_sums
-from pdlandau.parallel.blocks import BlockTeam
 from pdlandau.parallel.ownership import Ownership
 from pdlandau.parallel.team import Team
 
@@ -57,53 +57,76 @@ class PairSum:
     methods: list[str] = field(default_factory=list)
 
     def __call__(self, sets: list[Particles]) -> list[Floats]:
-        """This rank's part of the sum within one set, or between two, for each set."""
+        """This rank's part of the sum within one batch, or between two, for each batch."""
         if self.gamma == 0 and self.summation != "direct":
             self.methods.append("exact moments")
             return maxwell_sum(sets, self.team)
-        if self.summation == "direct" or self.tolerance < FINEST_MESH_TOLERANCE:
+        insist_on_mesh = self.summation == "mesh"
+        is_exact = self.summation == "direct" or self.tolerance < FINEST_MESH_TOLERANCE
+        if is_exact or (self._is_too_small_for_a_mesh(sets) and not insist_on_mesh):
             return self._direct(sets)
-        return self._planned(sets, self.summation == "mesh")
+        by_node = []
+        for node in range(len(sets[0].points)):
+            own = self if node == 0 else replace(self, methods=[])  # One node's methods will do.
+            by_node.append(own._planned([each.at(node) for each in sets], insist_on_mesh))
+        return [stack_nodes(list(sums)) for sums in zip(*by_node, strict=True)]
 
-    def _gathered(self, sets: list[Particles], team: BlockTeam) -> list[Floats]:
+    def _costs(self, sets: list[Particles]) -> tuple[list[int], float, float]:
+        """The sets' counts, the cost of their direct sum, and the least cost of a mesh."""
+        counts = [self.team.ownership.total(particles.count) for particles in sets]
+        planner = Planner(sets[0].dimension, self.gamma, self.tolerance)
+        saving = symmetry.saving(sets[0].orbits[1]) if sets[0].orbits else 1.0
+        return counts, planner.direct_cost(counts) / saving, planner.least_mesh_cost(counts)
+
+    def _is_too_small_for_a_mesh(self, sets: list[Particles]) -> bool:
+        _, direct_cost, least_mesh_cost = self._costs(sets)
+        return direct_cost < least_mesh_cost
+
+    def _gathered(
+        self, sets: list[Particles], take: Callable[["PairSum", list[Particles]], list[Floats]]
+    ) -> list[Floats]:
         """Only a single mesh can be cut into slabs. Other sums need all particles on each rank."""
-        ownership = team.ownership
-        sums = replace(self, team=team.sharing)([each.gathered(ownership) for each in sets])
+        ownership = self.team.ownership
+        wholes = [each.gathered(ownership) for each in sets]
+        sums = take(replace(self, team=self.team.sharing), wholes)
         return [ownership.own_sums(part, each.count) for part, each in zip(sums, sets, strict=True)]
 
     def _direct(self, sets: list[Particles]) -> list[Floats]:
-        if isinstance(self.team, BlockTeam):
-            return self._gathered(sets, self.team)
+        if self.team.in_slabs:
+            return self._gathered(sets, PairSum._direct)
         self.methods.append("direct")
         return direct_sum(sets, self.gamma, self.tolerance, self.team)
 
+    def _direct_at_node(self, sets: list[Particles]) -> list[Floats]:
+        return [sums[0] for sums in self._direct([each.at(None) for each in sets])]
+
     def _planned(self, sets: list[Particles], insist_on_mesh: bool) -> list[Floats]:
+        """The sums at one node."""
+        counts, direct_cost, least_mesh_cost = self._costs(sets)
+        if direct_cost < least_mesh_cost and not insist_on_mesh:
+            return self._direct_at_node(sets)
+
         aim = _PLANNED_SHARE * self.tolerance
         ownership = self.team.ownership
-        counts = [ownership.total(particles.count) for particles in sets]
-        planner = Planner(sets[0].dimension, self.gamma, aim)
-        direct_cost = planner.direct_cost(counts)
-        if sets[0].orbits:
-            direct_cost /= symmetry.saving(sets[0].orbits[1])
-        if direct_cost < planner.least_mesh_cost(counts) and not insist_on_mesh:
-            return self._direct(sets)
-
         outlines = [outline(particles.points, ownership) for particles in sets]
-        ends = [_softening_ends(particles, ownership) for particles in sets]
-        softening = softening_radius(ends)
+        ends = [_softening_ends(particles, ownership).at(None) for particles in sets]
+        radii = squared_radii(ends)
+        softening = 0.0 if radii is None else math.sqrt(radii[0])
         law = make_law(ends, self.gamma, self.tolerance)
         while True:
             planner = Planner(sets[0].dimension, self.gamma, aim, softening)
             cost, mesh = planner.choose(outlines, insist_on_mesh)
             if sets[0].orbits and direct_cost < cost and not insist_on_mesh:
-                return self._direct(sets)
+                return self._direct_at_node(sets)
             if is_unusually_dear(planner, counts, cost):
-                if isinstance(self.team, BlockTeam):
-                    return self._gathered(sets, self.team)
+                if self.team.in_slabs:
+                    return self._gathered(
+                        sets, lambda own, each: own._planned(each, insist_on_mesh)
+                    )
                 if split := find_split(planner, sets, outlines, cost):
                     return self._in_parts(sets, split, insist_on_mesh)
             if mesh is None:
-                return self._direct(sets)
+                return self._direct_at_node(sets)
             sums, error = mesh_sum(sets, mesh, self.gamma, law, self.team)
             if error <= _ACCEPTED_SHARE * self.tolerance:
                 extent = "×".join(map(str, mesh.extent))

@@ -14,7 +14,12 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.pairs.particles import Particles
-from pdlandau.collision.pairs.softening import is_softened, softening_decay, softening_series
+from pdlandau.collision.pairs.softening import (
+    SOFTENING_TERMS,
+    softening_decays,
+    softening_series,
+    squared_radii,
+)
 from pdlandau.compiled import elementary, native, powers, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.simd import Pointer, Vector
@@ -36,7 +41,7 @@ _ROW_TILE = 32  # while this many rows pass over them,
 _LEAST_TILES = 8  # unless that leaves a worker fewer tiles than this.
 
 
-class Law(NamedTuple):
+class PairLaw(NamedTuple):
     """The scalar k(r) = r^γ − smooth(r²/cutoff² − 1) inside the cut-off, and 0 outside.
 
     Between different clouds, r^γ is softened.
@@ -46,34 +51,36 @@ class Law(NamedTuple):
     dimension: Static
     table: Floats  # For r^γ,
     series: tuple[float, ...]  # as is this. One term means Coulomb's law, which needs neither.
-    coincident_squared: float
     cutoff_squared: float
     smooth: tuple[float, ...]  # Highest power first. One term means that there is no cut-off.
-    softening: tuple[float, ...]  # Likewise. One term means that nothing is softened.
+    softening_terms: Static  # One term means that nothing is softened.
+    # By node: the squared distance at which particles coincide, and the softening's coefficients.
+    numbers: Floats
 
 
-def make_law(sets: list[Particles], gamma: float, tolerance: float) -> Law:
-    """The law within one set of particles, or between two, with no cut-off."""
+def make_law(sets: list[Particles], gamma: float, tolerance: float) -> PairLaw:
+    """The law within one batch of particles, or between two, with no cut-off."""
     dimension = sets[0].dimension
-    least_epsilon = min(sets[0].epsilon, sets[-1].epsilon)
     is_coulomb = gamma == _COULOMB_GAMMA
     is_short = elementary.allows_short_series(tolerance)
-    softening: tuple[float, ...] = (1.0,)
-    if is_softened(sets):
-        softening = softening_series(gamma, dimension, softening_decay(sets))
-    return Law(
+    numbers = np.zeros((len(sets[0].points), 1 + SOFTENING_TERMS))
+    numbers[:, 0] = _COINCIDENT_IN_BLOBS**2 * np.minimum(sets[0].epsilon, sets[-1].epsilon)
+    radii = squared_radii(sets)
+    if radii is not None:
+        numbers[:, 1:] = softening_series(gamma, dimension, *softening_decays(sets, radii))
+    return PairLaw(
         dimension=static(dimension),
         table=_NO_TABLE if is_coulomb else powers.power_table(gamma / 2),
         series=(1.0,) if is_coulomb else powers.power_series(gamma / 2, is_short),
-        coincident_squared=_COINCIDENT_IN_BLOBS**2 * least_epsilon,
         cutoff_squared=math.inf,
         smooth=(0.0,),
-        softening=softening,
+        softening_terms=static(1 if radii is None else SOFTENING_TERMS),
+        numbers=numbers,
     )
 
 
 @inline
-def _power(r2: Vector, law: Law) -> Vector:
+def _power(r2: Vector, law: PairLaw) -> Vector:
     """r^γ."""
     if len(law.series) == 1:
         return elementary.inverse_three_halves(r2)
@@ -81,7 +88,7 @@ def _power(r2: Vector, law: Law) -> Vector:
 
 
 @inline
-def _softened_power(r2: Vector, radius2: Vector, law: Law) -> Vector:
+def _softened_power(r2: Vector, radius2: Vector, law: PairLaw, node: int) -> Vector:
     """r^γ outside the radius, and the polynomial of ``softening`` inside it."""
     outer = simd.where(r2 > radius2, r2, radius2)
     power = _power(outer, law)
@@ -90,22 +97,23 @@ def _softened_power(r2: Vector, radius2: Vector, law: Law) -> Vector:
         depth = (outer - r2) * (root * root)
     else:
         depth = (outer - r2) / outer
-    return power * simd.polynomial(depth, law.softening)
+    numbers = law.numbers[node]
+    return power * simd.polynomial(depth, (numbers[1], numbers[2], numbers[3], numbers[4]))
 
 
 @inline
 def _scalar(
-    k: Vector, r2: Vector, first: Floats, i: int, second: Floats, j: int, law: Law
+    k: Vector, r2: Vector, first: Floats, i: int, second: Floats, j: int, law: PairLaw, node: int
 ) -> Vector:
     """From r^γ, k(r) between first[i] and the vector of particles from second[j] on."""
-    if len(law.softening) > 1:
+    if len(law.softening_terms) > 1:
         radius_row = 2 * len(law.dimension) + 1
         cloud_row = radius_row + 1
         stride = second.shape[1]
         radius2 = first[radius_row, i] + native.load(second, radius_row * stride + j)
         if simd.any_lane(r2 < radius2):
             other_cloud = native.load(second, cloud_row * stride + j) != first[cloud_row, i]
-            k = _softened_power(r2, simd.where(other_cloud, radius2, 0.0), law)
+            k = _softened_power(r2, simd.where(other_cloud, radius2, 0.0), law, node)
     if len(law.smooth) > 1:
         k -= simd.polynomial(r2 * (1 / law.cutoff_squared) - 1.0, law.smooth)
     return k
@@ -113,7 +121,7 @@ def _scalar(
 
 @inline
 def _stage_powers(
-    x: float, y: float, z: float, second: Floats, start: int, stop: int, law: Law, out: Pointer
+    x: float, y: float, z: float, second: Floats, start: int, stop: int, law: PairLaw, out: Pointer
 ) -> None:
     """r^γ between (x, y, z) and second[start:stop], which is at most a tile."""
     stride = second.shape[1]
@@ -135,7 +143,8 @@ def _row(
     start: int,
     stop: int,
     reactions: Floats,
-    law: Law,
+    law: PairLaw,
+    node: int,
     sums: tuple[Vector, Vector, Vector],
     repeats: float,
 ) -> tuple[Vector, Vector, Vector]:
@@ -152,7 +161,7 @@ def _row(
     fy = first[size + 1, i]
     fz = first[2 * size - 1, i]
     weight = repeats * first[2 * size, i]
-    coincident = law.coincident_squared + _COINCIDENT_IN_SPEEDS**2 * (x * x + y * y + z * z)
+    coincident = law.numbers[node, 0] + _COINCIDENT_IN_SPEEDS**2 * (x * x + y * y + z * z)
     sum_x, sum_y, sum_z = sums
     aligned_start = start & -native.WIDTH
     # Over a long run, a general power gets a loop of its own, as one would run out of registers.
@@ -175,7 +184,7 @@ def _row(
         if len(law.smooth) > 1:
             active = active & (r2 < law.cutoff_squared)
         power = native.load(staged, j - aligned_start) if is_staged else _power(r2, law)
-        k = simd.where(active, _scalar(power, r2, first, i, second, j, law), 0.0)
+        k = simd.where(active, _scalar(power, r2, first, i, second, j, law, node), 0.0)
         other_weight = native.load(second, 2 * size * stride + j)
         if size == 2:  # A b = k q⊥ (q⊥·b), with q⊥ = (−q_y, q_x).
             k *= qx * by - qy * bx
@@ -205,7 +214,7 @@ def _row(
 
 @inline
 def _deposit(
-    sums: tuple[Vector, Vector, Vector], repeats: float, actions: Floats, i: int, law: Law
+    sums: tuple[Vector, Vector, Vector], repeats: float, actions: Floats, i: int, law: PairLaw
 ) -> None:
     """Add the lanes of ``sums`` to actions[:, i]."""
     actions[0, i] += repeats * simd.total(sums[0])
@@ -216,28 +225,34 @@ def _deposit(
 
 @kernel
 def all_pairs(
-    first: Floats,
+    firsts: Floats,
     edges: Integers,
-    second: Floats,
+    seconds: Floats,
     start: int,
     stop: int,
     same: bool,
-    actions: Floats,
-    reactions: Floats,
-    law: Law,
+    all_actions: Floats,
+    all_reactions: Floats,
+    law: PairLaw,
     worker: int,
     workers: int,
 ) -> None:
-    """One worker's part of the pairs between the orbits of ``first`` and second[start:stop].
+    """One worker's part of the pairs between the orbits of first and second[start:stop].
 
-    It adds the partial U of ``first`` to ``actions``, and that of ``second`` to ``reactions``,
-    whose rows are as long as those of ``second``. With ``same``, the two are one set.
-    Workers take tiles of rows in turn, which balances the triangle of a cloud with itself.
+    At each node of the batch, it adds the partial U of the first set to the actions, and that of
+    the second to the reactions, whose rows are as long as the second's. With ``same``, the two are
+    one set. Workers take tiles of rows in turn, which balances the triangle of a set with itself.
     """
     zero = native.splat(0.0)
     rows = len(edges) - 1
     tile = min(max(rows // (_LEAST_TILES * workers), 1), _ROW_TILE) if workers > 1 else _ROW_TILE
-    for top in range(worker * tile, rows, workers * tile):
+    tiles = (rows + tile - 1) // tile
+    for task in range(worker, len(firsts) * tiles, workers):
+        node = task // tiles
+        top = task % tiles * tile
+        first = firsts[node]
+        second = seconds[node]
+        reactions = all_reactions[node]
         first_source = edges[top] if same else start
         # One set with images starts with a further pass, in which each row takes its own orbit.
         own_pass = _SOURCE_TILE if same and edges[rows] > rows else 0
@@ -254,8 +269,8 @@ def all_pairs(
                     repeats /= 2
                 if begin < end:
                     sums = (zero, zero, zero)
-                    sums = _row(first, i, second, begin, end, reactions, law, sums, repeats)
-                    _deposit(sums, repeats, actions, i, law)
+                    sums = _row(first, i, second, begin, end, reactions, law, node, sums, repeats)
+                    _deposit(sums, repeats, all_actions[node], i, law)
 
 
 @inline
@@ -276,14 +291,14 @@ def near_pairs(
     same: bool,
     actions: Floats,
     reactions: Floats,
-    law: Law,
+    law: PairLaw,
     worker: int,
     workers: int,
 ) -> None:
     """One worker's part of the near pairs of some rows. ``second`` is sorted into cells.
 
-    The sums are those of ``all_pairs``. The grid of cells has the (d,) ``shape``, its corner at
-    ``low``, and a border one cut-off wide. Cell c holds second[starts[c]:starts[c + 1]].
+    The sums are those of ``all_pairs`` at one node. The grid of cells has the (d,) ``shape``, its
+    corner at ``low``, and a border one cut-off wide. Cell c holds second[starts[c]:starts[c + 1]].
     Workers take tiles of rows in turn, so that each gets its share of the dense regions.
     """
     size = len(law.dimension)
@@ -311,5 +326,5 @@ def near_pairs(
                         stop = starts[cell + int(z + half_chord) + 1]
                         start = max(start, i + 1) if same else start
                         if start < stop:
-                            sums = _row(first, i, second, start, stop, reactions, law, sums, 1.0)
+                            sums = _row(first, i, second, start, stop, reactions, law, 0, sums, 1.0)
             _deposit(sums, 1.0, actions, i, law)

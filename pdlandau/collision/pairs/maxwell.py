@@ -15,44 +15,47 @@ from pdlandau.parallel.team import Team
 
 
 def _centred(particles: Particles, own: slice, means: Floats) -> tuple[Floats, Floats, Floats]:
-    """x, G and A(x) G of some particles, each (d, n). ``means`` holds the means of v and of F."""
-    x, g, product = scratch("maxwell", (3, particles.dimension, own.stop - own.start))
-    np.subtract(particles.points[:, own], means[0, :, None], out=x)
-    np.subtract(particles.scores[:, own], means[1, :, None], out=g)
-    np.multiply(g, np.einsum("ai,ai->i", x, x), out=product)
-    product -= x * np.einsum("ai,ai->i", x, g)
+    """x, G and A(x) G of some particles, each (nodes, d, n). ``means`` are those of v and of F."""
+    x, g, product = scratch("maxwell", (3, *particles.points[..., own].shape))
+    np.subtract(particles.points[..., own], means[0], out=x)
+    np.subtract(particles.scores[..., own], means[1], out=g)
+    np.multiply(g, np.einsum("lai,lai->li", x, x)[:, None], out=product)
+    product -= x * np.einsum("lai,lai->li", x, g)[:, None]
     return x, g, product
 
 
+def _traced(matrices: Floats) -> Floats:
+    """tr(M) I"""
+    return np.asarray(np.einsum("laa->l", matrices)[:, None, None] * np.eye(matrices.shape[1]))
+
+
 def _one_way(targets: Particles, sources: Particles, team: Team) -> Floats:
-    """What the sources do to the targets, as (d, N). It is zero outside this rank's share."""
+    """What the sources do to the targets. It is zero outside this rank's share."""
     size = sources.dimension
-    mass = team.ownership.add_up(sources.weights.sum())
-    firsts = np.array([sources.points @ sources.weights, sources.scores @ sources.weights])
+    weights = sources.weights[..., None]
+    mass = team.ownership.add_up(weights.sum(axis=1, keepdims=True))
+    firsts = np.array([sources.points @ weights, sources.scores @ weights])
     means = team.ownership.add_up(firsts) / mass
     own = slice(*team.share(sources.count))
     x, g, product = _centred(sources, own, means)
-    weighted = x * sources.weights[own]
-    moments = team.add_up(
-        np.vstack([weighted @ x.T, weighted @ g.T, product @ sources.weights[own]])
-    )
-    second = moments[:size]  # S
-    mixed = moments[size:-1]  # T
-    third = moments[-1]  # Σ w A(x) G
+    weighted = x * weights[:, own].mT
+    moments = team.add_up(np.dstack([weighted @ x.mT, weighted @ g.mT, product @ weights[:, own]]))
+    second = moments[..., :size]  # S
+    mixed = moments[..., size:-1]  # T
+    third = moments[..., -1:]  # Σ w A(x) G
     if targets is not sources:
         own = slice(*team.share(targets.count))
         x, g, product = _centred(targets, own, means)
-    unit = np.eye(size)
     out = np.zeros_like(targets.points)
     product *= -mass
-    product += (second - np.trace(second) * unit) @ g
-    product += (np.trace(mixed) * unit + mixed - 2 * mixed.T) @ x
-    np.add(product, third[:, None], out=out[:, own])
+    product += (second - _traced(second)) @ g
+    product += (_traced(mixed) + mixed - 2 * mixed.mT) @ x
+    np.add(product, third, out=out[..., own])
     return out
 
 
 def maxwell_sum(sets: list[Particles], team: Team) -> list[Floats]:
-    """The sum within one set, or between two. It conserves momentum and energy to round-off."""
+    """The sum within one batch, or between two. It conserves momentum and energy to round-off."""
     return [
         _one_way(targets, sources, team) for targets, sources in zip(sets, sets[::-1], strict=True)
     ]

@@ -14,7 +14,7 @@ from pdlandau.collision.pairs import nullspace
 from pdlandau.collision.pairs.audit import relative_error
 from pdlandau.collision.pairs.convolution import convolve, output_fields, row_length
 from pdlandau.collision.pairs.direct import in_private_sums
-from pdlandau.collision.pairs.kernels import Law, near_pairs
+from pdlandau.collision.pairs.kernels import PairLaw, near_pairs
 from pdlandau.collision.pairs.particles import Particles
 from pdlandau.collision.pairs.planner import Mesh
 from pdlandau.collision.pairs.sorted_sets import SortedSet, sort_sets
@@ -105,7 +105,7 @@ def _far_field(
     team.in_blocks(len(targets.rows), gather)
 
 
-def _near_field(sets: list[SortedSet], law: Law, team: Team) -> list[Floats]:
+def _near_field(sets: list[SortedSet], law: PairLaw, team: Team) -> list[Floats]:
     first = sets[0]
     second = sets[-1]
 
@@ -130,7 +130,7 @@ def _near_field(sets: list[SortedSet], law: Law, team: Team) -> list[Floats]:
 
 
 def mesh_sum(
-    sets: list[Particles], mesh: Mesh, gamma: float, law: Law, team: Team
+    sets: list[Particles], mesh: Mesh, gamma: float, law: PairLaw, team: Team
 ) -> tuple[list[Floats], float]:
     """The sum within one set or between two, and its relative error on a sample of rows."""
     with team.stopwatch.phase("sorting"):

@@ -13,7 +13,6 @@ the sum of one part from each cloud.
 """
 
 import functools
-import math
 
 import numpy as np
 from scipy import special
@@ -27,52 +26,48 @@ FITTED_RADIUS_IN_BLOBS = 2.6  # The fit to a Gaussian takes away most of that bi
 
 STEEPEST_DECAY = {2: 0.5, 3: 3.0}  # By dimension. Beyond, the polynomial may turn negative.
 _DECAY_DIGITS = 12
+SOFTENING_TERMS = 4
 
 
-def _series(gamma: float, dimension: int, restored_moments: int, decay: float) -> Floats:
-    """The coefficients, lowest power first, that restore this many moments of A."""
+def _series(gamma: float, dimension: int, restored_moments: int, decays: Floats) -> Floats:
+    """(nodes, 4) coefficients, lowest power first, that restore this many moments of A."""
     p = -gamma / 2
     taylor = np.array([1.0, p])
     # With s = |q|²/R², the moments are ∫ s^(d/2 + n) exp(−decay · s) k ds over [0, 1].
-    exponents = dimension / 2 + 1 + np.arange(restored_moments)
-    rows = exponents[:, None]
+    rows = dimension / 2 + 1 + np.arange(restored_moments)[:, None]
     columns = 1 + np.arange(len(taylor) + restored_moments)
-    integrals = special.beta(rows, columns) * special.hyp1f1(rows, rows + columns, -decay)
-    exact = special.hyp1f1(exponents - p, exponents - p + 1, -decay) / (exponents - p)
-    missing = exact - integrals[:, : len(taylor)] @ taylor
-    return np.append(taylor, np.linalg.solve(integrals[:, len(taylor) :], missing))
+    exponents = -decays[:, None, None]
+    integrals = special.beta(rows, columns) * special.hyp1f1(rows, rows + columns, exponents)
+    exact = special.hyp1f1(rows - p, rows - p + 1, exponents) / (rows - p)
+    missing = exact - integrals[..., : len(taylor)] @ taylor[:, None]
+    series = np.zeros((len(decays), SOFTENING_TERMS))
+    series[:, : len(taylor)] = taylor
+    found = np.linalg.solve(integrals[..., len(taylor) :], missing)
+    series[:, len(taylor) : len(columns)] = found[..., 0]
+    return series
 
 
-@functools.lru_cache(maxsize=1024)
-def softening_series(gamma: float, dimension: int, decay: float = 0.0) -> tuple[float, ...]:
-    """The coefficients of the polynomial in t, highest power first. ``decay`` is R²/2σ²."""
-    both = _series(gamma, dimension, 2, decay)
-    first_only = np.append(_series(gamma, dimension, 1, decay), 0.0)
-    # Steeper than Coulomb, the second moment is let go by degrees: it would make k negative.
-    relief = max(-3 - gamma, 0.0)
-    return tuple((both + relief * (first_only - both))[::-1].tolist())
+@functools.lru_cache(maxsize=64)
+def softening_series(gamma: float, dimension: int, *decays: float) -> Floats:
+    """For each decay R²/2σ², the coefficients of the polynomial in t, highest power first."""
+    series = _series(gamma, dimension, 2, np.array(decays))
+    if gamma < -3:  # Steeper than Coulomb, the second moment is let go: it would make k negative.
+        series += (-3 - gamma) * (_series(gamma, dimension, 1, np.array(decays)) - series)
+    return series[:, ::-1]
 
 
-def is_softened(sets: list[Particles]) -> bool:
-    """Within one set of particles, or between two. Nothing is, within one cloud."""
-    softening = sets[0].softening
-    if softening is None or sets[-1].softening is None:
-        return False
-    return len(sets) == 2 or softening[1, 0] != softening[1, -1]  # The clouds are in order.
+def squared_radii(sets: list[Particles]) -> Floats | None:
+    """The largest R² at each node, within one set or between two. One cloud alone has none."""
+    first = sets[0].softening
+    last = sets[-1].softening
+    if first is None or last is None:
+        return None
+    if len(sets) == 1 and first[..., 1, 0].flat[0] == first[..., 1, -1].flat[0]:
+        return None  # The clouds are in order, so the set has only one.
+    return np.asarray(first[..., 0, :].max(axis=-1) + last[..., 0, :].max(axis=-1))
 
 
-def softening_decay(sets: list[Particles]) -> float:
-    """R²/2σ². Clouds of one κ have one value for all time, whose series is then cached."""
-    variance = sets[0].variance + sets[-1].variance
-    decay = softening_radius(sets) ** 2 / (2 * variance)
-    return round(min(decay, STEEPEST_DECAY[len(sets[0].points)]), _DECAY_DIGITS)
-
-
-def softening_radius(sets: list[Particles]) -> float:
-    """The largest R."""
-    if not is_softened(sets):
-        return 0.0
-    first, last = sets[0].softening, sets[-1].softening
-    assert first is not None
-    assert last is not None
-    return math.sqrt(first[0].max() + last[0].max())
+def softening_decays(sets: list[Particles], squared_radii: Floats) -> list[float]:
+    """R²/2σ² by node. Clouds of one κ have one value for all time, whose series is then cached."""
+    decays = squared_radii / (2 * (sets[0].variance + sets[-1].variance))
+    return list(np.minimum(decays, STEEPEST_DECAY[sets[0].dimension]).round(_DECAY_DIGITS))

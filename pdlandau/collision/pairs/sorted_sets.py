@@ -22,7 +22,6 @@ from pdlandau.collision.pairs.particles import Particles, empty_packed, packed_w
 from pdlandau.collision.pairs.planner import Mesh
 from pdlandau.collision.pairs.spectrum import SPLINE_ORDER
 from pdlandau.compiled.workspace import zeros
-from pdlandau.parallel.blocks import BlockTeam
 from pdlandau.parallel.team import Team
 
 _BORDER = 1.01  # Of the grid of cells, in cut-offs: one, and a little for round-off.
@@ -74,7 +73,7 @@ def _planes_of_shares(coordinates: Floats, mesh: Mesh, team: Team) -> Integers:
 
 def _sort_whole(name: str, particles: Particles, grid: Grid, mesh: Mesh, team: Team) -> SortedSet:
     order, starts = sort_into_cells(name, particles.points, grid)
-    packed = particles.pack(name, order)
+    (packed,) = particles.at(None).pack(name, order)
     count = particles.count
 
     def unsort(sums: Floats) -> Floats:
@@ -106,7 +105,7 @@ def _sort_window(
         arrays.append(particles.softening)
     records = window.fetch(arrays)
     order, starts = window.sort(records, grid)
-    packed = empty_packed(name, particles.dimension, window.count)
+    packed = empty_packed(name, 1, particles.dimension, window.count)[0]
     take_records(records, order, packed)
     packed[:, window.count :] = 0.0
     own = slice(window.own.start, window.own.stop)
@@ -137,6 +136,6 @@ def _sort_in_slabs(sets: list[Particles], grid: Grid, mesh: Mesh, team: Team) ->
 
 def sort_sets(sets: list[Particles], mesh: Mesh, team: Team) -> list[SortedSet]:
     grid = _cells(mesh)
-    if isinstance(team, BlockTeam):
+    if team.in_slabs:
         return _sort_in_slabs(sets, grid, mesh, team)
     return [_sort_whole(f"set {k}", each, grid, mesh, team) for k, each in enumerate(sets)]

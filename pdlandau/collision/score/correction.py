@@ -11,6 +11,8 @@ its trace. Few particles lie in a band, and a sideways push would turn their noi
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.score.basis import (
     BAND_REACH,
@@ -20,7 +22,7 @@ from pdlandau.collision.score.basis import (
     make_basis,
     tabulate,
 )
-from pdlandau.collision.score.frame import weighted_mean, weighted_sum
+from pdlandau.collision.sums import weighted_mean, weighted_sum
 from pdlandau.compiled.jit import inline, kernel
 from pdlandau.compiled.workspace import scratch, zeros
 from pdlandau.parallel.team import Team
@@ -106,29 +108,33 @@ def _accumulate(
     basis: Basis,
     tile: _Tile,
     sums: Floats,
-    masses: Floats,
 ) -> None:
-    """Add to sums = [G, r] the first particle of each orbit, with the weight of the whole orbit."""
-    gradients = sums[:, len(sums) :]
-    for first in range(0, len(edges) - 1, _TILE):
-        count = min(_TILE, len(edges) - 1 - first)
-        for i in range(count):
-            particle = edges[first + i]
-            tile.single_weights[i] = weights[particle]
-            tile.weights[i] = weights[particle] * (edges[first + i + 1] - particle)
-            for axis in range(len(points)):
-                tile.values[1 + axis, i] = points[axis, particle]
-                tile.forces[axis, i] = scores[axis, particle]
-        tabulate(basis, count, tile.values, tile.taming, tile.lengths)
-        _add_products(tile, count, basis, sums)
-        _add_monomial_gradients(tile, count, basis, gradients)
-        _add_band_sums(tile, count, basis, gradients, masses)
+    """Add to each node's sums the first particle of each orbit, with the weight of the orbit.
+
+    The sums are [G, r], and below them the bumps' masses.
+    """
+    functions = len(tile.values)
+    for node in range(len(points)):
+        gradients = sums[node, :, functions:]
+        for first in range(0, len(edges) - 1, _TILE):
+            count = min(_TILE, len(edges) - 1 - first)
+            for i in range(count):
+                particle = edges[first + i]
+                tile.single_weights[i] = weights[particle]
+                tile.weights[i] = weights[particle] * (edges[first + i + 1] - particle)
+                for axis in range(len(tile.forces)):
+                    tile.values[1 + axis, i] = points[node, axis, particle]
+                    tile.forces[axis, i] = scores[node, axis, particle]
+            tabulate(basis, count, tile.values, tile.taming, tile.lengths)
+            _add_products(tile, count, basis, sums[node])
+            _add_monomial_gradients(tile, count, basis, gradients)
+            _add_band_sums(tile, count, basis, gradients, sums[node, functions:])
 
 
-@kernel
+@inline
 def _average_over_exchange(sums: Floats, basis: Basis, out: Floats) -> None:
     """From [G, r] of one particle an orbit, those of all particles."""
-    functions, columns = sums.shape
+    functions, columns = out.shape
     images = basis.images
     signs = basis.signs
     for k in range(functions):
@@ -169,14 +175,15 @@ def _eliminate(system: Floats, unknowns: int) -> None:
                     row[column] -= factor * pivot_row[column]
 
 
-@kernel
+@inline
 def _solve(system: Floats, masses: Floats, basis: Basis, radial: Floats) -> None:
-    """Turn the r of [G, r] into the coefficients. ``radial`` is zeros for the bumps' system."""
+    """Turn the r of [G, r] into the coefficients. ``radial`` is room for the bumps' system."""
     monomials, size = basis.powers.shape
     functions = len(system)
     bumps = len(radial)
     _regularize(system, basis)
     _eliminate(system, monomials)
+    radial[:] = 0.0
     for band in range(functions - monomials):
         for column in range(bumps + 1):  # r comes after the last bump.
             entry = system[monomials + band, monomials + size * column + band % size]
@@ -194,7 +201,7 @@ def _solve(system: Floats, masses: Floats, basis: Basis, radial: Floats) -> None
             system[k, column] -= coefficient * system[k, monomials + band]
 
 
-@kernel
+@inline
 def _subtract(points: Floats, system: Floats, basis: Basis, tile: _Tile, scores: Floats) -> None:
     size, total = points.shape
     for first in range(0, total, _TILE):
@@ -214,6 +221,28 @@ def _subtract(points: Floats, system: Floats, basis: Basis, tile: _Tile, scores:
                         target[i] -= coefficient * row[i]
 
 
+@kernel
+def _apply(
+    points: Floats,
+    sums: Floats,
+    basis: Basis,
+    tile: _Tile,
+    rooms: tuple[Floats, Floats],
+    scores: Floats,
+    defects: Floats,
+) -> None:
+    """Solve each node's system, and correct its scores. ``defects`` get ‖S + I‖², which is in r."""
+    system, radial = rooms
+    nodes, size, _ = points.shape
+    functions = len(system)
+    for node in range(nodes):
+        _average_over_exchange(sums[node], basis, system)
+        for a, b in np.ndindex(size, size):
+            defects[node] += system[1 + a, functions + b] ** 2
+        _solve(system, sums[node, functions:], basis, radial)
+        _subtract(points[node], system, basis, tile, scores[node])
+
+
 def correct_score(
     points: Floats,
     weights: Floats,
@@ -222,25 +251,21 @@ def correct_score(
     edges: Integers,
     group: Floats,
     team: Team,
-) -> float:
-    """Correct the (d, N) scores of whitened points in place. Return the ‖S + I‖² that they had.
+) -> Floats:
+    """Correct the (nodes, d, N) scores of whitened points in place. Return their former ‖S + I‖².
 
     The points are in the order of their orbits, which have these edges under the (·, d, d) group.
     """
-    dimension = len(points)
+    nodes, dimension, _ = points.shape
     basis = make_basis(degree, dimension, group.tobytes())
     functions = len(basis.parities)
     bumps = len(basis.radii)
     rows = scratch("basis values", (functions + dimension + 5, _TILE))
     tile = _Tile(rows[:functions], rows[functions:-5], *rows[-5:])
-    own, system = zeros("score moments", (2, functions + bumps, functions + dimension))
+    sums = zeros("score moments", (nodes, functions + bumps, functions + dimension))
     start, stop = team.share(len(edges) - 1)
-    own_edges = edges[start : stop + 1]
-    _accumulate(points, weights, scores, own_edges, basis, tile, own[:functions], own[functions:])
-    sums = team.add_up(own)  # One message carries [G, r] and, below them, the bumps' masses.
-    system = system[:functions]
-    _average_over_exchange(sums[:functions], basis, system)
-    defect = system[1 : 1 + dimension, functions:].ravel()
-    _solve(system, sums[functions:], basis, zeros("radial moments", (bumps, bumps + 1)))
-    _subtract(points, system, basis, tile, scores)
-    return float(defect @ defect)
+    _accumulate(points, weights, scores, edges[start : stop + 1], basis, tile, sums)
+    rooms = (np.empty((functions, functions + dimension)), np.empty((bumps, bumps + 1)))
+    defects = np.zeros(nodes)
+    _apply(points, team.add_up(sums), basis, tile, rooms, scores, defects)
+    return defects

@@ -13,15 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, stack_nodes
 from pdlandau.collision.mesh.ordering import sample_indices
-from pdlandau.collision.scheme import Score
+from pdlandau.collision.scheme import Cloud, Scheme, Score
 from pdlandau.collision.score.mollifier import Mollifier
 from pdlandau.collision.score.patches import suits_one_mesh
 from pdlandau.collision.score.slab_mollifier import SlabMollifier
 from pdlandau.collision.score.stencil import Stencil, choose_stencil
 from pdlandau.compiled.workspace import scratch
-from pdlandau.parallel.blocks import BlockTeam
 from pdlandau.parallel.ownership import Ownership
 from pdlandau.parallel.team import Team
 
@@ -30,6 +29,7 @@ LIGHTEST_SHARE = 1e-12
 
 With nothing of its own, its score at the rim of its neighbours' blobs would have no bound.
 """
+_NO_WEIGHT = 1e-200  # Lighter particles would underflow in the sums.
 
 
 class Tilt(NamedTuple):
@@ -152,57 +152,51 @@ def _score_in_order(
     return Score(values, entropy, method if mollifier.uses_mesh else "direct")
 
 
-def _score_of_whole(
-    points: Floats, weights: Floats, tilt: Tilt | None, epsilon: float, stencil: Stencil, team: Team
-) -> Score:
-    with team.stopwatch.phase("sorting"):
-        mollifier = Mollifier(points, epsilon, stencil, team)
-    return _score_in_order(mollifier, weights, tilt, stencil, len(points), team)
-
-
-def _score_of_block(
-    points: Floats,
-    weights: Floats,
-    tilt: Tilt | None,
-    epsilon: float,
-    stencil: Stencil,
-    team: BlockTeam,
-) -> Score:
-    ownership = team.ownership
-    dimension, count = points.shape
-    box = ownership.extremes(points)
-    prices = stencil.prices(dimension, math.sqrt(epsilon))
-    if suits_one_mesh(prices, *box, ownership.total(count)):
-        with team.stopwatch.phase("sorting"):
-            mollifier = SlabMollifier(points, box, stencil, prices, team)
-        return _score_in_order(mollifier, weights, tilt, stencil, dimension, team)
-    score = _score_of_whole(
-        ownership.whole(points),
-        ownership.whole(weights[None])[0],
-        tilt and tilt.moved(ownership.whole),
-        epsilon,
-        stencil,
-        team.sharing,
-    )
-    return score._replace(values=ownership.own_columns(score.values, count))
-
-
 def compute_score(
     points: Floats,
     weights: Floats,
     epsilon: float,
-    symmetric: bool,
-    tolerance: float,
+    scheme: Scheme,
     team: Team,
     tilt: Tilt | None = None,
 ) -> Score:
     """The score of (d, N) points with positive weights. Only the antisymmetric one has a tilt."""
-    error = _allowed_error(points, weights, epsilon, tolerance, team.ownership)
-    quadrature_error = tolerance / _QUADRATURE_SAFETY if symmetric else None
-    stencil = choose_stencil(error, len(points), quadrature_error)
-    if isinstance(team, BlockTeam):
-        return _score_of_block(points, weights, tilt, epsilon, stencil, team)
-    return _score_of_whole(points, weights, tilt, epsilon, stencil, team)
+    ownership = team.ownership
+    dimension, count = points.shape
+    error = _allowed_error(points, weights, epsilon, scheme.tolerance, ownership)
+    quadrature_error = scheme.tolerance / _QUADRATURE_SAFETY if scheme.symmetric else None
+    stencil = choose_stencil(error, dimension, quadrature_error)
+    if team.in_slabs:
+        box = ownership.extremes(points)
+        prices = stencil.prices(dimension, math.sqrt(epsilon))
+        if suits_one_mesh(prices, *box, ownership.total(count)):
+            with team.stopwatch.phase("sorting"):
+                slabs = SlabMollifier(points, box, stencil, prices, team)
+            return _score_in_order(slabs, weights, tilt, stencil, dimension, team)
+
+    with team.stopwatch.phase("sorting"):
+        mollifier = Mollifier(ownership.whole(points), epsilon, stencil, team.sharing)
+    weights = ownership.whole(weights)
+    tilt = tilt and Tilt(*map(ownership.whole, tilt))
+    score = _score_in_order(mollifier, weights, tilt, stencil, dimension, team.sharing)
+    return score._replace(values=ownership.own_columns(score.values, count))
+
+
+def stacked(scores: list[Score]) -> Score:
+    """A batch's score, from those of its nodes. It names the first node's method."""
+    entropies = np.array([score.entropy for score in scores])
+    return Score(stack_nodes([score.values for score in scores]), entropies, scores[0].method)
+
+
+def fixed_score(scheme: Scheme, cloud: Cloud, team: Team) -> Score:
+    """The score of a batch, and this rank's part of the entropy."""
+    weights = cloud.weights
+    lightest, heaviest = team.ownership.extremes(weights[None])
+    if lightest <= _NO_WEIGHT:
+        weights = np.where(weights > _NO_WEIGHT, weights, LIGHTEST_SHARE * heaviest)
+    by_node = zip(cloud.points, cloud.blob_variance.tolist(), strict=True)
+    scores = [compute_score(points, weights, epsilon, scheme, team) for points, epsilon in by_node]
+    return stacked(scores)._replace(epsilon=cloud.blob_variance)
 
 
 def blob_sum(

@@ -21,23 +21,24 @@ import numpy as np
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision import symmetry
 from pdlandau.collision.mesh.ordering import identity
-from pdlandau.collision.scheme import Orbits, Score
-from pdlandau.collision.score.block_frame import unwhiten_block, whiten_block
+from pdlandau.collision.pairs.softening import FITTED_RADIUS_IN_BLOBS, RADIUS_IN_BLOBS
+from pdlandau.collision.scheme import Cloud, Scheme, Score
 from pdlandau.collision.score.correction import correct_score
-from pdlandau.collision.score.fixed import Tilt, compute_score
-from pdlandau.collision.score.frame import Tilted, tilt, unwhiten, whiten_in_order
+from pdlandau.collision.score.fixed import LIGHTEST_SHARE, Tilt, compute_score, stacked
 from pdlandau.collision.score.shells import Blurs, add_shell_score
-from pdlandau.collision.score.two_widths import two_width_score
+from pdlandau.collision.score.two_widths import Tilted, two_width_score
+from pdlandau.collision.score.whitening import unwhiten_score, whiten
+from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.workspace import scratch
-from pdlandau.parallel.blocks import BlockTeam
 from pdlandau.parallel.team import Team
 
-# Richardson's factors for κ and 2κ. The antisymmetric entropy errs as κ², the symmetric one as κ.
-_ANTISYMMETRIC_MIXING = (4 / 3, -1 / 3)
-_SYMMETRIC_MIXING = (2.0, -1.0)
+# Richardson's factors for κ and 2κ, and the power of κ as which each entropy errs.
+_ANTISYMMETRIC_MIXING = ((4 / 3, -1 / 3), 2)
+_SYMMETRIC_MIXING = ((2.0, -1.0), 1)
 # By dimension: up to this many orbits, literal sums take less time than two meshes.
 MOST_DIRECT_PARTICLES = {2: 1200, 3: 2500}
 _TILT_WIDTH = 1.3  # In κ. One tilt, for a width between the two, serves both.
+_TILT_REACH = 7.0  # In thermal speeds. It keeps g below 10⁶ for far outliers.
 
 
 def _tilt_rate(kappa: float) -> float:
@@ -54,82 +55,90 @@ def _gaussian_bias(variance: float, rate: float, symmetric: bool) -> float:
     return (1 / tilted - 1 / (tilted + variance) - math.log1p(variance / tilted)) / 2
 
 
+@kernel
+def _tilt(cloud: Tilted, edges: Integers, rate: float, squares: Floats) -> None:
+    """g = exp(β s), where s is |x|² in the bulk, and levels off in the far tail.
+
+    ``squares`` gets |x|².
+    """
+    nodes, size, _ = cloud.points.shape
+    for node, orbit in np.ndindex(nodes, len(edges) - 1):
+        square = 0.0
+        for axis in range(size):
+            square += cloud.points[node, axis, edges[orbit]] ** 2
+        excess = (square / _TILT_REACH**2) ** 4
+        damping = 1 / math.sqrt(math.sqrt(1 + excess))
+        factor = math.exp(rate * square * damping)
+        for i in range(edges[orbit], edges[orbit + 1]):
+            squares[node, i] = square
+            cloud.factors[node, i] = factor
+            cloud.slopes[node, i] = 2 * rate * damping / (1 + excess)
+
+
 def _extrapolated(
-    cloud: Tilted, edges: Integers, blurs: Blurs, symmetric: bool, tolerance: float, team: Team
+    cloud: Tilted, edges: Integers, blurs: Blurs, scheme: Scheme, team: Team
 ) -> Score:
-    """The partial score of the whitened cloud."""
-    is_small = len(edges) - 1 <= MOST_DIRECT_PARTICLES[len(cloud.points)]
-    if is_small and not symmetric and not isinstance(team, BlockTeam):
-        return two_width_score(cloud, edges, blurs.kappa, blurs.mixing, tolerance, team)
-    tilted = None if symmetric else Tilt(cloud.factors, cloud.slopes * cloud.points)
-    narrow, wide = (
-        compute_score(cloud.points, cloud.weights, variance, symmetric, tolerance, team, tilted)
-        for variance in (blurs.kappa, 2 * blurs.kappa)
-    )
-    first, second = blurs.mixing
-    values = first * narrow.values + second * wide.values
-    return Score(values, first * narrow.entropy + second * wide.entropy, narrow.method)
+    """The partial score F^x of the whitened cloud."""
+    is_small = len(edges) - 1 <= MOST_DIRECT_PARTICLES[cloud.points.shape[1]]
+    if is_small and not scheme.symmetric and not team.in_slabs:
+        return two_width_score(cloud, edges, blurs.kappa, blurs.mixing, scheme.tolerance, team)
 
-
-def following_score(
-    points: Floats,
-    weights: Floats,
-    kappa: float,
-    symmetric: bool,
-    tolerance: float,
-    team: Team,
-    orbits: Orbits | None = None,
-    degree: int = 1,
-) -> Score:
-    """The score of (d, N) points whose weights sum to 1. A flat cloud raises LinAlgError."""
-    points = np.ascontiguousarray(points)
-    dimension, count = points.shape
-    singles = identity(count + 1)
-    order = orbits.order if orbits else singles[:-1]
-    edges = orbits.edges if orbits else singles
-    rows = scratch("whitened", (dimension + 5, count))
-    own_weights, squares, *tilted_rows = rows[dimension:]
-    cloud = Tilted(rows[:dimension], *tilted_rows)
-    factor = np.empty((dimension, dimension))
-    ownership = team.ownership
-    if isinstance(team, BlockTeam):
-        own_weights = weights
-        log_volume = whiten_block(points, weights, cloud, factor, ownership)
-    else:
-        log_volume = whiten_in_order(points, weights, order, cloud, own_weights, factor)
-    if math.isnan(log_volume):
-        raise np.linalg.LinAlgError("the cloud is flat")
-    rate = _tilt_rate(_TILT_WIDTH * kappa)
-    tilt(cloud, edges, rate, squares)
-
-    blurs = (
-        Blurs(kappa, _SYMMETRIC_MIXING, 1) if symmetric else Blurs(kappa, _ANTISYMMETRIC_MIXING, 2)
-    )
-    whitened = _extrapolated(cloud, edges, blurs, symmetric, tolerance, team)
-    if orbits:
-        symmetry.average(whitened.values, orbits, singles[:-1])
-    scores = whitened.values
-    shell_entropy = add_shell_score(cloud.points, squares, own_weights, blurs, scores, ownership)
-    squared_defect = 0.0
-    if degree > 1:
-        group = orbits.matrices if orbits else np.eye(dimension)
-        squared_defect = correct_score(
-            cloud.points, own_weights, scores, degree, edges, group, team
+    def at_node(points: Floats, factors: Floats, slopes: Floats) -> Score:
+        tilt = None if scheme.symmetric else Tilt(factors, slopes * points)
+        narrow, wide = (
+            compute_score(points, cloud.weights, variance, scheme, team, tilt)
+            for variance in (blurs.kappa, 2 * blurs.kappa)
         )
-    values = np.empty_like(points)
-    if isinstance(team, BlockTeam):
-        squared_defect += unwhiten_block(scores, cloud.points, weights, factor, values, ownership)
-    else:
-        squared_defect += unwhiten(scores, cloud.points, own_weights, factor, order, values)
+        first, second = blurs.mixing
+        values = first * narrow.values + second * wide.values
+        return Score(values, first * narrow.entropy + second * wide.entropy, narrow.method)
+
+    return stacked(list(map(at_node, cloud.points, cloud.factors, cloud.slopes)))
+
+
+def following_score(scheme: Scheme, cloud: Cloud, team: Team) -> Score:
+    """The score of a batch, and this rank's part of H. A flat cloud raises LinAlgError."""
+    nodes, dimension, count = cloud.points.shape
+    kappa = float(cloud.blob_variance[0])
+    orbits = cloud.orbits
+    singles = identity(count + 1)
+    edges = orbits.edges if orbits else singles
+    points = cloud.points.take(orbits.order, axis=2) if orbits else cloud.points
+    weights = cloud.weights[orbits.order] if orbits else cloud.weights
+    frame = whiten(points, weights, team.ownership)
+
+    _, heaviest = team.ownership.extremes(weights[None])
+    factors, slopes, squares = scratch("tilt", (3, nodes, count))
+    tilted = Tilted(frame.points, np.maximum(weights, LIGHTEST_SHARE * heaviest), factors, slopes)
+    rate = _tilt_rate(_TILT_WIDTH * kappa)
+    _tilt(tilted, edges, rate, squares)
+    blurs = Blurs(kappa, *(_SYMMETRIC_MIXING if scheme.symmetric else _ANTISYMMETRIC_MIXING))
+    scores, entropy, method, *_ = _extrapolated(tilted, edges, blurs, scheme, team)
+    if orbits:
+        symmetry.average(scores, orbits, singles)
+
+    shell_entropy = add_shell_score(frame.points, squares, weights, blurs, scores, team.ownership)
+    is_corrected = cloud.score_degree > 1
+    corrected = np.zeros(nodes)
+    if is_corrected:
+        group = orbits.matrices if orbits else np.eye(dimension)
+        corrected = correct_score(
+            frame.points, weights, scores, cloud.score_degree, edges, group, team
+        )
+    values, left = unwhiten_score(scores, frame, weights, team.ownership)
 
     first, second = blurs.mixing
-    bias = first * _gaussian_bias(kappa, rate, symmetric)
-    bias += second * _gaussian_bias(2 * kappa, rate, symmetric)
-    constant = shell_entropy - dimension * bias - log_volume
+    bias = first * _gaussian_bias(kappa, rate, scheme.symmetric)
+    bias += second * _gaussian_bias(2 * kappa, rate, scheme.symmetric)
+    constant = shell_entropy - dimension * bias - frame.log_volume
+    variance = np.exp(2 / dimension * frame.log_volume)
+    radius = FITTED_RADIUS_IN_BLOBS if is_corrected else RADIUS_IN_BLOBS
     return Score(
-        values,
-        whitened.entropy + (constant if team.rank == 0 else 0.0),
-        whitened.method,
-        scale=math.exp(log_volume / dimension),
-        defect=math.sqrt(squared_defect / dimension),
+        values.take(orbits.places, axis=2) if orbits else values,
+        entropy + constant * (team.rank == 0),
+        method,
+        epsilon=kappa * variance,
+        softening=radius**2 * kappa * variance,
+        variance=variance if is_corrected else np.full(nodes, math.inf),
+        defect=np.sqrt((corrected + left) / dimension),
     )

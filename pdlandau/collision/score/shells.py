@@ -15,12 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.collision.score.frame import weighted_mean, weighted_sum
-from pdlandau.compiled.jit import inline, kernel
 from pdlandau.parallel.ownership import Ownership
 
-# The g of 2V and of 3V: 0.6 of a Gaussian's s. From there on, the tilt of the blobs does better.
-_THICKEST = (0.6 * (2 - math.pi / 2), 0.6 * (3 - 8 / math.pi))
+# g, by dimension: 0.6 of a Gaussian's s. From there on, the tilt of the blobs does better.
+_THICKEST = {2: 0.6 * (2 - math.pi / 2), 3: 0.6 * (3 - 8 / math.pi)}
 _LEAST_VARIANCE = 1e-4  # Added to s, so that a shell of one speed is not infinitely stiff.
 _CORE = 1e-2  # Added to |x|², so that the score is smooth at the centre.
 _LEGENDRE_POINTS, _LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -33,46 +31,11 @@ class Blurs(NamedTuple):
     mixing: tuple[float, float]
     power: int
 
-
-@inline
-def _missing(variance: float, thickest: float, blurs: Blurs) -> float:
-    """u(s) (1 − s/g)²"""
-    narrow = (blurs.kappa / (variance + blurs.kappa)) ** blurs.power
-    wide = (2 * blurs.kappa / (variance + 2 * blurs.kappa)) ** blurs.power
-    return (blurs.mixing[0] * narrow + blurs.mixing[1] * wide) * (1 - variance / thickest) ** 2
-
-
-@kernel
-def _take_radii(squares: Floats, weights: Floats, moments: Floats) -> None:
-    """Turn |x|² into the radius r, and write Σ w r and Σ w r²."""
-    for i in range(len(squares)):
-        squares[i] = math.sqrt(squares[i] + _CORE)
-    moments[0] = weighted_mean(weights, squares)
-    moments[1] = weighted_sum(weights, squares, squares)
-
-
-@kernel
-def _add_pull(
-    points: Floats, radii: Floats, moments: Floats, blurs: Blurs, scores: Floats
-) -> float:
-    """F_i −= u(s) (1 − s/g)² (1 − ⟨r⟩/r_i) x_i / s. Return δH."""
-    size, count = points.shape
-    mean = moments[0]
-    variance = moments[1] - mean**2 + _LEAST_VARIANCE
-    thickest = _THICKEST[size - 2]
-    if variance >= thickest:
-        return 0.0
-
-    pull = _missing(variance, thickest, blurs) / variance
-    for axis in range(size):
-        for i in range(count):
-            scores[axis, i] -= pull * (1 - mean / radii[i]) * points[axis, i]
-    span = math.log(thickest / variance)
-    integral = 0.0
-    for k in range(len(_LEGENDRE_POINTS)):
-        between = variance * math.exp(span * (_LEGENDRE_POINTS[k] + 1) / 2)
-        integral += _LEGENDRE_WEIGHTS[k] * _missing(between, thickest, blurs)
-    return span / 4 * integral
+    def missing(self, variances: Floats, thickest: float) -> Floats:
+        """u(s) (1 − s/g)²"""
+        narrow = (self.kappa / (variances + self.kappa)) ** self.power
+        wide = (2 * self.kappa / (variances + 2 * self.kappa)) ** self.power
+        return (self.mixing[0] * narrow + self.mixing[1] * wide) * (1 - variances / thickest) ** 2
 
 
 def add_shell_score(
@@ -82,11 +45,19 @@ def add_shell_score(
     blurs: Blurs,
     scores: Floats,
     ownership: Ownership,
-) -> float:
-    """Add it to the (d, N) scores of whitened points with these |x|². Return δH.
+) -> Floats | float:
+    """F_i −= u(s) (1 − s/g)² (1 − ⟨r⟩/r_i) x_i / s, at whitened points. Return δH."""
+    dimension = points.shape[1]
+    thickest = _THICKEST[dimension]
+    radii = np.sqrt(squares + _CORE)
+    means = ownership.add_up(radii @ weights)[:, None]
+    variances = dimension + _CORE + _LEAST_VARIANCE - means**2
+    if variances.min() >= thickest:
+        return 0.0
 
-    ``squares`` is overwritten.
-    """
-    moments = np.empty(2)
-    _take_radii(squares, weights, moments)
-    return _add_pull(points, squares, ownership.add_up(moments), blurs, scores)
+    variances = np.minimum(variances, thickest)
+    pulls = blurs.missing(variances, thickest) / variances
+    scores -= (pulls * (1 - means / radii))[:, None] * points
+    spans = np.log(thickest / variances)
+    between = variances * np.exp(spans * (_LEGENDRE_POINTS + 1) / 2)
+    return np.asarray(spans / 4 * blurs.missing(between, thickest) @ _LEGENDRE_WEIGHTS)

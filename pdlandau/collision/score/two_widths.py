@@ -7,10 +7,12 @@ cheaper than two meshes.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.scheme import Score
-from pdlandau.collision.score.frame import Tilted
 from pdlandau.compiled import elementary, native, simd
 from pdlandau.compiled.jit import Static, inline, kernel, static
 from pdlandau.compiled.simd import Vector
@@ -20,6 +22,15 @@ from pdlandau.parallel.team import Team
 _ROW_TILE = 4  # Workers take this many rows in turn, which balances the triangle of pairs.
 _LEAST_EXPONENT = -400.0  # Of 2. The square of such a blob is still a normal number.
 _SHORT_SERIES = 2
+
+
+class Tilted(NamedTuple):
+    """A whitened cloud at a batch of nodes, in the order of its orbits."""
+
+    points: Floats  # x, (nodes, d, N)
+    weights: Floats  # (N,). None is zero.
+    factors: Floats  # g, (nodes, N)
+    slopes: Floats  # (nodes, N). ∇log g is this times x.
 
 
 @inline
@@ -69,10 +80,10 @@ def _subtract(rows: Floats, at: int, values: Vector) -> None:
 
 @kernel
 def _densities(
-    packed: Floats,
+    batch: Floats,
     edges: Integers,
     factor: float,
-    out: Floats,
+    sums: Floats,
     worker: int,
     workers: int,
     dimension: Static,
@@ -80,14 +91,18 @@ def _densities(
 ) -> None:
     """The partial sums out[0, i] += Σ_j c_j e_ij² and out[1, i] += Σ_j c_j e_ij, over j ≠ i.
 
-    ``packed`` has the rows x (d of them) and the charges c. ``edges`` are those of the orbits.
+    Each node has the rows x (d of them) and the charges c. ``edges`` are those of the orbits.
     """
     size = len(dimension)
-    stride = packed.shape[1]
+    stride = batch.shape[2]
     rows = len(edges) - 1
     count = edges[rows]
-    for top in range(worker * _ROW_TILE, rows, workers * _ROW_TILE):
-        for row in range(top, min(top + _ROW_TILE, rows)):
+    tiles = (rows + _ROW_TILE - 1) // _ROW_TILE
+    for task in range(worker, len(batch) * tiles, workers):
+        node, tile = divmod(task, tiles)
+        packed = batch[node]
+        out = sums[node]
+        for row in range(tile * _ROW_TILE, min((tile + 1) * _ROW_TILE, rows)):
             i = edges[row]
             start = i + 1
             while start < count:
@@ -111,33 +126,34 @@ def _densities(
 
 @kernel
 def _weigh(
-    sums: Floats, packed: Floats, cloud: Tilted, edges: Integers, narrow: float, wide: float
-) -> tuple[float, float]:
-    """Fill the rows a = narrow · w/f̂_κ and b = wide · w/f̂_2κ. Return each Σ w log(f̂/g)."""
-    size = len(packed) - 3
-    narrow_entropy = wide_entropy = 0.0
-    for row in range(len(edges) - 1):
-        i = edges[row]
-        images = edges[row + 1] - i
-        narrow_density = wide_density = images * packed[size, i]
-        for k in range(i, i + images):
-            narrow_density += sums[0, k]
-            wide_density += sums[1, k]
-        weight = images * cloud.weights[i]
-        narrow_entropy += weight * math.log(narrow_density / (images * cloud.factors[i]))
-        wide_entropy += weight * math.log(wide_density / (images * cloud.factors[i]))
-        for k in range(i, i + images):
-            packed[size + 1, k] = narrow * weight / narrow_density
-            packed[size + 2, k] = wide * weight / wide_density
-    return narrow_entropy, wide_entropy
+    sums: Floats, batch: Floats, cloud: Tilted, edges: Integers, shares: Floats, entropies: Floats
+) -> None:
+    """Fill the rows a and b, which are shares[k] · w/f̂ for the narrow and the wide blobs.
+
+    The (nodes, 2) ``entropies`` get each Σ w log(f̂/g).
+    """
+    size = cloud.points.shape[1]
+    for node, width in np.ndindex(entropies.shape):
+        packed = batch[node]
+        entropy = 0.0
+        for row in range(len(edges) - 1):
+            i = edges[row]
+            images = edges[row + 1] - i
+            density = images * packed[size, i]
+            for k in range(i, i + images):
+                density += sums[node, width, k]
+            weight = images * cloud.weights[i]
+            entropy += weight * math.log(density / (images * cloud.factors[node, i]))
+            packed[size + 1 + width, i : i + images] = shares[width] * weight / density
+        entropies[node, width] = entropy
 
 
 @kernel
 def _gradients(
-    packed: Floats,
+    batch: Floats,
     edges: Integers,
     factor: float,
-    out: Floats,
+    sums: Floats,
     worker: int,
     workers: int,
     dimension: Static,
@@ -148,14 +164,18 @@ def _gradients(
         out[:d, i] += Σ_j (x_j − x_i)(c_i p_ij + c_j p_ji)
         out[d, i]  += Σ_j (e_ij² a_j + 2 e_ij b_j)
 
-    ``packed`` has the rows x (d of them), c, a and b.
+    Each node of the batch has the rows x (d of them), c, a and b.
     """
     size = len(dimension)
-    stride = packed.shape[1]
+    stride = batch.shape[2]
     rows = len(edges) - 1
     count = edges[rows]
-    for top in range(worker * _ROW_TILE, rows, workers * _ROW_TILE):
-        for row in range(top, min(top + _ROW_TILE, rows)):
+    tiles = (rows + _ROW_TILE - 1) // _ROW_TILE
+    for task in range(worker, len(batch) * tiles, workers):
+        node, tile = divmod(task, tiles)
+        packed = batch[node]
+        out = sums[node]
+        for row in range(tile * _ROW_TILE, min((tile + 1) * _ROW_TILE, rows)):
             i = edges[row]
             start = i + 1
             while start < count:
@@ -191,28 +211,15 @@ def _gradients(
 
 
 @kernel
-def _pack(cloud: Tilted, packed: Floats) -> None:
-    """The rows x and c = w g, and zeros in all that pads them."""
-    size, count = cloud.points.shape
-    for row in range(len(packed)):
-        for i in range(count, packed.shape[1]):
-            packed[row, i] = 0.0
-    for axis in range(size):
-        for i in range(count):
-            packed[axis, i] = cloud.points[axis, i]
-    for i in range(count):
-        packed[size, i] = cloud.weights[i] * cloud.factors[i]
-
-
-@kernel
-def _collect(sums: Floats, packed: Floats, cloud: Tilted, kappa: float, out: Floats) -> None:
+def _collect(sums: Floats, batch: Floats, cloud: Tilted, kappa: float, out: Floats) -> None:
     """The partial score: the gradients' sums over w, and what g adds as it moves."""
-    size, count = out.shape
-    for axis in range(size):
+    nodes, size, count = out.shape
+    for node, axis in np.ndindex(nodes, size):
+        packed = batch[node]
         for i in range(count):
-            ratio = kappa * (sums[size, i] + packed[size + 1, i] + 2 * packed[size + 2, i])
-            feedback = (cloud.factors[i] * ratio - 1) * cloud.slopes[i] * cloud.points[axis, i]
-            out[axis, i] = sums[axis, i] / cloud.weights[i] + feedback
+            ratio = kappa * (sums[node, size, i] + packed[size + 1, i] + 2 * packed[size + 2, i])
+            feedback = (cloud.factors[node, i] * ratio - 1) * cloud.slopes[node, i]
+            out[node, axis, i] = sums[node, axis, i] / cloud.weights[i] + feedback * packed[axis, i]
 
 
 def two_width_score(
@@ -224,27 +231,28 @@ def two_width_score(
     team: Team,
 ) -> Score:
     """The partial score of mixing[0] H_κ + mixing[1] H_2κ, for orbits with these edges."""
-    dimension, count = cloud.points.shape
-    packed = scratch("two widths", (dimension + 3, padded(count)))
-    _pack(cloud, packed)
+    nodes, dimension, count = cloud.points.shape
+    batch = zeros("two widths", (nodes, dimension + 3, padded(count)))
+    batch[:, :dimension, :count] = cloud.points
+    np.multiply(cloud.weights, cloud.factors, out=batch[:, dimension, :count])
     factor = -1 / (4 * kappa * math.log(2))
     series = static(_SHORT_SERIES if elementary.allows_short_series(tolerance) else 1)
 
     def over_all_pairs(add_pairs: Callable[..., None], rows: int) -> Floats:
         def one_thread(worker: int, workers: int) -> Floats:
-            out = zeros(f"two widths sums {worker % team.threads}", (rows, packed.shape[1]))
-            add_pairs(packed, edges, factor, out, worker, workers, static(dimension), series)
+            out = zeros(f"two widths sums {worker % team.threads}", (nodes, rows, padded(count)))
+            add_pairs(batch, edges, factor, out, worker, workers, static(dimension), series)
             return out
 
         first, *others = team.in_turns(one_thread)
         return team.add_up(sum(others, first))
 
     narrow, wide = mixing
-    densities = over_all_pairs(_densities, 2)
-    entropies = _weigh(densities, packed, cloud, edges, narrow / kappa, wide / (2 * kappa))
+    entropies = np.empty((nodes, 2))
+    shares = np.array([narrow / kappa, wide / (2 * kappa)])
+    _weigh(over_all_pairs(_densities, 2), batch, cloud, edges, shares, entropies)
     normalization = dimension / 2 * (math.log(2 * math.pi * kappa) + wide * math.log(2))
-    entropy = narrow * entropies[0] + wide * entropies[1] - normalization
 
-    values = scratch("two widths score", (dimension, count))
-    _collect(over_all_pairs(_gradients, dimension + 1), packed, cloud, kappa, values)
-    return Score(values, entropy if team.rank == 0 else 0.0, "direct")
+    values = scratch("two widths score", cloud.points.shape)
+    _collect(over_all_pairs(_gradients, dimension + 1), batch, cloud, kappa, values)
+    return Score(values, (entropies @ mixing - normalization) * (team.rank == 0), "direct")

@@ -1,10 +1,14 @@
-"""The coordinates in which a cloud has zero mean and unit covariance."""
+"""Into the coordinates in which a cloud has zero mean and unit covariance, and out of them.
+
+The arrays may have a leading axis over nodes.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pdlandau.arrays import Floats
+from pdlandau.parallel.ownership import ONE_OWNER, Ownership
 
 
 class Whitened(NamedTuple):
@@ -13,13 +17,24 @@ class Whitened(NamedTuple):
     points: Floats  # x, (d, N)
     mean: Floats  # u
     inverse: Floats  # L⁻¹
-    log_volume: float  # log det L
+    log_volume: Floats  # log det L
 
 
-def whiten(points: Floats, weights: Floats) -> Whitened:
+def whiten(points: Floats, weights: Floats, ownership: Ownership = ONE_OWNER) -> Whitened:
     """Of (d, N) points whose weights sum to 1. A singular covariance raises LinAlgError."""
-    mean = points @ weights
-    centred = points - mean[:, None]
-    factor = np.linalg.cholesky((centred * weights) @ centred.T)
+    mean = ownership.add_up(points @ weights)
+    centred = points - mean[..., None]
+    factor = np.linalg.cholesky(ownership.add_up((centred * weights) @ centred.mT))
     inverse = np.linalg.inv(factor)
-    return Whitened(inverse @ centred, mean, inverse, float(np.log(factor.diagonal()).sum()))
+    log_volume = np.log(factor.diagonal(axis1=-2, axis2=-1)).sum(axis=-1)
+    return Whitened(inverse @ centred, mean, inverse, log_volume)
+
+
+def unwhiten_score(
+    scores: Floats, frame: Whitened, weights: Floats, ownership: Ownership
+) -> tuple[Floats, Floats]:
+    """F = L⁻ᵀ [F^x − ⟨F^x⟩ − (S + I) x] and ‖S + I‖², for S = ⟨F^x xᵀ⟩. F^x is overwritten."""
+    scores -= ownership.add_up(scores @ weights)[..., None]
+    defect = ownership.add_up((scores * weights) @ frame.points.mT) + np.eye(scores.shape[-2])
+    scores -= defect @ frame.points
+    return frame.inverse.mT @ scores, (defect**2).sum(axis=(-2, -1))

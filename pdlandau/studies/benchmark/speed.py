@@ -73,7 +73,7 @@ def _run_field_seconds(count: int, gamma: float, blobs: str) -> float:
     case = random_case(count) | {"particles": {"count": count}, "scheme": {"blobs": blobs}}
     problem = prepare(read_case(case, {"collision.gamma": gamma}))
     system, state = assemble(problem, Ranks())
-    return fastest(lambda: system.evaluate(state))
+    return fastest(lambda: system.evaluate(0.0, state))
 
 
 def following(workload: Workload) -> Table:

@@ -53,7 +53,7 @@ class Sample:
 
     def with_any_scores(self) -> Particles:
         """For timing the direct pair sum, whose cost does not depend on the scores."""
-        return Particles(self.points, self.points**2, self.weights, self.epsilon)
+        return Particles(self.points, self.points**2, self.weights, self.epsilon).at(None)
 
 
 @dataclass(frozen=True)

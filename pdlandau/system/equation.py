@@ -1,0 +1,137 @@
+"""The right-hand side at a batch of nodes: each cloud's score, and then the sum of the terms."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pdlandau.arrays import Floats, slices_of
+from pdlandau.collision import sums, symmetry
+from pdlandau.collision.scheme import FIXED, Cloud, Score
+from pdlandau.parallel.team import Team
+from pdlandau.system.state import BUDGET, GAINED
+from pdlandau.terms.term import NodeState, Term
+
+# The rows of the by-products.
+ENTROPY, DISSIPATION, DEFECT = range(3)
+BY_PRODUCTS = 3
+_ENTROPY_ROUND_OFF = 2e-14
+
+
+class Rates(NamedTuple):
+    """This rank's part of each array."""
+
+    particles: Floats  # (nodes, d, N)
+    tallies: Floats  # (2, nodes, clouds, d + 1)
+    by_products: Floats  # (BY_PRODUCTS, nodes, clouds)
+    method: str
+
+
+@dataclass(frozen=True)
+class Equation:
+    """Each list has an entry for each cloud. All choices were made when it was assembled."""
+
+    clouds: list[Cloud]  # At all nodes, and with no points yet.
+    members: list[slice]  # The cloud's particles.
+    scores: list[Callable[[Cloud, Team], Score]]
+    strengths: Callable[[slice, list[Cloud]], Floats]  # B, by node and pair of species.
+    terms: list[Term]  # Each takes a batch, and gives this rank's part.
+    notes: list[str]  # On the choices, for the description of the method.
+
+    @property
+    def count(self) -> int:
+        return self.members[-1].stop
+
+    def between(self, start: int, stop: int) -> "Equation":
+        """For a rank that has only the particles start..stop."""
+        clouds = [
+            cloud._replace(
+                weights=cloud.weights[max(start - own.start, 0) : max(stop - own.start, 0)]
+            )
+            for cloud, own in zip(self.clouds, self.members, strict=True)
+        ]
+        return replace(self, clouds=clouds, members=slices_of(len(c.weights) for c in clouds))
+
+    def _state(self, time: float, nodes: slice, points: Floats, team: Team) -> NodeState:
+        clouds = [
+            cloud.at(nodes)._replace(
+                points=np.ascontiguousarray(points[..., members]), ownership=team.ownership
+            )
+            for cloud, members in zip(self.clouds, self.members, strict=True)
+        ]
+        with team.stopwatch.phase("score"):
+            scores = [score(cloud, team) for score, cloud in zip(self.scores, clouds, strict=True)]
+        return NodeState(nodes, clouds, scores, self.strengths(nodes, clouds), team, time)
+
+    def _sum_of_terms(self, state: NodeState) -> Rates:
+        nodes, dimension, _ = state.clouds[0].points.shape
+        rates = np.zeros((nodes, dimension, self.count))
+        tallies = np.zeros((2, nodes, len(self.clouds), dimension + 1))
+        scoring = ", ".join(dict.fromkeys(score.method for score in state.scores if score.method))
+        methods = [scoring and f"score: {scoring}"]
+        for term in self.terms:
+            contribution = term(state)
+            for members, rate in zip(self.members, contribution.rates, strict=True):
+                rates[..., members] += rate
+            tallies[BUDGET, ..., :-1] += contribution.momentum
+            tallies[BUDGET, ..., -1] += contribution.energy
+            methods.append(contribution.method)
+
+        by_products = np.empty((BY_PRODUCTS, nodes, len(self.clouds)))
+        for k in range(len(self.clouds)):
+            self._settle(state, k, rates, tallies[:, :, k], by_products[..., k])
+        return Rates(rates, tallies, by_products, "; ".join(filter(None, methods + self.notes)))
+
+    def _settle(
+        self, state: NodeState, k: int, rates: Floats, tallies: Floats, by_products: Floats
+    ) -> None:
+        """Make cloud k's rates whole under its symmetry, and tally what they give the cloud."""
+        cloud = state.clouds[k]
+        score = state.scores[k]
+        members = self.members[k]
+        if cloud.orbits:
+            symmetry.average(rates, cloud.orbits, cloud.orbits.order + members.start)
+        gains = np.empty((len(rates), tallies.shape[-1] + 1))
+        sums.gains(rates, cloud.points, score.values, members.start, cloud.weights, gains)
+        by_products[ENTROPY] = score.entropy
+        by_products[DISSIPATION] = -cloud.density * gains[:, -1]
+        by_products[DEFECT] = score.defect * (state.team.rank == 0)
+        if cloud.model == FIXED:  # What a bath receives leaves the plasma.
+            tallies[BUDGET] -= gains[:, :-1]
+            rates[..., members] = 0.0
+        else:
+            tallies[GAINED] = gains[:, :-1]
+
+    def rates(self, points: Floats, team: Team, time: float, nodes: slice) -> Rates:
+        """dv/dt of the (nodes, d, N) particles."""
+        return self._sum_of_terms(self._state(time, nodes, points, team))
+
+    def discrete_rates(
+        self, points: Floats, team: Team, time: float, nodes: slice, entropies: Floats
+    ) -> Rates:
+        """The rates in the middle of a step, with the score F̄ for which Σ w F̄·Δv = ΔH.
+
+        That is the discrete gradient of Gonzalez (1996). ``points`` has the rows of the step's
+        start, and then those of its end. ``entropies`` are the start's, by node and cloud.
+        """
+        before, after = np.split(points, 2, axis=1)
+        final_scores = self._state(time, nodes, after, team).scores
+        final = team.add_up(np.array([score.entropy for score in final_scores]))
+        state = self._state(time, nodes, (before + after) / 2, team)
+        for k, members in enumerate(self.members):
+            change = after[..., members] - before[..., members]
+            _make_discrete(state.scores[k], state.clouds[k], change, entropies[nodes, k], final[k])
+        return self._sum_of_terms(state)
+
+
+def _make_discrete(score: Score, cloud: Cloud, change: Floats, first: Floats, last: Floats) -> None:
+    """Add to the score the multiple of ``change`` that takes the entropy from first to last."""
+    products = (change * np.array([score.values, change])).sum(axis=2) @ cloud.weights
+    accounted, squares = cloud.ownership.add_up(products)
+    defects = last - first - accounted
+    # Dividing round-off by a tiny step would stall the solver, so that much is ignored.
+    excess = np.maximum(np.abs(defects) - _ENTROPY_ROUND_OFF * (1 + np.abs(last)), 0.0)
+    factors = np.copysign(excess, defects) / np.where(squares > 0, squares, math.inf)
+    score.values[...] += factors[:, None, None] * change
