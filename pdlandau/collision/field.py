@@ -45,7 +45,7 @@ def _as_particles(cloud: Cloud, score: Score, number: int, share: Floats, alone:
         epsilon=score.epsilon,
         softening=softening,
         orbits=cloud.orbits and (cloud.orbits.order, cloud.orbits.edges),
-        variance=score.variance * np.ones_like(share),
+        variance=np.full(len(share), score.variance),
     )
 
 
@@ -75,10 +75,12 @@ def _side_by_side(parts: list[Particles], places: list[slice]) -> Particles:
 def _species(number: int, clouds: list[Cloud], scores: list[Score]) -> _Species:
     """The clouds of one species, together."""
     own = [k for k, cloud in enumerate(clouds) if cloud.species == number]
-    densities = np.array([clouds[k].density for k in own])
-    density = densities.sum(axis=0)
-    shares = np.full(densities.shape, 1 / len(own))
-    np.divide(densities, density, out=shares, where=density > 0)
+    density = clouds[own[0]].density
+    shares = np.full((len(own), len(density)), 1 / len(own))
+    if len(own) > 1:
+        densities = np.array([clouds[k].density for k in own])
+        density = densities.sum(axis=0)
+        np.divide(densities, density, out=shares, where=density > 0)
     parts = [
         _as_particles(clouds[k], scores[k], k, share, len(clouds) == 1)
         for k, share in zip(own, shares, strict=True)
@@ -102,7 +104,7 @@ def collide(
     species = {number: _species(number, clouds, scores) for number in numbers}
     totals = {a: np.zeros(each.particles.points.shape) for a, each in species.items()}
     for a, b in itertools.combinations_with_replacement(species, 2):
-        if not strengths[:, a, b].any():
+        if not np.count_nonzero(strengths[:, a, b]):
             continue
         pair = [a] if a == b else [a, b]
         sums = pair_sum([species[each].particles for each in pair])

@@ -14,7 +14,8 @@ _ALIGNMENT = 64  # Bytes in a cache line, and in a vector.
 _DOUBLE_BYTES = 8
 _VECTORS_PER_PAGE = 64  # Addresses 4096 bytes apart look alike to the first-level cache.
 _SHORT_ROW = 8  # In vectors. Such rows lie within a page of each other.
-_per_thread = threading.local()
+_per_thread = threading.local()  # By name: the bytes, and the array that last lay in them.
+_NONE_YET: tuple[NDArray[Any], NDArray[Any]] = (np.empty(0), np.empty(0, np.void))
 
 
 def _aligned_bytes(size: int) -> NDArray[np.uint8]:
@@ -33,18 +34,21 @@ def scratch(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArr
 
     A kernel may touch one vector past its end.
     """
-    buffers = _per_thread.__dict__
-    size = math.prod(shape) * (_DOUBLE_BYTES if dtype is np.float64 else np.dtype(dtype).itemsize)
-    if name not in buffers or buffers[name].size < size + _ALIGNMENT:
-        room_to_grow = size // 8  # Sizes drift from step to step.
-        buffers[name] = _aligned_bytes(size + room_to_grow + _ALIGNMENT)
-    return np.ndarray(shape, dtype, buffers[name])
+    buffer, array = _per_thread.__dict__.get(name, _NONE_YET)
+    if array.shape != shape or array.dtype.type is not dtype:
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if buffer.size < size + _ALIGNMENT:
+            room_to_grow = size // 8  # Sizes drift from step to step.
+            buffer = _aligned_bytes(size + room_to_grow + _ALIGNMENT)
+        array = np.ndarray(shape, dtype, buffer)
+        _per_thread.__dict__[name] = (buffer, array)
+    return array
 
 
 def zeros(name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
     """``scratch``, cleared."""
     array = scratch(name, shape, dtype)
-    _per_thread.__dict__[name][: array.nbytes].fill(0)  # As bytes, NumPy clears it with memset.
+    _per_thread.__dict__[name][0][: array.nbytes].fill(0)  # As bytes, NumPy takes memset for it.
     return array
 
 

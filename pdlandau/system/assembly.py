@@ -29,7 +29,7 @@ from pdlandau.system.symmetry import find_orbits, may_be_symmetric
 from pdlandau.terms.adapter import Adapted
 from pdlandau.terms.collisions import Collisions
 from pdlandau.terms.maxwellians import MaxwellianCollisions, maxwellian_score
-from pdlandau.terms.term import Term
+from pdlandau.terms.term import Term, by_cloud
 
 _LEAST_DRIFT = 1e-6  # In thermal speeds. A lattice left to itself drifts about as fast.
 
@@ -45,8 +45,8 @@ def _strengths(problem: Problem, nodes: slice, state: list[Cloud]) -> Floats:
         return factors * logarithm.initial[nodes]
     flows, variances = problem.clouds.species_moments(
         nodes,
-        np.stack([cloud.flow for cloud in state], axis=-2),
-        np.stack([cloud.variance for cloud in state], axis=-1),
+        by_cloud([cloud.flow for cloud in state]),
+        by_cloud([cloud.variance for cloud in state]),
     )
     thermals = Thermals(parameters.masses[nodes], parameters.densities[nodes], flows, variances)
     return factors * logarithm.at(nodes, thermals)

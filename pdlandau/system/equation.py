@@ -69,14 +69,16 @@ class Equation:
         nodes, dimension, _ = state.clouds[0].points.shape
         rates = np.zeros((nodes, dimension, self.count))
         tallies = np.zeros((2, nodes, len(self.clouds), dimension + 1))
+        momenta = tallies[BUDGET, ..., :-1]
+        energies = tallies[BUDGET, ..., -1]
         scoring = ", ".join(dict.fromkeys(score.method for score in state.scores if score.method))
         methods = [scoring and f"score: {scoring}"]
         for term in self.terms:
             contribution = term(state)
             for members, rate in zip(self.members, contribution.rates, strict=True):
                 rates[..., members] += rate
-            tallies[BUDGET, ..., :-1] += contribution.momentum
-            tallies[BUDGET, ..., -1] += contribution.energy
+            momenta += contribution.momentum
+            energies += contribution.energy
             methods.append(contribution.method)
 
         by_products = np.empty((BY_PRODUCTS, nodes, len(self.clouds)))

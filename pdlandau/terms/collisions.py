@@ -16,24 +16,26 @@ class Collisions:
     scheme: Scheme
     is_shared: bool = True
 
-    def __call__(self, state: NodeState) -> Contribution:
-        gammas = self.gamma[state.node]
+    def _at_one_gamma(self, state: NodeState, gamma: float) -> Contribution:
         own = [k for k, cloud in enumerate(state.clouds) if cloud.model == PARTICLES]
-        # The kernels take one γ, so a batch is cut where γ changes.
-        edges = [0, *(1 + np.flatnonzero(gammas[1:] != gammas[:-1])).tolist(), len(gammas)]
+        clouds = [state.clouds[k] for k in own]
+        scores = [state.scores[k] for k in own]
         with state.team.stopwatch.phase("pair sum"):
-            parts = [
-                collide(
-                    [state.clouds[k].at(nodes) for k in own],
-                    [state.scores[k].at(nodes) for k in own],
-                    float(gammas[nodes.start]),
-                    state.strengths[nodes],
-                    self.scheme,
-                    state.team,
-                )
-                for nodes in map(slice, edges, edges[1:])
-            ]
-        rates: list[Floats | float] = [0.0] * len(state.clouds)
-        for k, *pieces in zip(own, *(part.rates for part in parts), strict=True):
-            rates[k] = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-        return Contribution(rates, method=f"pair sum: {parts[0].method}")
+            found = collide(clouds, scores, gamma, state.strengths, self.scheme, state.team)
+        rates = dict(zip(own, found.rates, strict=True))
+        return Contribution(
+            [rates.get(k, 0.0) for k in range(len(state.clouds))],
+            method=f"pair sum: {found.method}",
+        )
+
+    def __call__(self, state: NodeState) -> Contribution:
+        gammas = self.gamma[state.node].tolist()
+        if len(set(gammas)) == 1:
+            return self._at_one_gamma(state, gammas[0])
+        # The kernels take one γ.
+        parts = [
+            self._at_one_gamma(state.at(slice(k, k + 1)), each) for k, each in enumerate(gammas)
+        ]
+        by_cloud = zip(*(part.rates for part in parts), strict=True)
+        rates = [np.concatenate(each) if np.ndim(each[0]) else 0.0 for each in by_cloud]
+        return Contribution(rates, method=parts[0].method)

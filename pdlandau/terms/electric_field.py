@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.terms.term import Contribution, NodeState
+from pdlandau.terms.term import Contribution, NodeState, by_cloud
 
 
 @dataclass
@@ -20,7 +20,7 @@ class ElectricField:
     def __call__(self, state: NodeState) -> Contribution:
         species = [cloud.species for cloud in state.clouds]
         pushes = self.accelerations[state.node][:, species]
-        flows = np.stack([cloud.flow for cloud in state.clouds], axis=-2)
+        flows = by_cloud([cloud.flow for cloud in state.clouds])
         return Contribution(
             rates=[pushes[:, k, :, None] for k in range(len(species))],
             momentum=pushes,

@@ -16,7 +16,7 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.scheme import FIXED, PARTICLES, Cloud, Score
 from pdlandau.parallel.team import Team
 from pdlandau.plasma.maxwellian import applied, diffusion
-from pdlandau.terms.term import Contribution, NodeState
+from pdlandau.terms.term import Contribution, NodeState, by_cloud
 
 
 def maxwellian_score(cloud: Cloud, team: Team) -> Score:
@@ -54,16 +54,16 @@ class _Gains(NamedTuple):
 
 def _measured(clouds: list[Cloud], scores: list[Score]) -> _Maxwellians:
     weights = clouds[0].weights
-    points = np.stack([cloud.points for cloud in clouds], axis=-3)
-    masses = np.stack([cloud.mass for cloud in clouds], axis=-1)
-    forces = np.stack([score.values for score in scores], axis=-3) / masses[..., None, None]
+    points = by_cloud([cloud.points for cloud in clouds])
+    masses = by_cloud([cloud.mass for cloud in clouds])
+    forces = by_cloud([score.values for score in scores]) / masses[..., None, None]
     flows = points @ weights
     offsets = points - flows[..., None]
     spreads = (offsets**2).sum(axis=-2) @ weights
     return _Maxwellians(
         species=[cloud.species for cloud in clouds],
         masses=masses,
-        densities=np.stack([cloud.density for cloud in clouds], axis=-1),
+        densities=by_cloud([cloud.density for cloud in clouds]),
         flows=flows,
         variances=spreads / points.shape[-2],
         coldness=-((forces * offsets).sum(axis=-2) @ weights) / spreads,

@@ -4,6 +4,8 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import Cloud, Scheme, Score
 from pdlandau.keys.sites import Sites
@@ -21,15 +23,21 @@ class NodeState(NamedTuple):
     team: Team
     time: float = 0.0
 
-    def at(self, place: int) -> "NodeState":
-        """One node of a batch."""
+    def at(self, place: int | slice) -> "NodeState":
+        """One node of a batch, or some."""
         assert isinstance(self.node, slice)
+        nodes = range(self.node.start, self.node.stop)[place]
         return self._replace(
-            node=self.node.start + place,
+            node=nodes if isinstance(nodes, int) else slice(nodes.start, nodes.stop),
             clouds=[cloud.at(place) for cloud in self.clouds],
             scores=[score.at(place) for score in self.scores],
             strengths=self.strengths[place],
         )
+
+
+def by_cloud(values: list[Floats]) -> Floats:
+    """From each cloud's (nodes, ...) values, a (nodes, clouds, ...) array."""
+    return np.array(values).swapaxes(0, 1)
 
 
 class Contribution(NamedTuple):

@@ -62,12 +62,13 @@ def squared_radii(sets: list[Particles]) -> Floats | None:
     last = sets[-1].softening
     if first is None or last is None:
         return None
-    if len(sets) == 1 and first[..., 1, 0].flat[0] == first[..., 1, -1].flat[0]:
+    if len(sets) == 1 and first[0, 1, 0] == first[0, 1, -1]:
         return None  # The clouds are in order, so the set has only one.
-    return np.asarray(first[..., 0, :].max(axis=-1) + last[..., 0, :].max(axis=-1))
+    return np.asarray(np.maximum.reduce(first[:, 0], 1) + np.maximum.reduce(last[:, 0], 1))
 
 
 def softening_decays(sets: list[Particles], squared_radii: Floats) -> list[float]:
     """R²/2σ² by node. Clouds of one κ have one value for all time, whose series is then cached."""
     decays = squared_radii / (2 * (sets[0].variance + sets[-1].variance))
-    return list(np.minimum(decays, STEEPEST_DECAY[sets[0].dimension]).round(_DECAY_DIGITS))
+    steepest = STEEPEST_DECAY[sets[0].dimension]
+    return [round(min(decay, steepest), _DECAY_DIGITS) for decay in decays.tolist()]
