@@ -1,4 +1,4 @@
-"""The code of docs/extending.md, against exact solutions."""
+"""The code of docs/extending.md, today's and that of release 2, against exact solutions."""
 
 import re
 import sys
@@ -6,7 +6,7 @@ import types
 
 import numpy as np
 import pytest
-from support import ROOT, UNIFORM, assert_same_files
+from support import DATA, ROOT, UNIFORM, assert_same_files, euler
 
 import pdlandau
 from pdlandau.analysis.quantities import QUANTITIES
@@ -15,18 +15,28 @@ from pdlandau.initial.data import KINDS
 from pdlandau.terms import TERMS
 
 END = 0.3
+TODAY = ROOT / "docs" / "extending.md"
 
 
-@pytest.fixture
-def page(monkeypatch):
-    """The page as a module. What it registers is taken back afterwards."""
+def as_module(path, monkeypatch):
+    """What the page registers is taken back afterwards."""
     module = types.ModuleType("extending")
     monkeypatch.setitem(sys.modules, "extending", module)
     for table, name in ((TERMS, "drag"), (KINDS, "beam"), (LAWS, "ramp"), (QUANTITIES, "speed")):
         monkeypatch.setitem(table, name, None)
-    text = (ROOT / "docs" / "extending.md").read_text("utf-8")
+    text = path.read_text("utf-8")
     exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), vars(module))
     return module
+
+
+@pytest.fixture(params=[TODAY, DATA / "format_2" / "extending.md"], ids=["today", "release 2"])
+def page(request, monkeypatch):
+    return as_module(request.param, monkeypatch)
+
+
+@pytest.fixture
+def todays_page(monkeypatch):
+    return as_module(TODAY, monkeypatch)
 
 
 def dragged(**changes):
@@ -91,3 +101,38 @@ def test_a_new_law_and_a_new_statistic(page, run):
     # A 2V Maxwellian's mean speed is √(πT/2). The ramp has the mean 2 and the variance ½.
     assert speed.mean == pytest.approx(2 * np.sqrt(np.pi / 2), rel=1e-3)
     assert speed.variance == pytest.approx(np.pi / 4, rel=2e-3)
+
+
+def test_a_declared_term_keeps_the_symmetry_and_the_result(todays_page, run, monkeypatch):
+    case = dragged(
+        initial={"kind": "gaussian", "temperature": [1, 1, 2]},
+        particles={"count": 200, "dimension": 3},
+        scheme={"tolerance": 0},
+        time=euler(0.01, 0.05),
+    )
+    with pytest.warns(pdlandau.PdlandauWarning, match="drifted"):
+        plain = run(case)
+        monkeypatch.setattr(todays_page, "Drag", todays_page.FastDrag)
+        fast = run(case)
+    assert "terms.drag takes no batches" in plain.progress.method
+    assert "terms.drag declares no symmetry" in plain.progress.method
+    assert "terms.drag" not in fast.progress.method
+    assert "a symmetry of order 16" in fast.progress.method
+    np.testing.assert_allclose(fast.coefficients(0.05), plain.coefficients(0.05), atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "time",
+    [{"tolerance": 1e-6}, {"method": "midpoint", "step": 0.005}],
+    ids=["adaptive", "midpoint"],
+)
+def test_a_term_is_given_the_time(todays_page, run, monkeypatch, time):
+    steady = todays_page.Drag.__call__
+
+    def growing(term, state):
+        return steady(todays_page.Drag(term.frequencies * state.time / END), state)
+
+    monkeypatch.setattr(todays_page.Drag, "__call__", growing)
+    result = run(dragged(time={"end": END} | time))
+    decay = np.exp(-(1 + result.expansion.nodes[:, 0]) * END / 2)
+    np.testing.assert_allclose(result.statistic("momentum", END).values[:, 0], 2 * decay, rtol=1e-4)
