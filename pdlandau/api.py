@@ -36,7 +36,12 @@ def _in_pythons_words() -> Iterator[None]:
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """Open the output of a finished or running job. It never starts MPI."""
+    """Open the output of a finished or running job. It never starts MPI.
+
+    ``folder`` is the run's output folder. Raises InputError if it holds no run.
+
+    >>> pdlandau.load("output/case").plot("temperature")
+    """
     with _in_pythons_words():
         return Result(folder)
 
@@ -54,11 +59,22 @@ def run(
     node_groups: int | str | None = None,
     walltime: float | None = None,
 ) -> Result:
-    """Run a case, given as a path or as a dict like the TOML, and return its result.
+    """Run a case, and return its result. Any PdlandauError is raised on all ranks together.
 
-    ``set`` overrides keys, as in {"plasma.coulomb_log": 16}. ``walltime`` is in seconds. Every
-    rank of ``comm`` (by default, all) must make the call. Raises InputError, BreakdownError,
-    StorageError or StoppedEarly, on all ranks together.
+    Args:
+        case: The path of a TOML file, or a dict like one.
+        folder: Where the snapshots and the checkpoint are written.
+        resume: Continue the run in ``folder``, or start one if there is none.
+        overwrite: Replace the run in ``folder``.
+        comm: An mpi4py communicator, each of whose ranks must make the call. By default, all ranks.
+        set: Values that override the case's, by their dotted keys.
+        progress: Show a bar, in a terminal or a notebook.
+        threads: In each rank. By default OMP_NUM_THREADS, SLURM_CPUS_PER_TASK, or 1.
+        node_groups: How many groups of ranks share out the quadrature nodes, or "auto".
+        walltime: Write a checkpoint and raise StoppedEarly ahead of this many seconds.
+
+    >>> result = pdlandau.run("case.toml", "output/case", set={"plasma.coulomb_log": 16})
+    >>> result.statistic("temperature", result.times[-1], "e").mean
     """
     started = time.monotonic()
     if not isinstance(set, Mapping | None):

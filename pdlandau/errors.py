@@ -2,7 +2,7 @@
 
 
 class PdlandauError(Exception):
-    """A failure with a message for the user, and an exit code."""
+    """A failure with a message for the user. ``exit_code`` is what the command line exits with."""
 
     exit_code = 1
 
@@ -14,7 +14,7 @@ class InputError(PdlandauError, ValueError):
 
 
 class BreakdownError(PdlandauError, ArithmeticError):
-    """The numbers stopped making sense, or a solver gave up."""
+    """The solution turned non-finite, or a solver gave up."""
 
 
 class StorageError(PdlandauError, OSError):
@@ -22,7 +22,7 @@ class StorageError(PdlandauError, OSError):
 
 
 class StoppedEarly(PdlandauError):  # noqa: N818 (it is no error)
-    """A signal or the wall time stopped the run, which left a checkpoint."""
+    """A signal or the wall time stopped the run. Its checkpoint lets ``resume=True`` go on."""
 
     exit_code = 75
 

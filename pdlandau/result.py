@@ -18,7 +18,21 @@ if TYPE_CHECKING:
 
 
 class Result(result.Result):
-    """docs/python.md describes every member."""
+    """A run's answers, as ``run`` and ``load`` return them.
+
+    In its methods ``t`` is a time, ``inputs`` is a dict such as {"z": 0.3} with a value for every
+    uncertain input, and ``species`` is a name, without which all species are covered. A plasma's
+    units are s, m/s, m⁻³ and eV. Other cases are dimensionless.
+
+    Attributes:
+        times: The times of the snapshots.
+        inputs, species: The names of the uncertain inputs, and of the species.
+        dimension, node_count: The velocity's components, and the quadrature nodes.
+        finished, evaluations, seconds: Whether the end was reached, and the work so far.
+        folder, case_text: The output folder, and the resolved case as TOML.
+
+    >>> result.statistic("temperature", 0.1, "e").quantile([0.05, 0.95])
+    """
 
     def to_xarray(self) -> "Dataset":
         """The history: each statistic by time, species and axis, with its units."""
@@ -33,7 +47,10 @@ class Result(result.Result):
         return to_dataframe(self)
 
     def plot(self, name: str = "temperature", species: str | None = None) -> "Figure":
-        """A named statistic, or "reactivity", over time: each species' mean and 5–95 % band."""
+        """A matplotlib figure of the statistic ``name``, or of "reactivity", over time.
+
+        It shows the mean and the 5–95 % band of one ``species``, or else of each.
+        """
         from pdlandau.report.curves import draw_bands
         from pdlandau.report.notebook import ShownFigure
 

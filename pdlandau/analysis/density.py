@@ -25,17 +25,19 @@ _BULK_REACH = 4.5  # In thermal speeds.
 
 @dataclass(frozen=True)
 class GridDensity:
-    """f, or one of its marginals, on a tensor grid."""
+    """f, or one of its marginals, as a ``statistic`` on the grid of the velocities ``axes``."""
 
     axes: list[Floats]
     statistic: Statistic
 
     @property
     def mean(self) -> Floats:
+        """E[f] over the uncertain inputs, with the grid's shape."""
         return np.asarray(self.statistic.mean)
 
     @property
     def variance(self) -> Floats:
+        """Var[f] over the uncertain inputs, with the grid's shape."""
         return np.asarray(self.statistic.variance)
 
 

@@ -58,7 +58,7 @@ def _at_time(times: Floats, values: Floats, t: float) -> Floats:
 
 
 class Result(StoredRun):
-    """docs/python.md describes every member."""
+    """A stored run with its statistics, its f and its spectra."""
 
     @property
     def quantities(self) -> dict[str, Quantity]:
@@ -78,10 +78,17 @@ class Result(StoredRun):
         return Records(self.records, self.parameters, mass_unit(self.case), number)
 
     def statistic(self, name: str | Function, t: float, species: str | None = None) -> Statistic:
-        """A named statistic at any time, or a function of the velocities at a snapshot.
+        """The quantity ``name`` of ``species`` at the time ``t``, over the uncertain inputs.
 
-        The function gets (N, d) velocities, and the weights too if it asks for them. A value for
-        each particle is averaged over them.
+        The names are "temperature" (eV, by axis), "energy" (eV), "momentum" (u m/s, by axis),
+        "fourth_moment" (m⁴/s⁴), "mass" (u m⁻³), "heating" (eV m⁻³), "current" (A m⁻², by axis),
+        "entropy" (m⁻³) and "dissipation" (m⁻³ s⁻¹). They are interpolated between the records.
+
+        At a snapshot ``name`` may be a function. It gets (N, d) velocities, and the weights too if
+        it asks for them. A value for each particle is averaged over the particles.
+
+        >>> result.statistic("temperature", 0.1, "e").mean
+        >>> result.statistic(lambda v: abs(v[:, 2]), 0.1, "e").std
         """
         if isinstance(name, str) and isinstance(quantity := self._quantity(name), FromHistory):
             records = self._records(species)
@@ -111,12 +118,15 @@ class Result(StoredRun):
         return Statistic(self.expansion, np.array(values), scale)
 
     def times_of(self, name: str | Function) -> Floats:
-        """The times of a statistic's history."""
+        """The times along which ``history(name)`` runs."""
         is_recorded = isinstance(name, str) and isinstance(self._quantity(name), FromHistory)
         return self.history_times if is_recorded else self.times
 
     def history(self, name: str | Function, species: str | None = None) -> Statistic:
-        """With a leading axis over ``history_times``; over ``times`` if it needs the particles."""
+        """As ``statistic`` for ``name`` and ``species``, with a leading axis over the times.
+
+        Those are ``history_times``, or ``times`` for a quantity that needs the particles.
+        """
         if isinstance(name, str) and isinstance(quantity := self._quantity(name), FromHistory):
             records = self._records(species)
             values = quantity.values(records).swapaxes(0, 1)
@@ -132,11 +142,14 @@ class Result(StoredRun):
         *,
         debias: bool = True,
     ) -> Floats:
-        """The best estimate of f at (K, d) points; with ``debias=False``, the sum of the blobs."""
+        """f of ``species`` at the snapshot ``t`` and these ``inputs``, in s³ m⁻⁶.
+
+        ``points`` are (K, d) velocities. With ``debias=False`` it is the plain sum of the blobs.
+        """
         return density.at_points(self, self.sample(t, inputs), points, species, debias)
 
     def default_axes(self, species: str | None = None, side: int = 121) -> list[Floats]:
-        """A grid that holds the bulk of f at all times."""
+        """For each axis, ``side`` velocities that span the bulk of ``species`` at all times."""
         centre, half_width = density.bulk(self._records(species), self.expansion.norm_weights)
         return [np.linspace(middle - half_width, middle + half_width, side) for middle in centre]
 
@@ -149,7 +162,14 @@ class Result(StoredRun):
         *,
         debias: bool = True,
     ) -> GridDensity:
-        """f integrated over the velocity components not in ``keep``, on a grid of the rest."""
+        """f of ``species`` at the snapshot ``t``, integrated over the components not in ``keep``.
+
+        ``axes`` has an array of velocities for each kept component; by default they span the bulk.
+        ``debias`` is as in ``density``.
+
+        >>> plane = result.marginal(0.1, keep=(0, 2), species="e")
+        >>> pyplot.contourf(*plane.axes, plane.mean.T)
+        """
         kept = np.atleast_1d(keep).tolist()
         if not kept or len(set(kept)) < len(kept) or not set(kept) <= set(range(self.dimension)):
             raise InputError(
@@ -169,7 +189,7 @@ class Result(StoredRun):
         *,
         debias: bool = True,
     ) -> GridDensity:
-        """The mean and variance of f on a tensor grid."""
+        """f of ``species`` at the snapshot ``t``, with ``axes`` and ``debias`` as ``marginal``."""
         return self.marginal(t, range(self.dimension), axes, species, debias=debias)
 
     def spectrum(
@@ -179,11 +199,12 @@ class Result(StoredRun):
         energies: ArrayLike | None = None,
         species: str | None = None,
     ) -> Spectrum:
-        """dn/dE at a snapshot, in m⁻³ eV⁻¹ for a plasma.
+        """dn/dE at the snapshot ``t``, in m⁻³ eV⁻¹ for a plasma.
 
-        ``energies`` (eV) and the name of a ``species`` may follow ``t`` in either order, as in
-        ``spectrum(0.1, [1e3, 1e4], "alpha")``. By default the energies cover the particles, and
-        all species are summed.
+        ``energies`` (eV) and the name of a ``species`` may be ``given`` after ``t`` in any order.
+        By default the energies cover the particles, and all species are summed.
+
+        >>> result.spectrum(0.1, [1e3, 1e4], "alpha").mean
         """
         arguments = [each for each in (*given, energies, species) if each is not None]
         names = [each for each in arguments if isinstance(each, str)]
@@ -193,18 +214,23 @@ class Result(StoredRun):
         return spectrum(self, t, names[0] if names else None, grids[0] if grids else None)
 
     def share_above(self, energy: ArrayLike, t: float, species: str | None = None) -> Statistic:
-        """The share of the particles whose energy m|v|²/2 exceeds ``energy``, at a snapshot.
+        """The share of the particles whose m|v|²/2 exceeds ``energy``, at the snapshot ``t``.
 
-        ``energy`` is in eV for a plasma, and may be an array, whose shape the statistic takes:
-        ``share_above([1e4, 1e6], 0.1, "alpha").mean``. Without ``species``, the share is among
-        the particles of all species.
+        ``energy`` is in eV for a plasma, and may be an array, whose shape the statistic takes.
+        Without ``species``, the share is among the particles of all species.
+
+        >>> result.share_above([1e4, 1e6], 0.1, "alpha").mean
         """
         statistic = share_above(self, energy, t, species)
         statistic.warn_if_doubtful("the share")
         return statistic
 
     def reactivity(self, first: str, second: str, t: float, branch: str | None = None) -> Statistic:
-        """⟨σv⟩ of two species at a snapshot, in m³/s: of the branch "n" or "p", or of both."""
+        """⟨σv⟩ of the species ``first`` and ``second`` at the snapshot ``t``, in m³/s.
+
+        They are D with T, D or ³He, and σ is Bosch and Hale's. The ``branch`` of D with D is "n"
+        or "p"; by default both are summed.
+        """
         statistic = reactivity(self, first, second, t, branch)
         statistic.warn_if_doubtful("the reactivity")
         return statistic
@@ -228,7 +254,7 @@ class Result(StoredRun):
         return diagnostics.truncation(self.records["mode_amplitude"], self.expansion)
 
     def derivative_norm(self, species: str | None = None) -> dict[str, Floats]:
-        """For each input, ‖∂v/∂z‖ = √(Σ_i w_i E|∂v_i/∂z|²) over ``history_times``."""
+        """By input z, ‖∂v/∂z‖ = √(Σ_i w_i E|∂v_i/∂z|²) of ``species``, over ``history_times``."""
         squares = self.records["derivative_norm"][:, None] ** 2  # The same at every node.
         by_node = np.broadcast_to(
             squares, (len(squares), self.expansion.node_count, *squares.shape[2:])

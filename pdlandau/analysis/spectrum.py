@@ -26,16 +26,19 @@ _NEGLECTED_SHARE = 1e-5  # Of a cloud's particles, which are faster than the def
 
 @dataclass(frozen=True)
 class Spectrum:
+    """dn/dE as a ``statistic`` at the ``energies``: in m⁻³ eV⁻¹ and eV, for a plasma."""
+
     energies: Floats
-    statistic: Statistic  # Of dn/dE.
+    statistic: Statistic
 
     @property
     def mean(self) -> Floats:
-        # A sparse rule has negative weights.
+        """E[dn/dE]. It is cut off at 0, since a sparse rule has negative weights."""
         return np.maximum(self.statistic.mean, 0.0)
 
     @property
     def variance(self) -> Floats:
+        """Var[dn/dE] over the uncertain inputs."""
         return np.asarray(self.statistic.variance)
 
 

@@ -93,10 +93,12 @@ class StoredRun:
 
     @property
     def history_times(self) -> Floats:
+        """The times of the history's records, which include those of the snapshots."""
         return self.records["time"]
 
     @functools.cached_property
     def clouds(self) -> Clouds:
+        """Which stored points form each cloud, with the clouds' weights and blobs."""
         return self._reopen(self._newest.path).clouds()
 
     @functools.cached_property
@@ -111,12 +113,12 @@ class StoredRun:
         return self._reopen(self._newest.path).read("weights")[self._are_particles]
 
     def weights_at(self, inputs: Inputs = None) -> Floats:
-        """The weights for these values of the inputs, on which a mixture's fractions may depend."""
+        """(N,) weights at these ``inputs``, on which a mixture's fractions may depend."""
         weights = self.clouds.species_weights(self._fractions_at(self._point(inputs)))
         return weights[self._are_particles]
 
     def species_number(self, species: str | None) -> int | None:
-        """The place of a named species, or None for all of them."""
+        """The place of ``species`` in the case's order. None, for all species, stays None."""
         if species is None:
             return None
         if name := match_name(species, self.species):
@@ -124,7 +126,7 @@ class StoredRun:
         raise InputError(f"species: the run has no '{species}'. {suggest(species, self.species)}")
 
     def particles_of(self, species: str | None) -> slice:
-        """Which particles belong to a species."""
+        """The slice of ``weights`` and of the velocities that belongs to ``species``."""
         number = self.species_number(species)
         if number is None:
             return slice(None)
@@ -174,11 +176,14 @@ class StoredRun:
         return first + self.expansion.interpolate(self.clouds.fractions - first, point)[0]
 
     def coefficients(self, t: float, species: str | None = None) -> Floats:
-        """(modes, N, d), in the order of ``expansion.multi_index``."""
+        """(modes, N, d) modes of the velocities of ``species`` at the snapshot ``t``, in m/s.
+
+        They are in the order of ``expansion.multi_index``.
+        """
         return self._read_particles(t, COEFFICIENTS, species)
 
     def moment_points(self, t: float, species: str | None) -> tuple[Floats, Floats]:
-        """The coefficients and weights of points that have a species' moments, for any model."""
+        """Coefficients and weights that have the moments of ``species`` at ``t``, in any model."""
         points = self._points_of(species)
         snapshot = self._snapshot(t)
         return snapshot.read(COEFFICIENTS, np.s_[:, points]), snapshot.read("weights", points)
@@ -191,7 +196,10 @@ class StoredRun:
         return self.expansion.polynomials(point)[0]
 
     def velocities(self, t: float, inputs: Inputs = None, species: str | None = None) -> Floats:
-        """(N, d) at a snapshot's time, for the given values of the inputs."""
+        """The (N, d) particles of ``species`` at the snapshot ``t`` and these ``inputs``, in m/s.
+
+        >>> result.weights @ result.velocities(0.1, {"z": 0.3})
+        """
         point = self._point(inputs)
         coefficients = self.coefficients(t, species)
         return np.tensordot(self._polynomials_at(t, point), coefficients, 1)
@@ -205,7 +213,7 @@ class StoredRun:
             yield from self.expansion.to_nodes(coefficients, batch)
 
     def node_velocities(self, t: float, species: str | None = None) -> Iterator[Floats]:
-        """(N, d) at each quadrature node in turn."""
+        """The (N, d) particles of ``species`` at the snapshot ``t``, at each node in turn."""
         return self._at_nodes(lambda dataset: self._read_particles(t, dataset, species))
 
     def _sample(self, velocities: Floats, fractions: Floats, parameters: Parameters) -> Sample:
@@ -226,6 +234,7 @@ class StoredRun:
         return Sample(parts, fractions, self.case.has_following_blobs)
 
     def sample(self, t: float, inputs: Inputs = None) -> Sample:
+        """All clouds of the plasma at the snapshot ``t`` and these ``inputs``."""
         point = self._point(inputs)
         site = Sites(self.inputs, point, lambda _: str(inputs))
         coefficients = self._snapshot(t).read(COEFFICIENTS)
@@ -234,6 +243,7 @@ class StoredRun:
         return self._sample(velocities, self._fractions_at(point), parameters)
 
     def node_samples(self, t: float) -> Iterator[Sample]:
+        """All clouds of the plasma at the snapshot ``t``, at each node in turn."""
         for node, velocities in enumerate(self._at_nodes(self._snapshot(t).read)):
             parameters = self.parameters.at(slice(node, node + 1))
             yield self._sample(velocities, self.clouds.fractions[node], parameters)

@@ -30,8 +30,13 @@ _ENTRIES_AT_ONCE = 256
 class Statistic(NDArrayOperatorsMixin):
     """A scalar or an array, as the polynomial in the inputs that takes ``values`` at the nodes.
 
-    ``scale`` is the size of the terms that the quantity was summed from. Variation below their
-    round-off counts as none, and then every Sobol index is 0.
+    Indexing, arithmetic and NumPy's functions give a new statistic, with its own spread:
+
+    >>> temperature = result.statistic("temperature", 0.1)
+    >>> (temperature[0] / temperature[2]).std
+
+    ``expansion`` gives the nodes. ``scale`` is the size of the terms that the quantity was summed
+    from. Variation below their round-off counts as none, and then every Sobol index is 0.
     """
 
     def __init__(self, expansion: Expansion, values: Floats, scale: float | Floats = 0.0) -> None:
@@ -44,12 +49,13 @@ class Statistic(NDArrayOperatorsMixin):
 
     @classmethod
     def stacked(cls, statistics: list["Statistic"]) -> "Statistic":
-        """With a leading axis over them."""
+        """One statistic, with a leading axis over these ``statistics`` of one run."""
         values = np.stack([each.values for each in statistics], axis=1)
         return cls(statistics[0]._judge, values, np.array([each._scale for each in statistics]))
 
     @functools.cached_property
     def mean(self) -> Any:
+        """The expectation over the uncertain inputs, in the quantity's units and shape."""
         # From the heaviest node's value, so that a certain quantity comes back to the bit.
         weights = self._expansion.weights
         origin = self.values[weights.argmax()]
@@ -57,10 +63,12 @@ class Statistic(NDArrayOperatorsMixin):
 
     @functools.cached_property
     def variance(self) -> Any:
+        """The variance over the uncertain inputs, in the quantity's units squared."""
         return (self._deviation_modes[1:] ** 2).sum(axis=0)[()]
 
     @property
     def std(self) -> Any:
+        """The standard deviation over the uncertain inputs, in the quantity's units."""
         return np.sqrt(self.variance)
 
     @functools.cached_property
@@ -80,7 +88,7 @@ class Statistic(NDArrayOperatorsMixin):
         return np.sqrt(self._squared_errors.sum(axis=0))[()]
 
     def worst_input(self, among: NDArray[np.bool_]) -> str:
-        """The input that leaves most of the error in these entries."""
+        """The input that leaves most of the error in the entries that ``among`` marks."""
         squares = np.where(among, self._squared_errors, 0.0)
         by_input = squares.reshape(len(squares), -1).sum(axis=1)
         return self._expansion.names[int(by_input.argmax())]
@@ -91,6 +99,7 @@ class Statistic(NDArrayOperatorsMixin):
         return np.asarray((error > LARGE_ERROR * self.std) & (error > SOLVER_NOISE * self._scale))
 
     def warn_if_doubtful(self, name: str) -> None:
+        """Warn of any ``doubts``, and call the quantity ``name`` in that warning."""
         if (doubts := self.doubts()).any():
             share = (np.asarray(self.error)[doubts] / np.asarray(self.std)[doubts]).max()
             self._warn(
@@ -112,18 +121,24 @@ class Statistic(NDArrayOperatorsMixin):
 
     @property
     def sobol(self) -> dict[str, Any]:
-        """Each input's share of the variance, acting alone."""
+        """By input, its first-order Sobol index: its share of the variance, acting alone.
+
+        The indices come from the modes, as in Sudret, Reliab. Eng. Syst. Saf. 93 (2008) 964.
+        """
         involved = self._expansion.multi_index > 0
         of_one_input = involved.sum(axis=1, keepdims=True) == 1
         return self._shares(involved & of_one_input)
 
     @property
     def total_sobol(self) -> dict[str, Any]:
-        """Each input's share of the variance, its interactions included."""
+        """By input, its total Sobol index: its share of the variance, interactions included."""
         return self._shares(self._expansion.multi_index > 0)
 
     def quantile(self, probability: ArrayLike) -> Any:
-        """Of the polynomial at fixed quasi-random inputs. Several levels give a leading axis."""
+        """The value that the quantity stays below with this ``probability``, from 0 to 1.
+
+        It is taken at fixed quasi-random inputs. Several probabilities give a leading axis.
+        """
         levels = np.asarray(probability, dtype=float)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError(f"quantile: {levels} is no probability. Give a number from 0 to 1.")
@@ -139,7 +154,7 @@ class Statistic(NDArrayOperatorsMixin):
         return found
 
     def rough_quantile(self, levels: Floats, samples: int) -> Any:
-        """From this many samples, a power of 2."""
+        """The quantiles at the probabilities ``levels``, from this many ``samples``, a power of 2."""
         modes = self._deviation_modes.reshape(self._expansion.mode_count, -1)
         mode_count, entry_count = modes.shape
         inputs = _input_samples(self._expansion, samples)

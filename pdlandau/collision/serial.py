@@ -80,10 +80,19 @@ def velocity_field(
     *,
     summation: str = "auto",
 ) -> Floats:
-    """dv/dt of (N, d) velocities with (N,) weights, on one core and without MPI.
+    """The particles' dv/dt as (N, d), with fixed blobs, on one core and without MPI.
 
-    ``tolerance`` is the relative error allowed, in the weighted root mean square; 0 is round-off.
-    The weights are used as given, so their sum is the density.
+    Args:
+        velocities: (N, 2) or (N, 3), in any unit, which the other numbers must share.
+        weights: (N,). They are used as given, so their sum is the density.
+        gamma: γ in the kernel C |q|^γ (|q|² I − q qᵀ): −3 for Coulomb, 0 for Maxwell molecules.
+        strength: C in that kernel.
+        epsilon: The variance of the Gaussian blobs.
+        regularization: "antisymmetric" or "symmetric".
+        tolerance: The relative error allowed, in the weighted root mean square; 0 is round-off.
+        summation: "direct" sums all pairs, "mesh" uses a mesh, and "auto" takes the faster.
+
+    >>> velocities += step * pdlandau.velocity_field(velocities, weights, tolerance=1e-4)
     """
     points = np.asarray(velocities, dtype=float)
     weights = np.asarray(weights, dtype=float)

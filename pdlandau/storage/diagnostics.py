@@ -37,7 +37,7 @@ class ParticleError(NamedTuple):
 
 
 class Drift(NamedTuple):
-    """At each record, relative to the thermal speed and the thermal energy."""
+    """The drift of ``momentum`` and ``energy`` by record, over the thermal speed and energy."""
 
     momentum: Floats
     energy: Floats
