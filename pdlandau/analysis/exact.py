@@ -12,7 +12,7 @@ _SAME_WITHIN = 1e-9  # Relatively. Temperatures or rates this close differ by ro
 
 
 class Bkw:
-    """The BKW solution at each node of a run.
+    """The solution of Bobylev (Dokl. Akad. Nauk SSSR 225 (1975) 1296), Krook and Wu, by node.
 
     With K = T (1 − 2/(d+2) exp(−2β(d−1)t)) and x² = m|v|²:
 

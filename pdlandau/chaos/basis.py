@@ -1,4 +1,7 @@
-"""The orthonormal polynomials and the Gauss rule of one input."""
+"""The orthonormal polynomials and the Gauss rule of one input.
+
+The nodes are the eigenvalues of the Jacobi matrix: Golub and Welsch, Math. Comp. 23 (1969) 221.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

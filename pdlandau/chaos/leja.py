@@ -1,4 +1,4 @@
-"""Leja sequences: each next point maximizes √ρ(z) Π |z − z_k|, starting from the mean."""
+"""Leja sequences, which a sparse rule's nodes are taken from."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ _TIE_DIGITS = 8  # So that a symmetric law's ties fall the same way on every pro
 
 
 def leja_points(distribution: Distribution) -> Floats:
-    """As many as the law has degrees. For an expansion in log z, all this is of log z."""
+    """From the mean on, each next point maximizes √ρ(z) Π |z − z_k|, or the same in log z.
+
+    It is the weighted Leja sequence of Narayan and Jakeman, SIAM J. Sci. Comput. 36 (2014) A2952.
+    """
     size = min(_CANDIDATES, (distribution.highest_degree or _CANDIDATES) + 1)
     rule = Basis(distribution, 0, size)
     candidates = distribution.to_standard(rule.nodes)

@@ -2,7 +2,8 @@
 
 A mode is *open* until it is refined, which adds each neighbour whose parents are all refined. The
 root sum of squares of the open coefficients estimates the error, as a share of the standard
-deviation. Each round refines the open modes that make most of it.
+deviation. Each round refines the open modes that make most of it, as in Gerstner and Griebel,
+Computing 71 (2003) 65.
 
 That estimate is blind to an input that acts only with others, or only between its first nodes. So
 the statistics are also solved at a few scattered *probes*. Where those see an error that the open

@@ -34,8 +34,8 @@ def _squared_screening_length(charges: Floats, thermals: Thermals) -> Floats:
 def automatic(charges: Floats, thermals: Thermals) -> Floats:
     """(..., a, b): ln Λ = ½ ln(1 + λ²/b²), with b² = (e_a e_b/4πε₀μu²)² + (ħ/2μu)².
 
-    μ is the reduced mass, and u² the mean squared relative speed. Unlike a formulary's piecewise
-    forms it is smooth, as a polynomial expansion needs.
+    μ is the reduced mass, and u² the mean squared relative speed. Unlike the NRL Plasma
+    Formulary's piecewise forms it is smooth, as a polynomial expansion needs.
     """
     reduced = 1 / (1 / thermals.masses[..., :, None] + 1 / thermals.masses[..., None, :])
     squares = thermals.relative_squares

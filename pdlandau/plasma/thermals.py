@@ -27,6 +27,7 @@ class Thermals(NamedTuple):
 def exchange_rates(thermals: Thermals, strengths: Floats) -> Floats:
     """(..., a, b): ν in dT_a/dt = ν (T_b − T_a), for Coulomb collisions of Maxwellians.
 
+    It is the NRL Plasma Formulary's rate of thermal equilibration.
     A relative flow counts as heat, so that a cold beam has its slowing-down rate.
     """
     masses = thermals.masses[..., :, None] * thermals.masses[..., None, :]

@@ -1,4 +1,4 @@
-"""The start of the BKW solution: f ∝ |v|² exp(−(d + 2) m|v|²/2dT)."""
+"""The start of the Bobylev–Krook–Wu solution: f ∝ |v|² exp(−(d + 2) m|v|²/2dT)."""
 
 from typing import Self
 

@@ -2,7 +2,8 @@
 
 Each point has three *levels* from 0 to 1: the share of the mass at smaller polar angles; at smaller
 azimuths on its cone; and nearer the centre on its ray. The map takes the levels of points under the
-first f, and then the points of those levels under the second.
+first f, and then the points of those levels under the second. The map in Cartesian coordinates is
+in Knothe, Michigan Math. J. 4 (1957) 39.
 """
 
 import math

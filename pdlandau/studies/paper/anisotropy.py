@@ -54,7 +54,7 @@ def _table_miss(result: Result, scenario: str) -> float:
 
 
 def _trubnikov(result: Result) -> Floats:
-    """The expectation of exp(−t/τ), with τ = 4 T^(3/2)/(C √π)."""
+    """E[exp(−t/τ)], with τ = 4 T^(3/2)/(C √π), after Trubnikov, Rev. Plasma Phys. 1 (1965) 105."""
     strengths = result.parameters.strengths[:, 0, 0]
     temperatures = result.statistic("temperature", 0).values.mean(axis=1)
     rates = strengths * math.sqrt(math.pi) / 4 / temperatures**1.5
