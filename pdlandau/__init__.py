@@ -13,10 +13,9 @@ from pdlandau.errors import (
 )
 
 if TYPE_CHECKING:
-    from pdlandau.api import load, run
+    from pdlandau.api import Result, load, run
     from pdlandau.chaos.statistic import Statistic
     from pdlandau.collision.serial import velocity_field
-    from pdlandau.result import Result
 
 __version__ = "0.3.0"
 __all__ = [
@@ -35,7 +34,7 @@ __all__ = [
 
 # Imported on first use, so that the command line can set up threads and signals before NumPy loads.
 _HOMES = {
-    "Result": "result",
+    "Result": "api",
     "Statistic": "chaos.statistic",
     "load": "api",
     "run": "api",

@@ -1,38 +1,96 @@
-"""Run and load cases from Python."""
+"""Run and load cases from Python. Libraries for tables and pictures load when they are used."""
 
-import contextlib
+import html
 import os
-import re
 import time
-from collections.abc import Iterator, Mapping
-from typing import Any
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-from pdlandau.case.reading import CaseSource
-from pdlandau.errors import InputError, PdlandauError
-from pdlandau.result import Result
+from pdlandau.analysis.analysed_run import AnalysedRun
+from pdlandau.analysis.answers import Answer, curves_of
+from pdlandau.analysis.summary import summary_rows
+from pdlandau.case.reading import CaseSource, Settings
+from pdlandau.errors import ExpansionWarning, InputError, in_pythons_words
+from pdlandau.keys.text import match_name
+from pdlandau.simulation.console import PythonConsole, aligned, printable
+from pdlandau.simulation.stopping import StopRequest
 
-# Messages are written for the command line. These are the same things in Python.
-_ARGUMENTS = {
-    "`run --overwrite`": "overwrite=True",
-    "`pdlandau run`": "pdlandau.run",
-    "--overwrite": "overwrite=True",
-    "--resume": "resume=True",
-    "--set": "set",
-    " with -o": "",
-    "node groups:": "node_groups:",
-}
-_FLAG = re.compile(
-    "|".join(rf"(?<![\w/-]){flag}" if flag[0] == "-" else flag for flag in _ARGUMENTS)
-)
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from xarray import Dataset
+
+    from pdlandau.simulation.driver import RunOptions
 
 
-@contextlib.contextmanager
-def _in_pythons_words() -> Iterator[None]:
-    try:
-        yield
-    except PdlandauError as error:
-        error.args = (_FLAG.sub(lambda flag: _ARGUMENTS[flag[0]], str(error)),)
-        raise
+class Result(AnalysedRun):
+    """A run's answers, as ``run`` and ``load`` return them.
+
+    In its methods ``t`` is a time, ``inputs`` is a dict such as {"z": 0.3} with a value for every
+    uncertain input, and ``species`` is a name, without which all species are covered. A plasma's
+    units are s, m/s, m⁻³ and eV. Other cases are dimensionless.
+
+    Attributes:
+        times: The times of the snapshots.
+        inputs, species: The names of the uncertain inputs, and of the species.
+        dimension, node_count: The velocity's components, and the quadrature nodes.
+        finished, evaluations, seconds: Whether the end was reached, and the work so far.
+        folder, case_text: The output folder, and the resolved case as TOML.
+
+    >>> result.statistic("temperature", 0.1, "e").quantile([0.05, 0.95])
+    """
+
+    def to_xarray(self) -> "Dataset":
+        """The history: each statistic by time, species and axis, with its units."""
+        from pdlandau.analysis.labelled import to_xarray
+
+        return to_xarray(self)
+
+    def to_dataframe(self) -> "DataFrame":
+        """The history, with a row for each time and species. ``attrs["units"]`` has the units."""
+        from pdlandau.analysis.labelled import to_dataframe
+
+        return to_dataframe(self)
+
+    def plot(self, name: str = "temperature", species: str | None = None) -> "Figure":
+        """A matplotlib figure of the statistic ``name``, or of "reactivity", over time.
+
+        It shows the mean and the 5–95 % band of one ``species``, or else of each.
+        """
+        from pdlandau.report.curves import draw_bands
+        from pdlandau.report.notebook import ShownFigure
+
+        quantity = match_name(name, [*self.quantities, "reactivity"]) or name
+        curves = curves_of(self, quantity, species)
+        if not curves:
+            raise InputError(f"plot: no two species of this run fuse, so it has no {quantity}.")
+        figure = ShownFigure()
+        draw_bands(figure.subplots(), self, Answer(quantity, curves))
+        return figure
+
+    def _rows(self) -> list[tuple[str, str]]:
+        with warnings.catch_warnings(action="ignore", category=ExpansionWarning):
+            rows = summary_rows(self)
+        return [*rows, *(("warning", message) for message in self.progress.warnings)]
+
+    def _heading(self) -> str:
+        return f"{self.case.title or 'Result'}, in {self.folder}"
+
+    def __repr__(self) -> str:
+        return printable(f"{self._heading()}\n{aligned(self._rows())}")
+
+    def _repr_html_(self) -> str:
+        cells = ([html.escape(text) for text in row] for row in self._rows())
+        left = 'style="text-align: left"'
+        rows = "".join(
+            f"<tr><th {left}>{name}</th><td {left}>{text}</td></tr>" for name, text in cells
+        )
+        # The class keeps a notebook from typesetting dollar signs in users' names.
+        return (
+            f'<table class="tex2jax_ignore mathjax_ignore"><caption>{html.escape(self._heading())}'
+            f"</caption>{rows}</table>"
+        )
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
@@ -42,8 +100,18 @@ def load(folder: str | os.PathLike[str]) -> Result:
 
     >>> pdlandau.load("output/case").plot("temperature")
     """
-    with _in_pythons_words():
+    with in_pythons_words():
         return Result(folder)
+
+
+def run_case(
+    source: CaseSource, path: str | os.PathLike[str], options: "RunOptions", settings: Settings = ()
+) -> Result:
+    """What ``run`` and the commands share. Every rank of the communicator gets the result."""
+    from pdlandau.simulation.driver import simulate  # It loads numba, which ``load`` does without.
+
+    # Any damage was reported when the run opened the folder.
+    return simulate(source, path, options, settings, lambda: Result(path, warn=lambda _: None))
 
 
 def run(
@@ -80,10 +148,7 @@ def run(
     if not isinstance(set, Mapping | None):
         raise InputError('set: it is not a dict. Write it as {"plasma.coulomb_log": 16}.')
     # The solver imports numba, which ``load`` has no need of.
-    from pdlandau.running import run_case
-    from pdlandau.simulation.console import PythonConsole
     from pdlandau.simulation.driver import RunOptions
-    from pdlandau.simulation.stopping import StopRequest
 
     console = PythonConsole(progress)
     options = RunOptions(
@@ -96,7 +161,7 @@ def run(
         comm=comm,
     )
     try:
-        with _in_pythons_words():
+        with in_pythons_words():
             return run_case(case, folder, options, set or {})
     finally:
         console.flush()

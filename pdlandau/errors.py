@@ -1,5 +1,19 @@
 """The ways in which a run ends early. Every rank raises these together."""
 
+import contextlib
+from collections.abc import Iterator
+
+# Messages are written for the command line. Python has its own words for these whole phrases.
+_IN_PYTHON = {
+    "`run --overwrite`": "overwrite=True",
+    "`pdlandau run`": "pdlandau.run",
+    " --overwrite": " overwrite=True",
+    " --resume": " resume=True",
+    " with -o.": ".",
+    "--set ": "set ",
+    "node groups:": "node_groups:",
+}
+
 
 class PdlandauError(Exception):
     """A failure with a message for the user. ``exit_code`` is what the command line exits with."""
@@ -33,3 +47,14 @@ class PdlandauWarning(UserWarning):
 
 class ExpansionWarning(PdlandauWarning):
     """A statistic that the polynomials in the inputs do not resolve."""
+
+
+@contextlib.contextmanager
+def in_pythons_words() -> Iterator[None]:
+    """Let the errors that pass name arguments in place of the command line's flags."""
+    try:
+        yield
+    except PdlandauError as error:
+        for phrase, in_python in _IN_PYTHON.items():
+            error.args = (str(error).replace(phrase, in_python),)
+        raise

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.reactivity import reacting_pairs, reactivity
-from pdlandau.analysis.result import Result
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.collision.scheme import FIXED
@@ -27,12 +27,14 @@ class Answer(NamedTuple):
     curves: list[Curve]
 
 
-def _by_axis(result: Result, prefix: str, history: Statistic, axes: list[int]) -> Iterator[Curve]:
+def _by_axis(
+    result: AnalysedRun, prefix: str, history: Statistic, axes: list[int]
+) -> Iterator[Curve]:
     for axis in axes:
         yield Curve(f"{prefix}along {AXES[axis]}", result.history_times, history[:, axis])
 
 
-def _temperatures(result: Result, species: str | None) -> Iterator[Curve]:
+def _temperatures(result: AnalysedRun, species: str | None) -> Iterator[Curve]:
     """Axes that have one temperature share a curve."""
     history = result.history("temperature", species)
     values = history.values
@@ -54,7 +56,7 @@ def _temperatures(result: Result, species: str | None) -> Iterator[Curve]:
         yield from _by_axis(result, prefix, history, list(range(result.dimension)))
 
 
-def _currents(result: Result) -> Iterator[Curve]:
+def _currents(result: AnalysedRun) -> Iterator[Curve]:
     history = result.history("current")
     sizes = np.abs(history.values).max(axis=(0, 1))
     return _by_axis(
@@ -62,7 +64,7 @@ def _currents(result: Result) -> Iterator[Curve]:
     )
 
 
-def _reactivities(result: Result) -> Iterator[Curve]:
+def _reactivities(result: AnalysedRun) -> Iterator[Curve]:
     """Of the pairs that can change."""
     fixed = {member.name for member in result.case.members if member.model == FIXED}
     for first, second in reacting_pairs(result):
@@ -72,7 +74,7 @@ def _reactivities(result: Result) -> Iterator[Curve]:
             yield Curve(f"{first} with {second}", result.times, history)
 
 
-def curves_of(result: Result, quantity: str, species: str | None = None) -> list[Curve]:
+def curves_of(result: AnalysedRun, quantity: str, species: str | None = None) -> list[Curve]:
     """Of a named statistic, or of "reactivity": for one species, or else for each."""
     if quantity == "reactivity":
         return list(_reactivities(result))
@@ -94,7 +96,7 @@ def curves_of(result: Result, quantity: str, species: str | None = None) -> list
     return curves
 
 
-def answers(result: Result) -> list[Answer]:
+def answers(result: AnalysedRun) -> list[Answer]:
     """Those that apply to this run, the main one first."""
     case = result.case
     moving = [member.name or None for member in case.members if member.model != FIXED]

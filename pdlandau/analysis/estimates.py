@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import Answer, Curve, curves_of
-from pdlandau.analysis.result import Result
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import PARTICLES
 
@@ -24,11 +24,11 @@ class Estimate(NamedTuple):
     total_sobol: dict[str, float]
 
 
-def _at_snapshots(result: Result, curve: Curve) -> Floats:
+def _at_snapshots(result: AnalysedRun, curve: Curve) -> Floats:
     return np.asarray(curve.statistic.mean[np.searchsorted(curve.times, result.times)])
 
 
-def _particle_errors(result: Result, answer: Answer) -> list[float | None]:
+def _particle_errors(result: AnalysedRun, answer: Answer) -> list[float | None]:
     """By curve. The run's miss is a share of the largest change, which gives it a unit."""
     miss = result.particle_error
     # The miss says nothing of the tails, on which a reactivity rests, or of an undriven current.
@@ -50,7 +50,7 @@ def _particle_errors(result: Result, answer: Answer) -> list[float | None]:
     ]
 
 
-def estimates(result: Result, answer: Answer) -> list[Estimate]:
+def estimates(result: AnalysedRun, answer: Answer) -> list[Estimate]:
     """One for each curve."""
     found = []
     for curve, particle_error in zip(answer.curves, _particle_errors(result, answer), strict=True):

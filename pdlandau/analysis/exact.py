@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdlandau.analysis.result import Result
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.case.parameters import sites_of
 from pdlandau.initial.data import bkw
@@ -19,7 +19,7 @@ class Bkw:
         f = n (m/2πK)^(d/2) exp(−x²/2K) [((d+2)K − dT)/2K + (T − K) x²/2K²]
     """
 
-    def __init__(self, result: Result, temperatures: Floats, rates: Floats) -> None:
+    def __init__(self, result: AnalysedRun, temperatures: Floats, rates: Floats) -> None:
         self._result = result
         self._temperatures = temperatures
         self._rates = rates
@@ -85,7 +85,7 @@ def _same_for_all_species(values: Floats) -> bool:
     return np.allclose(values, values[0], rtol=_SAME_WITHIN, atol=0)
 
 
-def find_bkw(result: Result) -> Bkw | None:
+def find_bkw(result: AnalysedRun) -> Bkw | None:
     """The run's BKW solution, if it has one: all species need one temperature and one rate β."""
     members = result.case.members
     parameters = result.parameters
@@ -102,7 +102,7 @@ def find_bkw(result: Result) -> Bkw | None:
     return None
 
 
-def maxwell_temperatures(result: Result, t: float) -> Floats | None:
+def maxwell_temperatures(result: AnalysedRun, t: float) -> Floats | None:
     """(nodes, d) temperatures of one species with γ = 0, whose anisotropy decays as exp(−4dCnt)."""
     parameters = result.parameters
     if parameters.gamma.any() or len(result.case.members) > 1 or result.case.terms:

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 import xarray
 
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import AXES
 from pdlandau.analysis.quantity import FromHistory
-from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import unit
 
 _ONLY_SPECIES = "all"  # The name of a case's one species, if it gives none.
 _PARTS = {"mean": "", "std": "_std", "error": "_error"}
 
 
-def _described(result: Result, quantity: str, name: str) -> dict[str, str]:
+def _described(result: AnalysedRun, quantity: str, name: str) -> dict[str, str]:
     return {"long_name": name.replace("_", " "), "units": unit(result.case, quantity) or "1"}
 
 
-def to_xarray(result: Result) -> xarray.Dataset:
+def to_xarray(result: AnalysedRun) -> xarray.Dataset:
     variables: dict[str, Any] = {}
     for name, quantity in result.quantities.items():
         if not isinstance(quantity, FromHistory):
@@ -45,7 +45,7 @@ def to_xarray(result: Result) -> xarray.Dataset:
     return xarray.Dataset(variables, coordinates, attributes)
 
 
-def to_dataframe(result: Result) -> Any:
+def to_dataframe(result: AnalysedRun) -> Any:
     """A row for each time and species. Each axis gets its own columns."""
     dataset = to_xarray(result).drop_dims("input", errors="ignore")
     columns = {}

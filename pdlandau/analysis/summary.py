@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.exact import find_bkw
-from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import label, unit
 from pdlandau.chaos.statistic import LEAST_OF_LARGEST, SOLVER_NOISE, Statistic
 from pdlandau.collision.scheme import FIXED
@@ -20,7 +20,7 @@ def _spread(statistic: Statistic, uncertain: bool) -> str:
     )
 
 
-def _particle_error(result: Result) -> str:
+def _particle_error(result: AnalysedRun) -> str:
     if not result.case.particle_members:
         return "none: there are no particles"
     if error := result.progress.particle_error:
@@ -31,7 +31,7 @@ def _particle_error(result: Result) -> str:
     return "not estimated" + monitor * result.case.has_following_blobs
 
 
-def _expansion_error(result: Result) -> str:
+def _expansion_error(result: AnalysedRun) -> str:
     """The worst of the temperatures', at the snapshots."""
     records = np.searchsorted(result.history_times, result.times)
     shares = []
@@ -46,7 +46,7 @@ def _expansion_error(result: Result) -> str:
     return f"up to {100 * max(shares):.2g} % of a temperature's standard deviation, by {rule}"
 
 
-def _bkw_rows(result: Result, t: float, species: str | None) -> Rows:
+def _bkw_rows(result: AnalysedRun, t: float, species: str | None) -> Rows:
     bkw = find_bkw(result)
     if not bkw:
         return []
@@ -60,7 +60,7 @@ def _bkw_rows(result: Result, t: float, species: str | None) -> Rows:
     return rows
 
 
-def _species_rows(result: Result, t: float, species: str | None) -> Rows:
+def _species_rows(result: AnalysedRun, t: float, species: str | None) -> Rows:
     """A plasma's answers are its temperatures and heat, and a model problem's its moments."""
     case = result.case
     names = ["temperature", "heating" if case.plasma else "fourth_moment"]
@@ -83,7 +83,7 @@ def _of_species(species: str | None, rows: Rows) -> Rows:
     return [(f"{species}: {name}" if species else name, text) for name, text in rows]
 
 
-def exact_rows(result: Result) -> Rows:
+def exact_rows(result: AnalysedRun) -> Rows:
     """The last snapshot against the exact solution, if there is one."""
     t = float(result.times[-1])
     rows = []
@@ -92,7 +92,7 @@ def exact_rows(result: Result) -> Rows:
     return rows
 
 
-def run_rows(result: Result) -> Rows:
+def run_rows(result: AnalysedRun) -> Rows:
     """How far the run is, what it took, and how accurate it is."""
     t = float(result.times[-1])
     progress = result.progress
@@ -115,7 +115,7 @@ def run_rows(result: Result) -> Rows:
     return rows
 
 
-def summary_rows(result: Result) -> Rows:
+def summary_rows(result: AnalysedRun) -> Rows:
     """Names and values, at the last snapshot."""
     t = float(result.times[-1])
     rows = run_rows(result)

@@ -2,8 +2,8 @@
 
 import argparse
 
-from pdlandau.analysis.result import Result
 from pdlandau.analysis.summary import summary_rows
+from pdlandau.api import Result
 from pdlandau.cli.main import is_first_process
 from pdlandau.report.writing import write_report
 from pdlandau.simulation.console import Console, aligned

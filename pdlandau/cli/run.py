@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from pdlandau.analysis.summary import summary_rows
+from pdlandau.api import run_case
 from pdlandau.cli.main import is_first_process
-from pdlandau.running import run_case
 from pdlandau.simulation.console import Console, aligned
 from pdlandau.simulation.driver import RunOptions
 

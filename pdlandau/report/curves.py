@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import Answer, Curve
 from pdlandau.analysis.estimates import BAND_LEVELS
-from pdlandau.analysis.result import Result
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import label, time_label
 from pdlandau.chaos.statistic import Statistic
@@ -43,11 +43,11 @@ def band(axes: Any, x: Any, statistic: Statistic, name: str) -> None:
         axes.fill_between(x[kept], low, high, color=line.get_color(), alpha=0.2, linewidth=0)
 
 
-def _band_title(result: Result) -> str:
+def _band_title(result: AnalysedRun) -> str:
     return "mean and 5–95 % band" if result.inputs else ""
 
 
-def draw_bands(axes: Any, result: Result, answer: Answer) -> None:
+def draw_bands(axes: Any, result: AnalysedRun, answer: Answer) -> None:
     for curve in answer.curves:
         band(axes, curve.times, curve.statistic, curve.name)
     axes.ticklabel_format(scilimits=PLAIN_TICK_POWERS)
@@ -62,7 +62,7 @@ def draw_bands(axes: Any, result: Result, answer: Answer) -> None:
     finish(axes, label(case, "time"), label(case, answer.quantity), _band_title(result))
 
 
-def _draw_shares(axes: Any, result: Result, curve: Curve, x_label: str) -> None:
+def _draw_shares(axes: Any, result: AnalysedRun, curve: Curve, x_label: str) -> None:
     first = curve.statistic.sobol
     total = curve.statistic.total_sobol
     varies = np.sum(list(total.values()), axis=0) > 0
@@ -82,7 +82,7 @@ def _draw_shares(axes: Any, result: Result, curve: Curve, x_label: str) -> None:
     legend_below(axes)
 
 
-def _curve_figure(result: Result, quantity: str, curve: Curve) -> Figure:
+def _curve_figure(result: AnalysedRun, quantity: str, curve: Curve) -> Figure:
     """Its band, above its Sobol indices. A single input has all of the variance."""
     figure, (top, *others) = column(2 if len(result.inputs) > 1 else 1)
     draw_bands(top, result, Answer(quantity, [curve._replace(name="")]))
@@ -93,7 +93,7 @@ def _curve_figure(result: Result, quantity: str, curve: Curve) -> Figure:
     return figure
 
 
-def answer_figures(result: Result, answer: Answer) -> list[Figure]:
+def answer_figures(result: AnalysedRun, answer: Answer) -> list[Figure]:
     """All curves together, and then each on its own scale."""
     drawn = []
     if len(answer.curves) > 1:
@@ -107,7 +107,7 @@ def answer_figures(result: Result, answer: Answer) -> list[Figure]:
     return drawn
 
 
-def spectrum_figures(result: Result, spectra: dict[float, Spectrum]) -> list[Figure]:
+def spectrum_figures(result: AnalysedRun, spectra: dict[float, Spectrum]) -> list[Figure]:
     """At several times on both scales, and the Sobol indices at the last."""
     energy = label(result.case, "energy")
     peaks = [spectrum.mean.max() for spectrum in spectra.values()]

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import AXES
 from pdlandau.analysis.density import GridDensity
-from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import label, time_label
 from pdlandau.chaos.basis import Basis
 from pdlandau.report.curves import band, input_colour
@@ -32,13 +32,13 @@ _LEAST_MODE = 1e-10  # In thermal speeds. Round-off would take half of the axis.
 _LOG_FLOOR = 1e-5  # Of the peak of f. It is ten times the error of the sums that rebuild f.
 
 
-def _rows_of_f(result: Result) -> int:
+def _rows_of_f(result: AnalysedRun) -> int:
     """The mean on two scales, and the variance if anything is uncertain."""
     return 3 if result.inputs else 2
 
 
 def density(
-    result: Result, planes: dict[float, GridDensity], kept: tuple[int, int] = (0, 1)
+    result: AnalysedRun, planes: dict[float, GridDensity], kept: tuple[int, int] = (0, 1)
 ) -> Figure:
     """E[f] and Var[f] in the plane of two components, with a column for each time."""
     figure, grid = panels(_rows_of_f(result), len(planes))
@@ -57,7 +57,7 @@ def density(
     return figure
 
 
-def marginals(result: Result, axis: int, lines: dict[float, GridDensity]) -> Figure:
+def marginals(result: AnalysedRun, axis: int, lines: dict[float, GridDensity]) -> Figure:
     """Along one axis, at several times."""
     figure, (linear, logarithmic, *others) = column(_rows_of_f(result))
     case = result.case
@@ -80,7 +80,7 @@ def marginals(result: Result, axis: int, lines: dict[float, GridDensity]) -> Fig
     return figure
 
 
-def conservation(result: Result) -> list[Figure]:
+def conservation(result: AnalysedRun) -> list[Figure]:
     time = label(result.case, "time")
     figure, (axes,) = column(1)
     for name, values in result.drift._asdict().items():
@@ -109,7 +109,7 @@ def _standard_deviation(basis: Basis) -> float:
     return float(np.sqrt(variance))
 
 
-def modes(result: Result) -> list[Figure]:
+def modes(result: AnalysedRun) -> list[Figure]:
     drawn = [column(1)[0] for _ in range(3)]
     decay, last, slope = (figure.axes[0] for figure in drawn)
     times = result.history_times
@@ -139,7 +139,7 @@ def modes(result: Result) -> list[Figure]:
     return drawn
 
 
-def timings(result: Result) -> Figure:
+def timings(result: AnalysedRun) -> Figure:
     figure, (axes,) = column(1)
     least, mean, most = np.array(list(result.progress.timings.values())).T
     ranges = np.maximum([mean - least, most - mean], 0)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import jinja2
 
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import Answer
-from pdlandau.analysis.result import Result
 from pdlandau.analysis.summary import exact_rows, run_rows
 from pdlandau.analysis.units import time_label
 from pdlandau.report.overview import Block
@@ -40,7 +40,7 @@ def _split_at_code(message: str) -> list[str]:
 
 
 def render(
-    result: Result, answers: list[Answer], blocks: list[Block], sections: list[Section]
+    result: AnalysedRun, answers: list[Answer], blocks: list[Block], sections: list[Section]
 ) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     source = resources.files(__package__).joinpath("page.html").read_text("utf-8")

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import Answer, Curve
-from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import name_of, time_label
 
 
@@ -20,7 +20,7 @@ class Ranking(NamedTuple):
     rows: list[_Row]
 
 
-def _row(result: Result, quantity: str, curve: Curve) -> _Row:
+def _row(result: AnalysedRun, quantity: str, curve: Curve) -> _Row:
     """Not at the start, whose spread is only the inputs' own."""
     snapshots = np.searchsorted(curve.times, result.times[1:] if len(result.times) > 1 else [0.0])
     record = snapshots[np.argmax(curve.statistic.std[snapshots])]
@@ -29,7 +29,7 @@ def _row(result: Result, quantity: str, curve: Curve) -> _Row:
     return _Row(name, when, curve.statistic[record].total_sobol)
 
 
-def ranking(result: Result, answers: list[Answer]) -> Ranking:
+def ranking(result: AnalysedRun, answers: list[Answer]) -> Ranking:
     rows = [_row(result, each.quantity, curve) for each in answers for curve in each.curves]
     inputs = sorted(result.inputs, key=lambda name: -sum(row.shares[name] for row in rows))
     return Ranking(inputs, rows)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import AXES, Answer, Curve, answers
 from pdlandau.analysis.estimates import estimates
-from pdlandau.analysis.result import Result
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import label, unit
 from pdlandau.chaos.statistic import LARGE_ERROR
@@ -50,7 +50,7 @@ class _StatisticRows(NamedTuple):
     sobol: list[Row]  # One for each input.
 
 
-def _histories(result: Result, found: list[Answer]) -> Iterator[tuple[str, Curve]]:
+def _histories(result: AnalysedRun, found: list[Answer]) -> Iterator[tuple[str, Curve]]:
     """Every quantity, with a curve that is named after its species."""
     whole_plasma = [None] if len(result.species) > 1 else []
     for species in [*result.each_species, *whole_plasma]:
@@ -64,7 +64,7 @@ def _histories(result: Result, found: list[Answer]) -> Iterator[tuple[str, Curve
             yield from ((answer.quantity, curve) for curve in answer.curves)
 
 
-def _statistic_rows(result: Result, found: list[Answer]) -> Iterator[_StatisticRows]:
+def _statistic_rows(result: AnalysedRun, found: list[Answer]) -> Iterator[_StatisticRows]:
     """The rows of each species, quantity and record."""
     for name, (species, times, history) in _histories(result, found):
         first = history.sobol
@@ -82,20 +82,20 @@ def _statistic_rows(result: Result, found: list[Answer]) -> Iterator[_StatisticR
             yield _StatisticRows(moments, sobol)
 
 
-def _shown_times(result: Result) -> list[float]:
+def _shown_times(result: AnalysedRun) -> list[float]:
     """The first, the middle and the last snapshot's, each once."""
     middle = len(result.times) // 2
     times = result.times[[0, middle, -1]].tolist()
     return list(dict.fromkeys(times))
 
 
-def _shaped_species(result: Result) -> list[str | None]:
+def _shaped_species(result: AnalysedRun) -> list[str | None]:
     """Those whose f says more than their temperature does; or all, if there is none."""
     members = result.case.particle_members or result.case.members
     return [member.name or None for member in members]
 
 
-def _shown_plane(result: Result, species: str | None) -> tuple[int, int]:
+def _shown_plane(result: AnalysedRun, species: str | None) -> tuple[int, int]:
     """That of v_x and v_y, unless it would hide a flow or a temperature along z."""
     if result.dimension == 2:
         return 0, 1
@@ -118,7 +118,7 @@ def _spectrum_doubt(spectra: list[Spectrum]) -> str:
 
 
 class _Report:
-    def __init__(self, result: Result, folder: Path) -> None:
+    def __init__(self, result: AnalysedRun, folder: Path) -> None:
         self._result = result
         self._folder = folder
         self.answers = answers(result)
@@ -296,7 +296,7 @@ class _Report:
             self._tabulate_modes()
 
 
-def write_report(result: Result, destination: Path) -> Path:
+def write_report(result: AnalysedRun, destination: Path) -> Path:
     """Write the page into ``destination``, and figures and tables below it. Return the page."""
     Folder(destination).clear_report()
     (destination / REPORT_FOLDER).mkdir(parents=True, exist_ok=True)

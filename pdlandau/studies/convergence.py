@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.analysis.exact import find_bkw, maxwell_temperatures, relative_l2
-from pdlandau.analysis.result import Result
+from pdlandau.api import Result
 from pdlandau.arrays import Floats
 from pdlandau.case.reading import as_table, validate
 from pdlandau.case.schema import Case

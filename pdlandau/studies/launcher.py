@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pdlandau.analysis.result import Result
+from pdlandau.api import Result
 from pdlandau.errors import InputError, PdlandauError
 from pdlandau.parallel.launch import bundled_mpirun
 

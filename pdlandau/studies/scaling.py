@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdlandau.analysis.result import Result
+from pdlandau.api import Result
 from pdlandau.case.reading import differences
 from pdlandau.case.schema import Case
 from pdlandau.errors import InputError

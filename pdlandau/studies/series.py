@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdlandau.analysis.result import Result
+from pdlandau.api import Result, run_case
 from pdlandau.arrays import Floats
 from pdlandau.case.reading import CaseSource
 from pdlandau.chaos.basis import Basis
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.chaos.tensor import TensorExpansion
-from pdlandau.running import run_case
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.driver import RunOptions
 from pdlandau.simulation.stopping import StopRequest

@@ -18,10 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import is_jitted
 
-from pdlandau.analysis.result import Result
+from pdlandau.api import Result, run_case
 from pdlandau.errors import PdlandauWarning
 from pdlandau.report.drawing import finish, panels, save
-from pdlandau.running import run_case
 from pdlandau.simulation.driver import RunOptions
 from pdlandau.studies.benchmark.timing import fastest, timed
 from pdlandau.studies.benchmark.workload import COULOMB, Table, Workload

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from pdlandau.analysis.exact import Bkw, find_bkw
-from pdlandau.analysis.result import Result
+from pdlandau.api import Result
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.report.drawing import (

@@ -5,7 +5,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from pdlandau.analysis.result import Result
+from pdlandau.api import Result
 from pdlandau.studies.paper.claims import Claim
 from pdlandau.studies.series import Variant
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pdlandau.analysis.result import Result
+from pdlandau.api import Result
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.report.drawing import finish, log_plot, panels, save

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pdlandau.analysis.result import Result
+from pdlandau.api import Result
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.report import figures
 from pdlandau.report.drawing import save

@@ -57,7 +57,7 @@ def _at_time(times: Floats, values: Floats, t: float) -> Floats:
     return np.asarray(PchipInterpolator(times[near], values[near])(t))
 
 
-class Result(StoredRun):
+class AnalysedRun(StoredRun):
     """A stored run with its statistics, its f and its spectra."""
 
     @property
