@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pdlandau.analysis.blend import blended
 from pdlandau.analysis.blobs import from_fixed_blobs, from_following_blobs
 from pdlandau.analysis.quantity import Records
-from pdlandau.analysis.sample import Sample
+from pdlandau.analysis.sample import PlasmaState
 from pdlandau.analysis.stored_run import StoredRun
 from pdlandau.analysis.thermal_peak import with_thermal_peaks
 from pdlandau.arrays import Floats, grid_points
@@ -48,7 +48,7 @@ def _gaussian(flow: Floats, variance: float, targets: Floats) -> Floats:
 
 def _rebuilt(
     run: StoredRun,
-    sample: Sample,
+    sample: PlasmaState,
     species: str | None,
     kept: list[int],
     targets: Floats,
@@ -73,7 +73,7 @@ def _rebuilt(
 
 
 def at_points(
-    run: StoredRun, sample: Sample, points: ArrayLike, species: str | None, debias: bool
+    run: StoredRun, sample: PlasmaState, points: ArrayLike, species: str | None, debias: bool
 ) -> Floats:
     targets = np.atleast_2d(np.asarray(points, dtype=float))
     if targets.shape[1:] != (run.dimension,) or not np.isfinite(targets).all():

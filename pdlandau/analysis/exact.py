@@ -11,7 +11,7 @@ _GRID_SIDE = {2: 101, 3: 33}  # By dimension: some 10⁴ points, on which errors
 _SAME_WITHIN = 1e-9  # Relatively. Temperatures or rates this close differ by round-off alone.
 
 
-class Bkw:
+class BkwSolution:
     """The solution of Bobylev (Dokl. Akad. Nauk SSSR 225 (1975) 1296), Krook and Wu, by node.
 
     With K = T (1 − 2/(d+2) exp(−2β(d−1)t)) and x² = m|v|²:
@@ -85,7 +85,7 @@ def _same_for_all_species(values: Floats) -> bool:
     return np.allclose(values, values[0], rtol=_SAME_WITHIN, atol=0)
 
 
-def find_bkw(result: AnalysedRun) -> Bkw | None:
+def find_bkw(result: AnalysedRun) -> BkwSolution | None:
     """The run's BKW solution, if it has one: all species need one temperature and one rate β."""
     members = result.case.members
     parameters = result.parameters
@@ -98,7 +98,7 @@ def find_bkw(result: AnalysedRun) -> Bkw | None:
     densities_per_mass = parameters.densities / parameters.masses
     rates = np.einsum("lab,lb->al", parameters.strengths, densities_per_mass) / parameters.masses.T
     if _same_for_all_species(temperatures) and _same_for_all_species(rates):
-        return Bkw(result, temperatures[0], rates[0])
+        return BkwSolution(result, temperatures[0], rates[0])
     return None
 
 

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from pdlandau import __version__
-from pdlandau.analysis.sample import Sample
+from pdlandau.analysis.sample import PlasmaState
 from pdlandau.analysis.stored_run import Inputs, StoredRun, find_time
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError, StorageError
@@ -34,7 +34,7 @@ _DIMENSIONS = {
 }
 
 
-class _Species(NamedTuple):
+class _WrittenSpecies(NamedTuple):
     """In SI units, if the run has any."""
 
     momenta: Floats  # (N, d)
@@ -61,20 +61,22 @@ def _lorentz_factors(velocities: Floats) -> Floats:
     return 1 / np.sqrt(1 - squares)
 
 
-def _species(run: StoredRun, sample: Sample, number: int, inputs: dict[str, float]) -> _Species:
+def _species(
+    run: StoredRun, sample: PlasmaState, number: int, inputs: dict[str, float]
+) -> _WrittenSpecies:
     velocities, weights = sample.particles(number)
     clouds = sample.of_species(number)
     density = float(sum(cloud.density for cloud in clouds))
     mass = float(clouds[0].mass)
     if not run.case.plasma:
-        return _Species(mass * velocities, weights, density, mass, None)
+        return _WrittenSpecies(mass * velocities, weights, density, mass, None)
     member = run.case.members[number]
     assert member.charge
     site = Sites(list(inputs), np.array([list(inputs.values())]), lambda _: str(inputs))
     charge = site.finite(f"{member.prefix}charge", member.charge)[0] * CHARGE
     kilograms = mass * CHARGE  # A plasma is solved with masses in eV/(m/s)².
     momenta = _lorentz_factors(velocities) * kilograms * velocities
-    return _Species(momenta, weights, density, kilograms, charge)
+    return _WrittenSpecies(momenta, weights, density, kilograms, charge)
 
 
 def _write_component(parent: Any, name: str, values: Floats | float, count: int) -> None:
@@ -87,7 +89,7 @@ def _write_component(parent: Any, name: str, values: Floats | float, count: int)
     component.attrs["unitSI"] = 1.0
 
 
-def _write_species(group: Any, species: _Species, has_units: bool) -> None:
+def _write_species(group: Any, species: _WrittenSpecies, has_units: bool) -> None:
     count = len(species.weights)
     group.attrs[DENSITY_ATTRIBUTE] = species.density
     for axis, momenta in zip("xyz", species.momenta.T, strict=False):

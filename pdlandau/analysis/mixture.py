@@ -34,14 +34,16 @@ def _blocks(count: int) -> list[slice]:
     return [slice(start, start + _POINTS_AT_ONCE) for start in range(0, count, _POINTS_AT_ONCE)]
 
 
-class Mixture(NamedTuple):
+class GaussianMixture(NamedTuple):
     shares: Floats  # (m,)
     means: Floats  # (m, k)
     covariances: Floats  # (m, k, k)
 
-    def mapped(self, matrix: Floats) -> "Mixture":
+    def mapped(self, matrix: Floats) -> "GaussianMixture":
         """The mixture of ``matrix`` times x, which is a marginal if the matrix is wide."""
-        return Mixture(self.shares, self.means @ matrix.T, matrix @ self.covariances @ matrix.T)
+        return GaussianMixture(
+            self.shares, self.means @ matrix.T, matrix @ self.covariances @ matrix.T
+        )
 
     def exponents(self) -> Floats:
         """((k + 1)², m): the logarithm of each component, as coefficients of the monomials."""
@@ -61,7 +63,9 @@ class Mixture(NamedTuple):
         return values
 
 
-def _improved(mixture: Mixture, monomials: Floats, weights: Floats, kappa: float) -> Mixture:
+def _improved(
+    mixture: GaussianMixture, monomials: Floats, weights: Floats, kappa: float
+) -> GaussianMixture:
     count, dimension = mixture.means.shape
     exponents = mixture.exponents()
     sums = np.zeros((count, len(exponents)))
@@ -78,10 +82,12 @@ def _improved(mixture: Mixture, monomials: Floats, weights: Floats, kappa: float
     covariances = moments[:, 1:, 1:] - means[:, :, None] * means[:, None]
     particle_counts = np.maximum(shares / (squared_weights / shares), 1)
     widenings = _WIDENING * kappa / particle_counts
-    return Mixture(shares, means, covariances + widenings[:, None, None] * np.eye(dimension))
+    return GaussianMixture(
+        shares, means, covariances + widenings[:, None, None] * np.eye(dimension)
+    )
 
 
-def fit_mixture(points: Floats, weights: Floats, kappa: float) -> Mixture:
+def fit_mixture(points: Floats, weights: Floats, kappa: float) -> GaussianMixture:
     """Of whitened (d, N) points, whose blobs have the variance ``kappa``."""
     dimension = len(points)
     spacing = _SPACINGS[dimension]
@@ -91,7 +97,7 @@ def fit_mixture(points: Floats, weights: Floats, kappa: float) -> Mixture:
     grid = (rotation(1, dimension) @ grid_points([line] * dimension)).T
     means = grid[np.linalg.norm(grid, axis=1) < _REACH]
     covariances = np.tile(_STARTING_VARIANCE * spacing**2 * np.eye(dimension), (len(means), 1, 1))
-    mixture = Mixture(np.ones(len(means)), means, covariances)
+    mixture = GaussianMixture(np.ones(len(means)), means, covariances)
     monomials = _monomials(points)
     for _ in range(_STEPS):
         mixture = _improved(mixture, monomials, weights, kappa)

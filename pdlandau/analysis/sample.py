@@ -25,7 +25,7 @@ def _as_particles(cloud: Cloud) -> tuple[Floats, Floats]:
     return cloud.flow[:, None] + np.sqrt(cloud.variance) * unit.points, unit.weights
 
 
-class Sample(NamedTuple):
+class PlasmaState(NamedTuple):
     clouds: list[Cloud]
     fractions: Floats  # Each cloud's share of its species.
     following: bool  # Whether the blobs follow the clouds.

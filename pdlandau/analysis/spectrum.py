@@ -61,7 +61,7 @@ class _MaxwellianSpeeds:
         return self.flow + math.sqrt(self.variance * special.chdtri(self.dimension, share))
 
 
-class _Part(NamedTuple):
+class _CloudSpectrum(NamedTuple):
     """One cloud at one node."""
 
     share: float  # Among the particles that were asked for.
@@ -89,12 +89,12 @@ def _speeds(cloud: Cloud) -> RadialDistribution | _MaxwellianSpeeds:
     return fit_radii(np.linalg.norm(cloud.points, axis=0), cloud.weights, dimension)
 
 
-def _parts_by_node(run: StoredRun, t: float, species: str | None) -> Iterator[list[_Part]]:
+def _parts_by_node(run: StoredRun, t: float, species: str | None) -> Iterator[list[_CloudSpectrum]]:
     number = run.species_number(species)
     for stored in run.node_samples(t):
         sample = with_thermal_peaks(run, stored)
         yield [
-            _Part(share, cloud.density, cloud.mass, _speeds(cloud))
+            _CloudSpectrum(share, cloud.density, cloud.mass, _speeds(cloud))
             for share, cloud in zip(sample.shares(number), sample.of_species(number), strict=True)
         ]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pdlandau.analysis.sample import Sample
+from pdlandau.analysis.sample import PlasmaState
 from pdlandau.arrays import Floats, slices_of
 from pdlandau.case.parameters import Parameters, evaluate_parameters, sites_of
 from pdlandau.case.reading import from_toml
@@ -216,7 +216,7 @@ class StoredRun:
         """The (N, d) particles of ``species`` at the snapshot ``t``, at each node in turn."""
         return self._at_nodes(lambda dataset: self._read_particles(t, dataset, species))
 
-    def _sample(self, velocities: Floats, fractions: Floats, parameters: Parameters) -> Sample:
+    def _sample(self, velocities: Floats, fractions: Floats, parameters: Parameters) -> PlasmaState:
         clouds = self.clouds
         members = self.case.members
         parts = []
@@ -231,9 +231,9 @@ class StoredRun:
                 model=members[species].model,
             )
             parts.append(cloud)
-        return Sample(parts, fractions, self.case.has_following_blobs)
+        return PlasmaState(parts, fractions, self.case.has_following_blobs)
 
-    def sample(self, t: float, inputs: Inputs = None) -> Sample:
+    def sample(self, t: float, inputs: Inputs = None) -> PlasmaState:
         """All clouds of the plasma at the snapshot ``t`` and these ``inputs``."""
         point = self._point(inputs)
         site = Sites(self.inputs, point, lambda _: str(inputs))
@@ -242,7 +242,7 @@ class StoredRun:
         parameters = evaluate_parameters(self.case, site)
         return self._sample(velocities, self._fractions_at(point), parameters)
 
-    def node_samples(self, t: float) -> Iterator[Sample]:
+    def node_samples(self, t: float) -> Iterator[PlasmaState]:
         """All clouds of the plasma at the snapshot ``t``, at each node in turn."""
         for node, velocities in enumerate(self._at_nodes(self._snapshot(t).read)):
             parameters = self.parameters.at(slice(node, node + 1))

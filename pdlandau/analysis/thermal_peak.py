@@ -10,7 +10,7 @@ import functools
 import numpy as np
 
 from pdlandau.analysis.blend import ramp
-from pdlandau.analysis.sample import Sample
+from pdlandau.analysis.sample import PlasmaState
 from pdlandau.analysis.stored_run import StoredRun
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import PARTICLES, Cloud
@@ -50,7 +50,7 @@ def _peak(cloud: Cloud, flow: Floats, variance: float, resting: float) -> Cloud:
     )
 
 
-def _equilibrium(run: StoredRun, sample: Sample, cloud: Cloud) -> tuple[Floats, float] | None:
+def _equilibrium(run: StoredRun, sample: PlasmaState, cloud: Cloud) -> tuple[Floats, float] | None:
     """The flow and variance that other species give a slow particle, each by its friction."""
     others = [other for other in sample.clouds if other.species != cloud.species]
     strengths = run.parameters.strengths[:, cloud.species].mean(axis=0)
@@ -76,7 +76,7 @@ def _resting_share(cloud: Cloud, flow: Floats, variance: float) -> float:
     return float(cloud.weights @ np.exp(-energies / _RESTING_ENERGY))
 
 
-def _parts(run: StoredRun, sample: Sample, number: int) -> list[tuple[float, Cloud]]:
+def _parts(run: StoredRun, sample: PlasmaState, number: int) -> list[tuple[float, Cloud]]:
     """One of the sample's clouds, as shares of it and their particles."""
     cloud = sample.clouds[number]
     if cloud.model != PARTICLES:
@@ -100,7 +100,7 @@ def _parts(run: StoredRun, sample: Sample, number: int) -> list[tuple[float, Clo
     return [(left.sum(), cloud._replace(weights=left / left.sum())), (taken.sum(), peak)]
 
 
-def with_thermal_peaks(run: StoredRun, sample: Sample) -> Sample:
+def with_thermal_peaks(run: StoredRun, sample: PlasmaState) -> PlasmaState:
     """The sample, with a cloud of its own for each peak that has come to rest."""
     if not sample.following:
         return sample

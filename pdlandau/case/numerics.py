@@ -29,7 +29,7 @@ class Chaos(Table):
     max_nodes: Annotated[int, whole(1, MOST_SPARSE_NODES)] = 2000
 
 
-class Scheme(Table):
+class SchemeKeys(Table):
     blobs: Annotated[str, one_of("following", "fixed")] | None = None
     regularization: Annotated[str, one_of("antisymmetric", "symmetric")] = "antisymmetric"
     half_width: Positive | None = None

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
-from pdlandau.case.numerics import Chaos, Output, Scheme, Time
+from pdlandau.case.numerics import Chaos, Output, SchemeKeys, Time
 from pdlandau.case.species import Initial, Member, Species
 from pdlandau.chaos.law import Law
 from pdlandau.chaos.laws import LAWS
 from pdlandau.collision.scheme import FIXED, PARTICLES
-from pdlandau.initial.datum import Particles
+from pdlandau.initial.datum import ParticleKeys
 from pdlandau.keys.expression import Expression, is_zero
 from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table, within
 from pdlandau.keys.text import match_name, suggest
@@ -75,10 +75,10 @@ class Case(Table):
     collision: Collision | None = None
     plasma: Plasma | None = None
     initial: Initial | None = None
-    particles: Particles | None = None
+    particles: ParticleKeys | None = None
     species: dict[str, Species] | None = None
     terms: Terms = {}
-    scheme: Scheme = Field(default_factory=Scheme)
+    scheme: SchemeKeys = Field(default_factory=SchemeKeys)
     time: Time
     output: Output = Field(default_factory=Output)
 
@@ -150,7 +150,7 @@ class Case(Table):
                     "initial",
                     "this table is missing. Add it with a kind, or add [species.NAME.initial].",
                 )
-            self.particles = self.particles or Particles()
+            self.particles = self.particles or ParticleKeys()
 
     def _check_species(self) -> None:
         members = self.members

@@ -7,11 +7,11 @@ from typing import Annotated, Self
 from pydantic import PlainValidator, model_validator
 
 from pdlandau.arrays import Floats
-from pdlandau.case.numerics import Scheme
+from pdlandau.case.numerics import SchemeKeys
 from pdlandau.collision.scheme import MODELS, PARTICLES
 from pdlandau.initial.data import KINDS
 from pdlandau.initial.data.gaussian import Gaussian
-from pdlandau.initial.datum import Datum, Particles
+from pdlandau.initial.datum import Datum, ParticleKeys
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
@@ -38,7 +38,7 @@ class Species(Table):
     half_width: Positive | None = None
     epsilon: Value | None = None
     initial: Initial
-    particles: Particles | None = None
+    particles: ParticleKeys | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -47,7 +47,7 @@ class Species(Table):
         if self.mass is None:
             raise KeyFault("mass", "this key is missing. Add it, or in a plasma name a particle.")
         if self.model == PARTICLES:
-            self.particles = self.particles or Particles()
+            self.particles = self.particles or ParticleKeys()
         else:
             self._check_maxwellian()
         return self
@@ -91,8 +91,8 @@ class Member:
     charge: Expression | None
     model: str
     initial: Datum
-    particles: Particles  # A Maxwellian's is empty, and is no part of the case.
-    mesh: Species | Scheme
+    particles: ParticleKeys  # A Maxwellian's is empty, and is no part of the case.
+    mesh: Species | SchemeKeys
 
     @classmethod
     def of_species(cls, name: str, species: Species) -> "Member":
@@ -104,7 +104,7 @@ class Member:
             charge=species.charge,
             model=species.model,
             initial=species.initial,
-            particles=species.particles or Particles(),
+            particles=species.particles or ParticleKeys(),
             mesh=species,
         )
 

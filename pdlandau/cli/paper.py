@@ -11,10 +11,10 @@ from pdlandau.report.tables import write_csv
 from pdlandau.simulation.console import Console, Silent, aligned, clock
 from pdlandau.studies.paper import anisotropy, bkw, spectral, triangle
 from pdlandau.studies.paper.claims import Claim
-from pdlandau.studies.paper.common import BETA_SHAPES, PaperTest, Size
+from pdlandau.studies.paper.common import BETA_SHAPES, PaperSize, PaperTest
 from pdlandau.studies.series import run_series
 
-_TESTS: dict[str, Callable[[Size], PaperTest]] = {
+_TESTS: dict[str, Callable[[PaperSize], PaperTest]] = {
     "1": spectral.Test1,
     "2": spectral.Test2,
     "3": spectral.Test3,
@@ -34,12 +34,12 @@ def _test_numbers(names: list[str]) -> list[str]:
     return numbers
 
 
-def _size(options: argparse.Namespace) -> Size:
+def _size(options: argparse.Namespace) -> PaperSize:
     if options.quick and options.full:
         raise InputError("--quick and --full: they contradict each other. Give one.")
     distributions = (options.distribution,) if options.distribution else tuple(BETA_SHAPES)
     orders = tuple(sorted({1, *options.orders})) if options.orders else ()
-    return Size(options.quick, options.full, distributions, orders)
+    return PaperSize(options.quick, options.full, distributions, orders)
 
 
 def _tabulate(claims: ClaimsByTest, path: Path) -> str:

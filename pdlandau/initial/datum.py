@@ -20,7 +20,7 @@ MEANS = -1
 """The last site is the inputs' means. Particles are placed there, whatever the rule."""
 
 
-class Particles(Table):
+class ParticleKeys(Table):
     count: Annotated[int, whole(1, MOST_PARTICLES)] | None = None
     dimension: Annotated[int, whole(2, 3)] | None = None
     placement: Annotated[str, one_of("grid", "quiet", "random", "matched")] = "grid"

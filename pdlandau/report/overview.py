@@ -14,7 +14,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNKNOWN = "–"
 
 
-class Line(NamedTuple):
+class AnswerLine(NamedTuple):
     name: str
     mean: str
     std: str
@@ -29,7 +29,7 @@ class Block(NamedTuple):
 
     title: str
     unit: str
-    lines: list[Line]
+    lines: list[AnswerLine]
 
 
 def _power(value: float) -> int:
@@ -50,7 +50,7 @@ def _small(value: float | None, scale: float, most_decimals: int) -> str:
     return _fixed(value / scale, min(_SPREAD_DIGITS - 1 - _power(value / scale), most_decimals))
 
 
-def _line(estimate: Estimate, scale: float) -> Line:
+def _line(estimate: Estimate, scale: float) -> AnswerLine:
     size = max(abs(estimate.mean), estimate.std) / scale
     least_size = 10.0 ** _PLAIN_POWERS[0]
     most_decimals = _MOST_DIGITS - 1 - _power(max(size, least_size))
@@ -58,7 +58,7 @@ def _line(estimate: Estimate, scale: float) -> Line:
     if estimate.std:
         decimals = min(_SPREAD_DIGITS - 1 - _power(estimate.std / scale), most_decimals)
     shares = sorted(estimate.total_sobol.items(), key=lambda pair: -pair[1])[:_MOST_INPUTS]
-    return Line(
+    return AnswerLine(
         name=estimate.name,
         mean=_fixed(estimate.mean / scale, decimals),
         std=_small(estimate.std, scale, most_decimals),

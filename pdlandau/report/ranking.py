@@ -9,7 +9,7 @@ from pdlandau.analysis.answers import Answer, Curve
 from pdlandau.analysis.units import name_of, time_label
 
 
-class _Row(NamedTuple):
+class _RankedAnswer(NamedTuple):
     name: str
     when: str
     shares: dict[str, float]  # The total Sobol indices.
@@ -17,16 +17,16 @@ class _Row(NamedTuple):
 
 class Ranking(NamedTuple):
     inputs: list[str]  # The one that matters most comes first.
-    rows: list[_Row]
+    rows: list[_RankedAnswer]
 
 
-def _row(result: AnalysedRun, quantity: str, curve: Curve) -> _Row:
+def _row(result: AnalysedRun, quantity: str, curve: Curve) -> _RankedAnswer:
     """Not at the start, whose spread is only the inputs' own."""
     snapshots = np.searchsorted(curve.times, result.times[1:] if len(result.times) > 1 else [0.0])
     record = snapshots[np.argmax(curve.statistic.std[snapshots])]
     name = ", ".join(filter(None, [name_of(quantity), curve.name]))
     when = time_label(result.case, curve.times[record])
-    return _Row(name, when, curve.statistic[record].total_sobol)
+    return _RankedAnswer(name, when, curve.statistic[record].total_sobol)
 
 
 def ranking(result: AnalysedRun, answers: list[Answer]) -> Ranking:

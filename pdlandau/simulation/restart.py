@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,14 +22,6 @@ from pdlandau.storage.search import StoredSearch, read_search
 _MAY_CHANGE = re.compile(r"title|time\.end|output\..*|(.*\.)?initial\.path")
 _REMEDY = "Restore it, or start again in another folder, or with `run --overwrite`."
 _SAME_WEIGHT = 1e-9  # Another processor may round the weights differently.
-
-
-class _Change(NamedTuple):
-    """A key's value in the stored run, and now. None stands for a key that is absent."""
-
-    key: str
-    old: Any
-    new: Any
 
 
 def _stored_case(folder: Folder) -> Case | None:
@@ -61,17 +53,6 @@ def inherit_scheme(case: Case, folder: Folder) -> None:
             law.variable = old.variable
 
 
-def _changes(problem: Problem, case_text: str) -> list[_Change]:
-    """The keys that differ from the stored run's, and may not."""
-    began = from_toml(case_text)
-    began.scheme.blobs = "following" if began.has_following_blobs else "fixed"
-    return [
-        _Change(key, old, new)
-        for key, old, new in differences(began, problem.case)
-        if not _MAY_CHANGE.fullmatch(key)
-    ]
-
-
 def _shown(value: Any) -> str:
     return "not set" if value is None else repr(value)
 
@@ -79,7 +60,6 @@ def _shown(value: Any) -> str:
 def _require_same_physics(
     problem: Problem, case_text: str, digests: list[str], folder: Folder
 ) -> None:
-    changed = _changes(problem, case_text)
     for member, old, new in zip(problem.case.members, digests, problem.digests, strict=False):
         if old and new and old != new:
             key = "initial.path" if hasattr(member.initial, "path") else "initial"
@@ -87,12 +67,14 @@ def _require_same_physics(
                 f"{member.prefix}{key}: the particles in it differ from those of the run in "
                 f"{folder.path}. {_REMEDY}"
             )
-    if changed:
-        culprit = changed[0]
-        raise InputError(
-            f"{culprit.key}: it is {_shown(culprit.new)}, but {_shown(culprit.old)} in the run "
-            f"in {folder.path}, which cannot resume so. {_REMEDY}"
-        )
+    began = from_toml(case_text)
+    began.scheme.blobs = "following" if began.has_following_blobs else "fixed"
+    for key, old, new in differences(began, problem.case):
+        if not _MAY_CHANGE.fullmatch(key):
+            raise InputError(
+                f"{key}: it is {_shown(new)}, but {_shown(old)} in the run in {folder.path}, "
+                f"which cannot resume so. {_REMEDY}"
+            )
 
 
 def _require_same_run(problem: Problem, stored: StoredState, folder: Folder) -> None:

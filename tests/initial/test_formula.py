@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from support import UNIFORM, assert_same_files, fixed_case, small_case
 
 import pdlandau
-from pdlandau.analysis.exact import Bkw
+from pdlandau.analysis.exact import BkwSolution
 
 pytestmark = pytest.mark.filterwarnings("ignore:the particles are too few")
 INDEX = {"k": {"distribution": "uniform", "lower": 3, "upper": 6, "order": 1}}
@@ -51,7 +51,7 @@ def test_a_formula_for_bkw_does_as_well_as_bkw(run):
         result = run(
             small_case(initial=initial, collision=collision, particles={"count": 1000}, time__end=2)
         )
-        exact = Bkw(result, 1 + result.expansion.nodes[:, 0] / 5, np.full(3, 1 / 16))
+        exact = BkwSolution(result, 1 + result.expansion.nodes[:, 0] / 5, np.full(3, 1 / 16))
         errors.append(exact.density_error(2))
     assert errors[1] < 1.1 * errors[0] < 0.005
 

@@ -13,7 +13,7 @@ from pdlandau.initial.datum import Affine, Datum, Group, Population, Request, Si
 from pdlandau.initial.epsilon import measured_size
 from pdlandau.initial.files.content import ParticleFile
 from pdlandau.initial.files.conversion import density_of, from_momenta, in_case_units
-from pdlandau.initial.files.openpmd import Choice
+from pdlandau.initial.files.openpmd import Selection
 from pdlandau.initial.files.reading import read_particles
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.values import FilePath, PerAxis, whole
@@ -63,7 +63,7 @@ class File(Datum):
         return False
 
     def given_size(self, key: str, dimension: int | None) -> Size:
-        choice = Choice(self.species, self.iteration)
+        choice = Selection(self.species, self.iteration)
         try:
             self._content = read_particles(Path(self.path), dimension, choice)
         except InputError as error:

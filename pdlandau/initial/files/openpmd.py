@@ -20,7 +20,7 @@ MOMENTUM_DIMENSION = (1, 1, -1, 0, 0, 0, 0)  # Powers of length, mass, time and 
 _ALIVE = 1  # The particleStatus of a particle that is not lost.
 
 
-class Choice(NamedTuple):
+class Selection(NamedTuple):
     """What the case asks for. None will do where the file has only one."""
 
     species: str | None = None
@@ -52,7 +52,7 @@ def _iteration(path: Path, file: Any, wanted: int | None) -> Any:
     return member(parent, numbered[_chosen(path, "iteration", asked, sorted(numbered, key=int))])
 
 
-def _species(path: Path, file: Any, choice: Choice) -> Any:
+def _species(path: Path, file: Any, choice: Selection) -> Any:
     iteration = _iteration(path, file, choice.iteration)
     particles = iteration.get(text_of(file.attrs.get("particlesPath", "particles/")), {})
     if "momentum" in particles:  # Beam codes leave out the level of the species.
@@ -120,7 +120,7 @@ def _is_in_si(file: Any, momentum: Any) -> bool | None:
     return False if text_of(file.attrs.get("software", "")) == SOFTWARE else None
 
 
-def read_openpmd(path: Path, file: Any, choice: Choice) -> Found:
+def read_openpmd(path: Path, file: Any, choice: Selection) -> Found:
     species = _species(path, file, choice)
     momentum = member(species, "momentum")
     axes = _axes(momentum)

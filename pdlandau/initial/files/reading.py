@@ -12,13 +12,13 @@ from pdlandau.initial.files.content import Found
 from pdlandau.initial.files.content import ParticleFile as ParticleFile
 from pdlandau.initial.files.csv_table import read_csv
 from pdlandau.initial.files.hdf5 import open_hdf5
-from pdlandau.initial.files.openpmd import Choice, is_openpmd, read_openpmd
+from pdlandau.initial.files.openpmd import Selection, is_openpmd, read_openpmd
 from pdlandau.keys.text import require_file
 
 _DIMENSIONS = (2, 3)
 _FASTEST = 1e60
 _FEWEST_BLANK = 2  # One last particle may well be at rest.
-_NO_CHOICE = Choice()
+_NO_CHOICE = Selection()
 
 
 def _upright(
@@ -97,7 +97,7 @@ def _is_classic_netcdf(path: Path) -> bool:
         return stream.read(4) in named_arrays.NETCDF_MARKS
 
 
-def _read(path: Path, dimension: int | None, choice: Choice) -> Found:
+def _read(path: Path, dimension: int | None, choice: Selection) -> Found:
     suffix = path.suffix.lower()
     if suffix == ".npz":
         return named_arrays.read_npz(path)
@@ -111,7 +111,9 @@ def _read(path: Path, dimension: int | None, choice: Choice) -> Found:
     return read_csv(path, dimension)
 
 
-def read_particles(path: Path, dimension: int | None, choice: Choice = _NO_CHOICE) -> ParticleFile:
+def read_particles(
+    path: Path, dimension: int | None, choice: Selection = _NO_CHOICE
+) -> ParticleFile:
     """Read and check a file. ``dimension`` only settles what the file leaves open."""
     if path.suffix.lower() in (".bp", ".bp4", ".bp5"):
         raise InputError(f"{path}: ADIOS files are not read. Convert it to .h5 with openpmd-pipe.")

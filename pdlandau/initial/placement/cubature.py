@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers, grid_points
-from pdlandau.initial.placement.rays import FARTHEST, Density, Frame, unit_vectors
+from pdlandau.initial.placement.rays import FARTHEST, AffineFrame, Density, unit_vectors
 
 _INSET = 1e-6  # Of a cell. It keeps the ends off the origin and the axes, where f may be 0/0.
 _NODES = np.array([_INSET, 0.5 - math.sqrt(3 / 28), 0.5, 0.5 + math.sqrt(3 / 28), 1 - _INSET])
@@ -88,7 +88,7 @@ def _chosen(parts: Parts, mask: np.ndarray) -> Parts:
 class Tracer:
     """Integrates f along rays from the centre of a frame."""
 
-    def __init__(self, density: Density, frame: Frame, fineness: int) -> None:
+    def __init__(self, density: Density, frame: AffineFrame, fineness: int) -> None:
         self.frame = frame
         self.peak = 0.0  # The largest f met.
         self.evaluations = 0
@@ -157,7 +157,7 @@ class Tracer:
 
 
 def _scouted_fineness(
-    density: Density, frame: Frame, finenesses: tuple[int, ...]
+    density: Density, frame: AffineFrame, finenesses: tuple[int, ...]
 ) -> tuple[int, float]:
     """By how much to divide the first intervals, and the share of f that rays then still miss.
 
@@ -188,7 +188,7 @@ def _near_axes(dimension: int) -> Floats:
 class Cubature:
     """f in one frame. Its moments are those of the x of that frame."""
 
-    def __init__(self, density: Density, frame: Frame, effort: Effort) -> None:
+    def __init__(self, density: Density, frame: AffineFrame, effort: Effort) -> None:
         self.frame = frame
         fineness, self._missed = _scouted_fineness(density, frame, effort.finenesses)
         self.tracer = Tracer(density, frame, fineness)

@@ -10,7 +10,14 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.initial.placement.cubature import FINE, FINEST, ROUGH, Cubature
 from pdlandau.initial.placement.mirrors import symmetric_frame, symmetries_of
-from pdlandau.initial.placement.rays import RADII, Density, Frame, Rays, sphere, weighted_moments
+from pdlandau.initial.placement.rays import (
+    RADII,
+    AffineFrame,
+    Density,
+    Rays,
+    sphere,
+    weighted_moments,
+)
 
 # The first look is from the origin, in steps of 5 %, over every scale that a case may have.
 _SPEED_STEP = 0.05
@@ -50,7 +57,7 @@ class TooThinError(ValueError):
 
 class Measured(NamedTuple):
     cubature: Cubature  # In a frame near the moments.
-    moments: Frame  # The frame of just the moments.
+    moments: AffineFrame  # The frame of just the moments.
     symmetries: Floats  # (group, d, d)
     error: float  # Of the moments, in standard deviations and variances.
 
@@ -75,7 +82,7 @@ def _staggered_directions(dimension: int) -> Floats:
     return directions * np.exp(_SPEED_STEP * generator.random(directions.shape[1]))
 
 
-def first_look(density: Density, dimension: int) -> tuple[Frame, float]:
+def first_look(density: Density, dimension: int) -> tuple[AffineFrame, float]:
     """A rough frame, and the highest peak seen. Its rays include the axes, as beams often do."""
     spread = sphere(dimension)[0][:, :: _DIRECTION_STRIDE[dimension]]
     directions = np.hstack([spread, np.eye(dimension), -np.eye(dimension)])
@@ -94,15 +101,15 @@ def first_look(density: Density, dimension: int) -> tuple[Frame, float]:
     mean, covariance = weighted_moments(points, masses)
     blur = _FIRST_BLUR**2 * (mean @ mean) + _LARGEST_SHRINK * np.trace(covariance)
     peak = values[masses > _LEAST_PEAK_MASS * masses.max()].max()
-    return Frame(mean, np.linalg.cholesky(covariance + blur * np.eye(dimension))), peak
+    return AffineFrame(mean, np.linalg.cholesky(covariance + blur * np.eye(dimension))), peak
 
 
-def _moved(frame: Frame, mean: Floats, covariance: Floats) -> Frame:
+def _moved(frame: AffineFrame, mean: Floats, covariance: Floats) -> AffineFrame:
     """The frame of moments that were measured in ``frame``."""
     if np.linalg.eigvalsh(covariance)[0] < _LARGEST_SHRINK:
         blur = _LARGEST_SHRINK + _FIRST_BLUR**2 * (mean @ mean)
         covariance = covariance + blur * np.eye(len(mean))
-    return Frame(frame.velocities(mean), frame.factor @ np.linalg.cholesky(covariance))
+    return AffineFrame(frame.velocities(mean), frame.factor @ np.linalg.cholesky(covariance))
 
 
 def _departure(mean: Floats, covariance: Floats) -> float:
@@ -111,7 +118,10 @@ def _departure(mean: Floats, covariance: Floats) -> float:
 
 
 def settle(
-    density: Density, frame: Frame, rule: Callable[[Density, Frame], Rule], within: float = _SETTLED
+    density: Density,
+    frame: AffineFrame,
+    rule: Callable[[Density, AffineFrame], Rule],
+    within: float = _SETTLED,
 ) -> Rule:
     """From a rough frame on: f in a frame near its own moments, or else in the last one tried."""
     for _ in range(_MOST_ROUNDS):
@@ -125,7 +135,7 @@ def settle(
     return sampled
 
 
-def measure(density: Density, frame: Frame) -> Measured:
+def measure(density: Density, frame: AffineFrame) -> Measured:
     """From a rough frame on."""
     rough_cubature = functools.partial(Cubature, effort=ROUGH)
     cubature = settle(density, frame, rough_cubature, _ROUGHLY_SETTLED)

@@ -8,7 +8,7 @@ import itertools
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.initial.placement.rays import Density, Frame
+from pdlandau.initial.placement.rays import AffineFrame, Density
 from pdlandau.initial.placement.shapes import Placed
 
 _PROBES = 20_000
@@ -18,7 +18,7 @@ _SAME_PLACE = 1e-8
 _NEAR = 0.05  # In standard deviations. An image further off lies across a gap in f.
 
 
-def symmetries_of(density: Density, frame: Frame) -> Floats:
+def symmetries_of(density: Density, frame: AffineFrame) -> Floats:
     """(group, d, d) matrices: the changes of sign that keep f, and the exchange of x and y."""
     dimension = len(frame.mean)
     normals = np.random.default_rng(0).standard_normal((dimension, _PROBES, 1))
@@ -45,10 +45,10 @@ def symmetries_of(density: Density, frame: Frame) -> Floats:
     return group
 
 
-def symmetric_frame(frame: Frame, group: Floats) -> Frame:
+def symmetric_frame(frame: AffineFrame, group: Floats) -> AffineFrame:
     factors = group @ frame.factor
     covariance = (factors @ factors.mT).mean(axis=0)
-    return Frame((group @ frame.mean).mean(axis=0), np.linalg.cholesky(covariance))
+    return AffineFrame((group @ frame.mean).mean(axis=0), np.linalg.cholesky(covariance))
 
 
 def symmetric_points(points: Floats, source: Placed, group: Floats) -> Floats:

@@ -21,7 +21,7 @@ _RADIAL_MIDDLES = (_RADIAL_EDGES[1:] + _RADIAL_EDGES[:-1]) / 2
 RADII = np.sinh(_RADIAL_MIDDLES)
 
 
-class Frame(NamedTuple):
+class AffineFrame(NamedTuple):
     """v = mean + factor · x."""
 
     mean: Floats
@@ -56,7 +56,7 @@ def _cones(dimension: int) -> tuple[Floats, Floats]:
 class Rays:
     """f in one frame. Its points are the x of that frame."""
 
-    def __init__(self, density: Density, frame: Frame) -> None:
+    def __init__(self, density: Density, frame: AffineFrame) -> None:
         self.frame = frame
         dimension = len(frame.mean)
         directions, angles = sphere(dimension)

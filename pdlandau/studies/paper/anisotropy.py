@@ -10,7 +10,7 @@ from pdlandau.api import Result
 from pdlandau.arrays import Floats
 from pdlandau.report.drawing import finish, log_plot, panels, save
 from pdlandau.studies.paper.claims import Claim, at_most
-from pdlandau.studies.paper.common import Results, Settings, Size, variant
+from pdlandau.studies.paper.common import PaperSize, Results, Settings, variant
 from pdlandau.studies.series import Variant
 
 _DEFAULTS: Settings = {
@@ -62,7 +62,7 @@ def _trubnikov(result: Result) -> Floats:
 
 
 class Test5:
-    def __init__(self, size: Size) -> None:
+    def __init__(self, size: PaperSize) -> None:
         self.size = size
         self.small = size.choose(30, quick=10)
         self.large = size.choose(120, quick=40)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pdlandau.analysis.exact import Bkw, find_bkw
+from pdlandau.analysis.exact import BkwSolution, find_bkw
 from pdlandau.api import Result
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
@@ -19,7 +19,7 @@ from pdlandau.report.drawing import (
     save,
 )
 from pdlandau.studies.paper.claims import Claim, at_most
-from pdlandau.studies.paper.common import Results, Settings, Size, variant
+from pdlandau.studies.paper.common import PaperSize, Results, Settings, variant
 from pdlandau.studies.series import Variant
 
 _TIMES = (np.arange(11) / 2).tolist()
@@ -29,7 +29,7 @@ _HEADROOM = 1.15  # Of the colour scale over the exact peak, so that an overshoo
 _PLANE_STYLES = {"mean": ("E[f]", MEAN_COLOURS), "variance": ("Var[f]", VARIANCE_COLOURS)}
 
 
-def _exact(result: Result) -> Bkw:
+def _exact(result: Result) -> BkwSolution:
     bkw = find_bkw(result)
     assert bkw
     return bkw
@@ -83,7 +83,7 @@ def _errors(result: Result, debias: bool) -> Floats:
 
 
 class Test4:
-    def __init__(self, size: Size) -> None:
+    def __init__(self, size: PaperSize) -> None:
         self.size = size
         self.sides = size.choose([60, 80, 100, 120], quick=[20, 60])
 

@@ -16,7 +16,7 @@ BETA_SHAPES = {"uniform": (1, 1), "beta25": (2, 5), "beta52": (5, 2)}
 
 
 @dataclass(frozen=True)
-class Size:
+class PaperSize:
     quick: bool = False
     full: bool = False  # Test 3 as printed; every other test is at its printed size anyway.
     distributions: tuple[str, ...] = tuple(BETA_SHAPES)

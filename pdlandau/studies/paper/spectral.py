@@ -12,9 +12,9 @@ from pdlandau.errors import InputError
 from pdlandau.report.drawing import finish, log_plot, panels, save
 from pdlandau.studies.paper.claims import Claim, at_least, at_most
 from pdlandau.studies.paper.common import (
+    PaperSize,
     Results,
     Settings,
-    Size,
     beta_settings,
     distribution_label,
     variant,
@@ -30,7 +30,7 @@ _LEAST_DRAWN_ERROR = 1e-17  # An error of exactly 0 has no logarithm.
 class _OneInput:
     """A series of orders, and a reference."""
 
-    def __init__(self, size: Size) -> None:
+    def __init__(self, size: PaperSize) -> None:
         self.size = size
         self.orders = size.choose([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20], quick=[1, 3, 5, 8])
         self.reference = size.choose(30, quick=12)
@@ -166,7 +166,7 @@ class Test2(_OneInput):
 
 
 class Test3:
-    def __init__(self, size: Size) -> None:
+    def __init__(self, size: PaperSize) -> None:
         self.size = size
         self.count = size.choose(2500, quick=100)
         if size.full:

@@ -10,7 +10,7 @@ from pdlandau.arrays import Floats, grid_points
 from pdlandau.report import figures
 from pdlandau.report.drawing import save
 from pdlandau.studies.paper.claims import Claim, at_most
-from pdlandau.studies.paper.common import Results, Settings, Size, variant
+from pdlandau.studies.paper.common import PaperSize, Results, Settings, variant
 from pdlandau.studies.series import FineRule, Variant
 
 _LINE = np.linspace(-6, 6, 161)
@@ -37,7 +37,7 @@ def _distance_from_equilibrium(result: Result, mean: Floats) -> float:
 
 
 class Test6:
-    def __init__(self, size: Size) -> None:
+    def __init__(self, size: PaperSize) -> None:
         self.size = size
         self.count = size.choose(14_400, quick=900)
         self.euler_end = size.choose(5.0, quick=1.0)
