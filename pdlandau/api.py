@@ -11,7 +11,7 @@ from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import Answer, curves_of
 from pdlandau.analysis.summary import summary_rows
 from pdlandau.case.reading import CaseSource, Settings
-from pdlandau.errors import ExpansionWarning, InputError, in_pythons_words
+from pdlandau.errors import ExpansionWarning, InputError
 from pdlandau.keys.text import match_name
 from pdlandau.simulation.console import PythonConsole, aligned, printable
 from pdlandau.simulation.stopping import StopRequest
@@ -100,8 +100,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
 
     >>> pdlandau.load("output/case").plot("temperature")
     """
-    with in_pythons_words():
-        return Result(folder)
+    return Result(folder)
 
 
 def run_case(
@@ -161,7 +160,6 @@ def run(
         comm=comm,
     )
     try:
-        with in_pythons_words():
-            return run_case(case, folder, options, set or {})
+        return run_case(case, folder, options, set or {})
     finally:
         console.flush()

@@ -1,18 +1,10 @@
 """The ways in which a run ends early. Every rank raises these together."""
 
 import contextlib
+import contextvars
 from collections.abc import Iterator
 
-# Messages are written for the command line. Python has its own words for these whole phrases.
-_IN_PYTHON = {
-    "`run --overwrite`": "overwrite=True",
-    "`pdlandau run`": "pdlandau.run",
-    " --overwrite": " overwrite=True",
-    " --resume": " resume=True",
-    " with -o.": ".",
-    "--set ": "set ",
-    "node groups:": "node_groups:",
-}
+_ON_COMMAND_LINE = contextvars.ContextVar("on_command_line", default=False)
 
 
 class PdlandauError(Exception):
@@ -50,11 +42,24 @@ class ExpansionWarning(PdlandauWarning):
 
 
 @contextlib.contextmanager
-def in_pythons_words() -> Iterator[None]:
-    """Let the errors that pass name arguments in place of the command line's flags."""
+def on_command_line() -> Iterator[None]:
+    """Within it, messages name the command line's flags, and not Python's arguments."""
+    token = _ON_COMMAND_LINE.set(True)
     try:
         yield
-    except PdlandauError as error:
-        for phrase, in_python in _IN_PYTHON.items():
-            error.args = (str(error).replace(phrase, in_python),)
-        raise
+    finally:
+        _ON_COMMAND_LINE.reset(token)
+
+
+def worded(for_command_line: str, for_python: str) -> str:
+    """The words of a message that suit the interface in use."""
+    return for_command_line if _ON_COMMAND_LINE.get() else for_python
+
+
+def switch(name: str) -> str:
+    """How the user turns an option on: with --resume, say, or with resume=True."""
+    return worded(f"--{name}", f"{name}=True")
+
+
+def another_folder() -> str:
+    return worded("another folder with -o", "another folder")

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from pdlandau.case.schema import Case
 from pdlandau.chaos.laws.lognormal import Lognormal
-from pdlandau.errors import InputError
+from pdlandau.errors import InputError, worded
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.table import KeyFault
 from pdlandau.keys.text import match_name, read_text
@@ -79,7 +79,10 @@ def _slot(container: Any, name: str, key: str) -> Any:
         return match_name(name, container) or name
     if isinstance(container, list) and name.isdecimal() and int(name) < len(container):
         return int(name)
-    raise InputError(f"--set {key}: there is no table or list entry '{name}' here. Check the key.")
+    option = worded("--set", "set")
+    raise InputError(
+        f"{option} {key}: there is no table or list entry '{name}' here. Check the key."
+    )
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:

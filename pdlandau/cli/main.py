@@ -8,7 +8,12 @@ import warnings
 from collections.abc import Sequence
 
 from pdlandau.cli.arguments import build_parser
-from pdlandau.errors import ExpansionWarning, PdlandauError, StoppedEarly
+from pdlandau.errors import (
+    ExpansionWarning,
+    PdlandauError,
+    StoppedEarly,
+    on_command_line,
+)
 from pdlandau.simulation.console import printable
 from pdlandau.simulation.stopping import StopRequest
 
@@ -33,6 +38,7 @@ def is_first_process() -> bool:
     return True
 
 
+@on_command_line()
 def main(arguments: Sequence[str] | None = None) -> int:
     started = time.monotonic()
     # Before NumPy loads, or every rank starts a BLAS thread for every core.

@@ -12,7 +12,11 @@ from pdlandau.case.schema import Case
 from pdlandau.case.species import Member
 from pdlandau.chaos.law import Law
 from pdlandau.collision.score.whitening import whiten
-from pdlandau.errors import InputError, StorageError
+from pdlandau.errors import (
+    InputError,
+    StorageError,
+    another_folder,
+)
 from pdlandau.initial.data.run import Run
 from pdlandau.initial.datum import Group, Size, Tabulated
 from pdlandau.initial.moments import group_moments
@@ -165,5 +169,5 @@ def refuse_own_folder(case: Case, folder: Path) -> None:
         ):
             raise InputError(
                 f"{member.prefix}initial.path: it is also this run's output folder, which would "
-                "lose the earlier stage. Choose another folder with -o."
+                f"lose the earlier stage. Choose {another_folder()}."
             )

@@ -12,7 +12,7 @@ from pdlandau.arrays import Floats
 from pdlandau.case.reading import to_toml
 from pdlandau.case.rules import build_selector
 from pdlandau.chaos.selection import PROBES, Outcome, Search
-from pdlandau.errors import StoppedEarly
+from pdlandau.errors import StoppedEarly, switch
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.problem.problem import Problem
 from pdlandau.simulation.console import Silent
@@ -95,5 +95,5 @@ class Choosing:
                 return self._search(stored)
         except Interrupted:
             raise StoppedEarly(
-                f"stopped by {self._stop.cause} while choosing the modes. Use --resume."
+                f"stopped by {self._stop.cause} while choosing the modes. Use {switch('resume')}."
             ) from None

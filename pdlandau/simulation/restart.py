@@ -10,7 +10,13 @@ import numpy as np
 from pdlandau.case.reading import differences, from_toml
 from pdlandau.case.schema import Case
 from pdlandau.chaos.laws.lognormal import Lognormal
-from pdlandau.errors import InputError, StorageError
+from pdlandau.errors import (
+    InputError,
+    StorageError,
+    another_folder,
+    switch,
+    worded,
+)
 from pdlandau.keys.text import match_name
 from pdlandau.problem.problem import Problem
 from pdlandau.problem.stages import StoredSpecies
@@ -20,7 +26,6 @@ from pdlandau.storage.reader import StoredState
 from pdlandau.storage.search import StoredSearch, read_search
 
 _MAY_CHANGE = re.compile(r"title|time\.end|output\..*|(.*\.)?initial\.path")
-_REMEDY = "Restore it, or start again in another folder, or with `run --overwrite`."
 _SAME_WEIGHT = 1e-9  # Another processor may round the weights differently.
 
 
@@ -53,6 +58,11 @@ def inherit_scheme(case: Case, folder: Folder) -> None:
             law.variable = old.variable
 
 
+def _remedy() -> str:
+    overwrite = worded("`run --overwrite`", "overwrite=True")
+    return f"Restore it, or start again in another folder, or with {overwrite}."
+
+
 def _shown(value: Any) -> str:
     return "not set" if value is None else repr(value)
 
@@ -65,7 +75,7 @@ def _require_same_physics(
             key = "initial.path" if hasattr(member.initial, "path") else "initial"
             raise InputError(
                 f"{member.prefix}{key}: the particles in it differ from those of the run in "
-                f"{folder.path}. {_REMEDY}"
+                f"{folder.path}. {_remedy()}"
             )
     began = from_toml(case_text)
     began.scheme.blobs = "following" if began.has_following_blobs else "fixed"
@@ -73,7 +83,7 @@ def _require_same_physics(
         if not _MAY_CHANGE.fullmatch(key):
             raise InputError(
                 f"{key}: it is {_shown(new)}, but {_shown(old)} in the run in {folder.path}, "
-                f"which cannot resume so. {_REMEDY}"
+                f"which cannot resume so. {_remedy()}"
             )
 
 
@@ -82,7 +92,7 @@ def _require_same_run(problem: Problem, stored: StoredState, folder: Folder) -> 
     if stored.progress.counts != problem.counts:
         raise InputError(
             f"particles.count: the run in {folder.path} has {stored.progress.counts} particles, "
-            f"not {problem.counts}. {_REMEDY}"
+            f"not {problem.counts}. {_remedy()}"
         )
 
 
@@ -122,8 +132,8 @@ def open_folder(
         folder.clear()
     if not resume and (folder.states() or folder.search.exists()):
         raise InputError(
-            f"{folder.path}: it already holds a run. Use --resume, --overwrite, or another folder "
-            "with -o."
+            f"{folder.path}: it already holds a run. Use {switch('resume')}, "
+            f"{switch('overwrite')}, or {another_folder()}."
         )
     if not folder.states():
         return None

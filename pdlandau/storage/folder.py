@@ -8,7 +8,13 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
-from pdlandau.errors import InputError, StorageError
+from pdlandau.errors import (
+    InputError,
+    StorageError,
+    another_folder,
+    switch,
+    worded,
+)
 from pdlandau.storage.lock import FolderLock
 from pdlandau.storage.reader import StoredState, is_foreign
 from pdlandau.storage.writer import failure, is_full
@@ -55,8 +61,8 @@ class Folder:
             if is_full(error):
                 raise failure(self.path, error) from None
             raise InputError(
-                f"{self.path}: cannot be used for output ({error.strerror}). Choose another with "
-                "-o."
+                f"{self.path}: cannot be used for output ({error.strerror}). Choose another"
+                f"{worded(' with -o', '')}."
             ) from None
         return self._lock.token
 
@@ -83,7 +89,7 @@ class Folder:
             if is_foreign(path):
                 raise InputError(
                     f"{path}: pdlandau did not write it, so will not remove it. Move it, or "
-                    "choose another folder with -o."
+                    f"choose {another_folder()}."
                 )
         try:
             self.clear_report()
@@ -128,12 +134,11 @@ class Folder:
         if not states and self.search.exists():
             raise InputError(
                 f"{self.path}: its run is still choosing its modes, and has no results yet. If it "
-                "has stopped, use --resume."
+                f"has stopped, use {switch('resume')}."
             )
         if not states:
-            raise InputError(
-                f"{self.path}: it holds no run. Give the output folder of `pdlandau run`."
-            )
+            command = worded("`pdlandau run`", "pdlandau.run")
+            raise InputError(f"{self.path}: it holds no run. Give the output folder of {command}.")
         checkpoints = [path for path in states if path == self.checkpoint]
         snapshots = [path for path in reversed(states) if path != self.checkpoint]
         candidates = [_first_good(paths, warn, verify) for paths in (checkpoints, snapshots)]
@@ -141,7 +146,7 @@ class Folder:
         if not good:
             raise StorageError(
                 f"{self.path}: every snapshot and checkpoint is damaged. Start again with "
-                "--overwrite."
+                f"{switch('overwrite')}."
             )
         return max(good, key=lambda state: state.progress.time)
 

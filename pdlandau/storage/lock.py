@@ -17,7 +17,12 @@ from typing import NamedTuple
 
 import psutil
 
-from pdlandau.errors import InputError, StorageError
+from pdlandau.errors import (
+    InputError,
+    StorageError,
+    another_folder,
+    switch,
+)
 
 LOCK_NAME = ".pdlandau-claim"
 HEARTBEAT_SECONDS = 1.0
@@ -133,7 +138,7 @@ class FolderLock:
             if seen and _is_alive(self._path, seen):
                 raise InputError(
                     f"{folder}: another job is running here ({_describe(seen.owner)}). Wait for "
-                    "it, stop it, or choose another folder with -o."
+                    f"it, stop it, or choose {another_folder()}."
                 )
             if _look(self._path) == seen:
                 self._path.unlink(missing_ok=True)
@@ -165,7 +170,7 @@ class FolderLock:
         if not self._is_held():
             raise StorageError(
                 f"{self._path.parent}: this job no longer holds the folder, so it stops. Use "
-                "--resume."
+                f"{switch('resume')}."
             )
 
     def release(self) -> None:

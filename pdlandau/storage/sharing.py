@@ -4,7 +4,7 @@ import socket
 
 import numpy as np
 
-from pdlandau.errors import InputError
+from pdlandau.errors import InputError, worded
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.lock import appears
@@ -30,5 +30,6 @@ def lock_for_all(folder: Folder, ranks: Ranks) -> None:
         more = f" and {len(hosts) - _MOST_NAMED} more" if len(hosts) > _MOST_NAMED else ""
         raise InputError(
             f"{folder.path}: the ranks on {', '.join(hosts[:_MOST_NAMED])}{more} do not see the "
-            "folder that rank 0 has under this name. Choose one that all hosts share with -o."
+            "folder that rank 0 has under this name. Choose one that all hosts share"
+            f"{worded(' with -o', '')}."
         )

@@ -17,7 +17,7 @@ import h5py
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.errors import StorageError
+from pdlandau.errors import StorageError, switch
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.storage.digests import digest_of, digest_of_dataset
 from pdlandau.storage.format import HDF5_VERSIONS
@@ -61,7 +61,7 @@ def failure(path: Path, error: Exception) -> StorageError:
     cause = getattr(error, "strerror", None) or error
     return StorageError(
         f"{path} could not be written ({cause}). Free some space or check the folder, then use "
-        "--resume."
+        f"{switch('resume')}."
     )
 
 
