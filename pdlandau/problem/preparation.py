@@ -1,4 +1,7 @@
-"""From a case to a problem: defaults filled in, and the particles placed."""
+"""From a case to a problem: defaults filled in, and the particles placed.
+
+The given case is only read. The functions named ``_settle_…`` fill in the problem's own copy.
+"""
 
 import math
 from collections.abc import Callable
@@ -40,6 +43,14 @@ from pdlandau.problem.stages import attach_earlier_runs
 _DEFAULT_DIMENSION = 2
 STEP_TOLERANCE = 1e-4
 _MOST_REFINEMENT = 10  # Beyond this, the error of the field itself is the larger.
+
+
+def _sized_copy(given: Case, blobs: str) -> Case:
+    """The problem's own case, with its kind of blob, its counts and its dimension."""
+    case = given.model_copy(deep=True)
+    case.scheme.blobs = blobs
+    _settle_sizes(case)
+    return case
 
 
 def _settle_sizes(case: Case) -> None:
@@ -204,10 +215,8 @@ def _with_fixed_blobs(given: Case, expansion: Expansion, key: str, reason: str) 
     """The way out for particles that have no shape to follow."""
     if given.scheme.blobs == "following":
         raise InputError(f'{key}: {reason}. Change that, or set scheme.blobs = "fixed".')
-    case = given.model_copy(deep=True)
-    case.scheme.blobs = "fixed"
+    case = _sized_copy(given, "fixed")
     case.scheme.score_degree = None
-    _settle_sizes(case)
     problem = _build(case, expansion)
     problem.notes.append(f"{key}: {reason}. The run has fixed blobs, which are less accurate.")
     return problem
@@ -218,13 +227,12 @@ def prepare(
     check_size: Callable[[Case, Expansion], object] = lambda *_: None,
     expansion: Expansion | None = None,
 ) -> Problem:
-    """Resolve a case. ``check_size`` sees its counts before any particle is placed.
+    """The problem that a case poses. ``given`` stays as it is; ``problem.case`` has every default.
 
-    A sparse case needs its ``expansion``, or else has one node.
+    ``check_size`` sees the counts before any particle is placed. A sparse case needs its
+    ``expansion``, or else has one node.
     """
-    case = given.model_copy(deep=True)
-    case.scheme.blobs = "following" if case.has_following_blobs else "fixed"
-    _settle_sizes(case)
+    case = _sized_copy(given, "following" if given.has_following_blobs else "fixed")
     expansion = expansion or build_expansion(case)
     check_size(case, expansion)
     for member in case.particle_members if case.has_following_blobs else []:

@@ -26,7 +26,12 @@ from pdlandau.problem.stages import refuse_own_folder
 from pdlandau.simulation.choosing import Choosing
 from pdlandau.simulation.console import Silent
 from pdlandau.simulation.layout import Wishes, fit_groups
-from pdlandau.simulation.restart import inherit_scheme, open_folder, open_search, with_stored_clouds
+from pdlandau.simulation.restart import (
+    open_folder,
+    open_search,
+    with_stored_clouds,
+    with_stored_scheme,
+)
 from pdlandau.simulation.simulation import Simulation
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.storage.folder import Folder
@@ -96,9 +101,7 @@ def _read(source: CaseSource, settings: Settings, folder: Folder, options: RunOp
         raise InputError(f"threads: {options.threads} is out of range. Give 1 or more.")
     case = read_case(source, settings)
     refuse_own_folder(case, folder.path)
-    if options.resume:
-        inherit_scheme(case, folder)
-    return case
+    return with_stored_scheme(case, folder) if options.resume else case
 
 
 def _announce(problem: Problem, ranks: Ranks, asked_threads: int | None, console: Silent) -> None:

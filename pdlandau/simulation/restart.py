@@ -40,11 +40,12 @@ def _stored_case(folder: Folder) -> Case | None:
     return None
 
 
-def inherit_scheme(case: Case, folder: Folder) -> None:
+def with_stored_scheme(given: Case, folder: Folder) -> Case:
     """A run goes on with the scheme and the bases that it began with, whatever the defaults."""
     began = _stored_case(folder)
     if began is None:
-        return
+        return given
+    case = given.model_copy(deep=True)
     if not began.has_following_blobs:
         case.scheme.blobs = case.scheme.blobs or "fixed"
         for member, earlier in zip(case.members, began.members, strict=False):
@@ -56,6 +57,7 @@ def inherit_scheme(case: Case, folder: Folder) -> None:
         is_free = "variable" not in law.model_fields_set
         if isinstance(law, Lognormal) and isinstance(old, Lognormal) and is_free:
             law.variable = old.variable
+    return case
 
 
 def _remedy() -> str:

@@ -206,7 +206,9 @@ def test_settings():
     "path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.stem
 )
 def test_a_resolved_case_resolves_to_itself(path):
-    first = prepare(read_case(path))
+    given = read_case(path)
+    first = prepare(given)
+    assert to_toml(given) == to_toml(read_case(path))
     second = prepare(from_toml(to_toml(first.case)))
     assert to_toml(second.case) == to_toml(first.case)
     assert (second.weights == first.weights).all()
