@@ -1,16 +1,66 @@
 """The named statistics. docs/extending.md shows how to add one."""
 
-from pdlandau.analysis.quantities import current, heating, moments, totals
-from pdlandau.analysis.quantity import Quantity
+from collections.abc import Callable
+
+import numpy as np
+
+from pdlandau.analysis.quantity import FromHistory, Quantity, Records
+from pdlandau.arrays import Floats
+from pdlandau.plasma.constants import CHARGE
+from pdlandau.storage.diagnostics import collisional_gains
+
+
+def _temperature(records: Records) -> Floats:
+    """Along each axis, about the common flow of the chosen species."""
+    masses = records.masses[..., None]
+    flow = records.averaged(masses * records.flows) / records.averaged(masses[None])
+    drifts = masses * (records.flows - flow[:, :, None]) ** 2
+    return records.averaged(records["temperature"] + drifts)
+
+
+def _thermal_momentum(records: Records) -> float:
+    return float(np.sqrt(2 * records["energy"][0] * records.masses).mean()) / records.mass_unit
+
+
+def _heating(records: Records) -> Floats:
+    """The energy per volume that collisions have given a species since t = 0."""
+    return records.summed(records.parameters.densities * collisional_gains(records.history))
+
+
+def _energy_density(records: Records) -> float:
+    return float(records.summed(records.parameters.densities * records["energy"]).max())
+
+
+def _charge_densities(records: Records) -> Floats:
+    return CHARGE * records.parameters.charges * records.parameters.densities
+
+
+def _current(records: Records) -> Floats:
+    """The current density Σ e n ⟨v⟩ along each axis."""
+    return records.summed(_charge_densities(records)[..., None] * records.flows)
+
+
+def _thermal_current(records: Records) -> float:
+    speeds = np.sqrt(2 * records["energy"] / records.masses)
+    return float(records.summed(np.abs(_charge_densities(records)) * speeds).max())
+
+
+def _per_particle(name: str) -> Callable[[Records], Floats]:
+    return lambda records: records.averaged(records[name])
+
+
+def _per_volume(name: str) -> Callable[[Records], Floats]:
+    return lambda records: records.summed(records[name])
+
 
 QUANTITIES: dict[str, Quantity] = {
-    "mass": totals.MASS,
-    "momentum": moments.MOMENTUM,
-    "energy": moments.ENERGY,
-    "temperature": moments.TEMPERATURE,
-    "fourth_moment": moments.FOURTH_MOMENT,
-    "entropy": totals.ENTROPY,
-    "dissipation": totals.DISSIPATION,
-    "heating": heating.HEATING,
-    "current": current.CURRENT,
+    "mass": FromHistory("u m⁻³", _per_volume("mass")),
+    "momentum": FromHistory("u m/s", _per_particle("momentum"), scale=_thermal_momentum),
+    "energy": FromHistory("eV", _per_particle("energy")),
+    "temperature": FromHistory("eV", _temperature),
+    "fourth_moment": FromHistory("m⁴/s⁴", _per_particle("fourth_moment")),
+    "entropy": FromHistory("m⁻³", _per_volume("entropy")),
+    "dissipation": FromHistory("m⁻³ s⁻¹", _per_volume("dissipation")),
+    "heating": FromHistory("eV m⁻³", _heating, scale=_energy_density),
+    "current": FromHistory("A m⁻²", _current, scale=_thermal_current, needs_plasma=True),
 }
