@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdlandau.analysis.blend import blended
-from pdlandau.analysis.blobs import from_fixed_blobs, from_following_blobs
+from pdlandau.analysis.blend import blended, from_fixed_blobs, from_following_blobs
 from pdlandau.analysis.quantity import Records
-from pdlandau.analysis.sample import PlasmaState
-from pdlandau.analysis.stored_run import StoredRun
+from pdlandau.analysis.stored_run import PlasmaState, StoredRun
 from pdlandau.analysis.thermal_peak import with_thermal_peaks
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.chaos.statistic import Statistic

@@ -11,8 +11,7 @@ import h5py
 import numpy as np
 
 from pdlandau import __version__
-from pdlandau.analysis.sample import PlasmaState
-from pdlandau.analysis.stored_run import Inputs, StoredRun, find_time
+from pdlandau.analysis.stored_run import Inputs, PlasmaState, StoredRun, find_time
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError, StorageError
 from pdlandau.initial.files.openpmd import DENSITY_ATTRIBUTE, MOMENTUM_DIMENSION, SOFTWARE

@@ -5,18 +5,20 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pdlandau.analysis.sample import PlasmaState
 from pdlandau.arrays import Floats, slices_of
 from pdlandau.case.parameters import Parameters, evaluate_parameters, sites_of
 from pdlandau.case.reading import from_toml
 from pdlandau.case.rules import build_expansion
 from pdlandau.collision.clouds import Clouds
-from pdlandau.collision.scheme import Cloud
+from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.errors import ExpansionWarning, InputError, PdlandauWarning
+from pdlandau.initial.placement.lattice import on_lattice
+from pdlandau.initial.placement.shapes import GAUSSIAN, Placed
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.storage.diagnostics import truncation_warning
@@ -24,8 +26,46 @@ from pdlandau.storage.folder import Folder
 from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES
 from pdlandau.storage.reader import StoredState
 
+_MAXWELLIAN_POINTS = 32_000  # They average even a step in the speed to about 1 %.
 Inputs = Mapping[str, float] | None
 _SAME_TIME = 1e-9  # Of the last time.
+
+
+@functools.cache
+def _unit_maxwellian(dimension: int) -> Placed:
+    return on_lattice(GAUSSIAN, _MAXWELLIAN_POINTS, dimension, 1)
+
+
+def _as_particles(cloud: Cloud) -> tuple[Floats, Floats]:
+    if cloud.model == PARTICLES:
+        return cloud.points, cloud.weights
+    unit = _unit_maxwellian(len(cloud.points))
+    return cloud.flow[:, None] + np.sqrt(cloud.variance) * unit.points, unit.weights
+
+
+class PlasmaState(NamedTuple):
+    """The plasma at one time, and at one value of the inputs."""
+
+    clouds: list[Cloud]
+    fractions: Floats  # Each cloud's share of its species.
+    following: bool  # Whether the blobs follow the clouds.
+
+    def of_species(self, species: int | None) -> list[Cloud]:
+        """None is all of them."""
+        return [cloud for cloud in self.clouds if species in (None, cloud.species)]
+
+    def shares(self, species: int | None) -> Floats:
+        """Of those clouds, among the particles of that species, even if it has no density."""
+        if species is not None:
+            return self.fractions[[cloud.species == species for cloud in self.clouds]]
+        densities = np.array([cloud.density for cloud in self.clouds])
+        return densities / densities.sum()
+
+    def particles(self, species: int | None) -> tuple[Floats, Floats]:
+        """(N, d) velocities, and weights that sum to 1. A Maxwellian gives a fine lattice."""
+        points, weights = zip(*map(_as_particles, self.of_species(species)), strict=True)
+        shared = [share * own for share, own in zip(self.shares(species), weights, strict=True)]
+        return np.vstack([each.T for each in points]), np.concatenate(shared)
 
 
 def _warn(message: str) -> None:

@@ -10,8 +10,7 @@ import functools
 import numpy as np
 
 from pdlandau.analysis.blend import ramp
-from pdlandau.analysis.sample import PlasmaState
-from pdlandau.analysis.stored_run import StoredRun
+from pdlandau.analysis.stored_run import PlasmaState, StoredRun
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.initial.following import distinct_particles

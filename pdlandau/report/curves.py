@@ -7,8 +7,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.answers import Answer, Curve
-from pdlandau.analysis.estimates import BAND_LEVELS
+from pdlandau.analysis.answers import BAND_LEVELS, Answer, Curve
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import label, time_label
 from pdlandau.chaos.statistic import Statistic

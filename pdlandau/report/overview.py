@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pdlandau.analysis.estimates import Estimate
+from pdlandau.analysis.answers import Estimate
 
 _PLAIN_POWERS = range(-2, 7)  # Outside these, a power of ten goes into the unit.
 _MOST_DIGITS = 5  # Of a mean.

@@ -10,8 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.answers import AXES, Answer, Curve, answers
-from pdlandau.analysis.estimates import estimates
+from pdlandau.analysis.answers import AXES, Answer, Curve, answers, estimates
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import label, unit
 from pdlandau.chaos.statistic import LARGE_ERROR

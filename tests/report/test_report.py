@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from support import UNIFORM, fixed_case, small_case, two_species
 
-from pdlandau.analysis.answers import answers
-from pdlandau.analysis.estimates import Estimate, estimates
+from pdlandau.analysis.answers import Estimate, answers, estimates
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.report import figures
 from pdlandau.report.curves import band
