@@ -59,7 +59,7 @@ class Result(AnalysedRun):
         It shows the mean and the 5–95 % band of one ``species``, or else of each.
         """
         from pdlandau.report.curves import draw_bands
-        from pdlandau.report.notebook import ShownFigure
+        from pdlandau.report.drawing import ShownFigure
 
         quantity = match_name(name, [*self.quantities, "reactivity"]) or name
         curves = curves_of(self, quantity, species)

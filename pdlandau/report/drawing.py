@@ -1,5 +1,6 @@
 """The look of every figure. Nothing here needs a display."""
 
+import io
 import math
 import warnings
 from pathlib import Path
@@ -31,6 +32,7 @@ _HANDLE_CHARACTERS = 7
 _LEGEND_LINE_HEIGHT = 0.2  # In inches.
 _LONGEST_NAME = 48  # Characters that fit across a panel.
 _ROUND_OFF = 1e-17  # Just below the relative precision of a double.
+_NOTEBOOK_INCHES = (6.4, 4.2)
 
 
 class MapLabels(NamedTuple):
@@ -145,3 +147,15 @@ def save(figure: Figure, path: Path) -> None:
         # A name may be in a script that the font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(path, dpi=_DOTS_PER_INCH, metadata={"Software": None})
+
+
+class ShownFigure(Figure):
+    """A figure that a notebook shows by itself, with no backend chosen and no pyplot."""
+
+    def __init__(self) -> None:
+        super().__init__(figsize=_NOTEBOOK_INCHES, layout="constrained")
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png")
+        return stream.getvalue()

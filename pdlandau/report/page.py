@@ -10,8 +10,7 @@ from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import Answer
 from pdlandau.analysis.summary import exact_rows, run_rows
 from pdlandau.analysis.units import time_label
-from pdlandau.report.overview import Block
-from pdlandau.report.ranking import ranking
+from pdlandau.report.overview import Block, ranking
 
 _LONGEST_OPEN_CASE = 1500  # Characters. A longer case is folded.
 
