@@ -16,8 +16,13 @@ from pdlandau.problem.problem import Problem
 from pdlandau.simulation.console import Console, aligned, clock
 from pdlandau.simulation.driver import counted, describe_size
 from pdlandau.simulation.forecast import Forecast, forecast
-from pdlandau.simulation.layout import fit_groups
-from pdlandau.simulation.resources import bytes_per_rank, gigabytes, history_bytes, require_memory
+from pdlandau.simulation.resources import (
+    bytes_per_rank,
+    fit_groups,
+    gigabytes,
+    history_bytes,
+    require_memory,
+)
 from pdlandau.stepping.stability import EULER_INTERVAL, euler_warning
 
 _MANY_INPUTS = 3

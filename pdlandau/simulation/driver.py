@@ -25,7 +25,7 @@ from pdlandau.problem.problem import Problem
 from pdlandau.problem.stages import refuse_own_folder
 from pdlandau.simulation.choosing import Choosing
 from pdlandau.simulation.console import Silent
-from pdlandau.simulation.layout import Wishes, fit_groups
+from pdlandau.simulation.resources import Wishes, fit_groups
 from pdlandau.simulation.restart import (
     open_folder,
     open_search,
@@ -34,8 +34,7 @@ from pdlandau.simulation.restart import (
 )
 from pdlandau.simulation.simulation import Simulation
 from pdlandau.simulation.stopping import StopRequest
-from pdlandau.storage.folder import Folder
-from pdlandau.storage.sharing import lock_for_all
+from pdlandau.storage.folder import Folder, lock_for_all
 
 
 @dataclass

@@ -4,9 +4,12 @@ import contextlib
 import os
 import re
 import shutil
+import socket
 import uuid
 from collections.abc import Callable
 from pathlib import Path
+
+import numpy as np
 
 from pdlandau.errors import (
     InputError,
@@ -15,7 +18,8 @@ from pdlandau.errors import (
     switch,
     worded,
 )
-from pdlandau.storage.lock import FolderLock
+from pdlandau.parallel.ranks import Ranks
+from pdlandau.storage.lock import FolderLock, appears
 from pdlandau.storage.reader import StoredState, is_foreign
 from pdlandau.storage.writer import failure, is_full
 
@@ -24,6 +28,8 @@ REPORT_PAGE = "report.html"
 REPORT_LISTING = ".pdlandau-files"
 _SNAPSHOT = re.compile(r"snapshot_(\d{4}|[1-9]\d{4,})\.h5")
 _PARTIAL = re.compile(r"\.pdlandau-[0-9a-f]{32}\.partial")
+_NAME_BYTES = 64  # The longest name of a host.
+_MOST_NAMED = 4
 
 
 class Folder:
@@ -170,3 +176,25 @@ def _sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _hosts(is_named: bool, ranks: Ranks) -> list[str]:
+    """The names of the hosts on which a rank says so."""
+    name = socket.gethostname().encode()[:_NAME_BYTES] if is_named else b""
+    rows = ranks.from_all(np.array(list(name.ljust(_NAME_BYTES)), dtype=float))
+    names = {row.tobytes().decode(errors="replace").strip() for row in rows.astype(np.uint8)}
+    return sorted(names - {""})
+
+
+def lock_for_all(folder: Folder, ranks: Ranks) -> None:
+    """Rank 0 locks the folder, and every other rank must find that lock in it."""
+    token = ranks.on_root(folder.lock)
+    is_blind = ranks.rank != 0 and not appears(folder.path, token)
+    if ranks.add_up(np.array([float(is_blind)]))[0]:
+        hosts = _hosts(is_blind, ranks)
+        more = f" and {len(hosts) - _MOST_NAMED} more" if len(hosts) > _MOST_NAMED else ""
+        raise InputError(
+            f"{folder.path}: the ranks on {', '.join(hosts[:_MOST_NAMED])}{more} do not see the "
+            "folder that rank 0 has under this name. Choose one that all hosts share"
+            f"{worded(' with -o', '')}."
+        )

@@ -1,10 +1,17 @@
-"""What a snapshot or a checkpoint holds beside the particles, and how that is stored."""
+"""What a snapshot or a checkpoint holds beside the particles, and how that is stored.
+
+Each array has the SHA-256 digest of its bytes, in C order. HDF5's own Fletcher-32 accepts a chunk
+of zeros, which is just what a crashed file server leaves.
+"""
 
 import hashlib
 import json
+import math
 import uuid
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from pdlandau.storage.diagnostics import ParticleError
 
@@ -15,6 +22,7 @@ HDF5_VERSIONS = ("v110", "v110")  # The oldest layout with checksums on all of i
 COEFFICIENTS = "coefficients"
 NODE_VELOCITIES = "node_velocities"
 TALLIES = "ledger"
+_SLAB_BYTES = 2**25
 
 
 @dataclass
@@ -59,3 +67,24 @@ def attributes(case_text: str, progress: Progress, digests: dict[str, str]) -> d
     }
     header = {"format_version": FORMAT_VERSION, "time": progress.time}
     return header | texts | {"checksum": checksum(*texts.values())}
+
+
+def digest_of(values: Any) -> str:
+    return hashlib.sha256(np.ascontiguousarray(values).tobytes()).hexdigest()
+
+
+def digest_of_dataset(dataset: Any) -> str:
+    """In slabs of bounded size."""
+    hashed = hashlib.sha256()
+
+    def add(leading: tuple[int, ...]) -> None:
+        length, *rest = dataset.shape[len(leading) :]
+        stride = _SLAB_BYTES // max(math.prod(rest) * dataset.dtype.itemsize, 1)
+        for start in range(0, length, max(stride, 1)):
+            if stride:
+                hashed.update(dataset[*leading, start : start + stride].tobytes())
+            else:
+                add((*leading, start))
+
+    add(())
+    return hashed.hexdigest()

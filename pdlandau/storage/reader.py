@@ -13,8 +13,7 @@ from pdlandau.arrays import Floats
 from pdlandau.chaos.sparse import SparseRule
 from pdlandau.collision.clouds import Clouds
 from pdlandau.errors import InputError, PdlandauError, StorageError
-from pdlandau.storage import migration, version_1
-from pdlandau.storage.digests import digest_of, digest_of_dataset
+from pdlandau.storage import migration
 from pdlandau.storage.format import (
     COEFFICIENTS,
     FORMAT_VERSION,
@@ -22,6 +21,8 @@ from pdlandau.storage.format import (
     TALLIES,
     Progress,
     checksum,
+    digest_of,
+    digest_of_dataset,
 )
 
 _OPEN = "quadrature/open"
@@ -84,9 +85,9 @@ class StoredState:
             return
         if self.version == 1:
             if name in (COEFFICIENTS, NODE_VELOCITIES):
-                version_1.check_particles(file, self.case_text, self.progress, name)
+                migration.check_particles(file, self.case_text, self.progress, name)
             elif not self._checked:
-                version_1.check_tables(file, self.progress)
+                migration.check_tables(file, self.progress)
         else:
             found = digest_of_dataset(file[name]) if values is None else digest_of(values)
             if found != self._digests[name]:

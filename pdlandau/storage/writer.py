@@ -19,8 +19,7 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.errors import StorageError, switch
 from pdlandau.parallel.ranks import Ranks
-from pdlandau.storage.digests import digest_of, digest_of_dataset
-from pdlandau.storage.format import HDF5_VERSIONS
+from pdlandau.storage.format import HDF5_VERSIONS, digest_of, digest_of_dataset
 
 PIECE_BYTES = 2**25  # The most that rank 0 holds of other ranks' particles.
 _DOUBLE_BYTES = 8

@@ -7,8 +7,7 @@ import h5py
 import pytest
 from support import cli, execute, program
 
-from pdlandau.storage.digests import digest_of
-from pdlandau.storage.format import Progress, attributes
+from pdlandau.storage.format import Progress, attributes, digest_of
 from pdlandau.studies.paper.claims import Claim, at_least, at_most
 
 
