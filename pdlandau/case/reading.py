@@ -12,7 +12,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from pdlandau.case.schema import Case
-from pdlandau.chaos.laws.lognormal import Lognormal
+from pdlandau.chaos.laws.normal import Lognormal
 from pdlandau.errors import InputError, worded
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.table import KeyFault

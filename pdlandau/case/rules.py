@@ -9,9 +9,8 @@ from pdlandau.case.schema import Case
 from pdlandau.chaos.basis import Basis
 from pdlandau.chaos.distributions import Distribution
 from pdlandau.chaos.expansion import Expansion
-from pdlandau.chaos.leja import leja_points
 from pdlandau.chaos.selection import Selector
-from pdlandau.chaos.sparse import SparseExpansion, SparseRule
+from pdlandau.chaos.sparse import SparseExpansion, SparseRule, leja_points
 from pdlandau.chaos.tensor import TensorExpansion
 from pdlandau.errors import InputError
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.chaos.basis import Basis
-from pdlandau.chaos.decay import next_amplitude
-from pdlandau.chaos.expansion import Batch, Expansion
+from pdlandau.chaos.expansion import Batch, Expansion, next_amplitude
 
 
 def along_inputs(matrices: Sequence[Floats], values: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pdlandau.case.reading import differences, from_toml
 from pdlandau.case.schema import Case
-from pdlandau.chaos.laws.lognormal import Lognormal
+from pdlandau.chaos.laws.normal import Lognormal
 from pdlandau.errors import (
     InputError,
     StorageError,

@@ -1,15 +1,12 @@
-"""The laws of an uncertain input, one in each file."""
+"""The laws of an uncertain input, a family in each file."""
 
 from pdlandau.chaos.law import Law
-from pdlandau.chaos.laws.beta import Beta
+from pdlandau.chaos.laws.beta import Beta, Loguniform, Uniform
 from pdlandau.chaos.laws.gamma import Gamma
-from pdlandau.chaos.laws.lognormal import Lognormal
-from pdlandau.chaos.laws.loguniform import Loguniform
-from pdlandau.chaos.laws.normal import Normal
+from pdlandau.chaos.laws.normal import Lognormal, Normal
 from pdlandau.chaos.laws.samples import Samples
 from pdlandau.chaos.laws.triangular import Triangular
 from pdlandau.chaos.laws.truncated_normal import TruncatedNormal
-from pdlandau.chaos.laws.uniform import Uniform
 
 LAWS: dict[str, type[Law]] = {
     "uniform": Uniform,

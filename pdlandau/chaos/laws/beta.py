@@ -1,5 +1,7 @@
-"""The beta law, p ∝ (z − lower)^(alpha − 1) (upper − z)^(beta − 1): Jacobi polynomials."""
+"""The laws of Jacobi and Legendre polynomials."""
 
+import dataclasses
+import math
 from functools import partial
 from typing import Self
 
@@ -13,6 +15,8 @@ from pdlandau.keys.values import Bound, Positive
 
 
 class Beta(Law):
+    """p ∝ (z − lower)^(alpha − 1) (upper − z)^(beta − 1)."""
+
     alpha: Positive
     beta: Positive
     lower: Bound = 0.0
@@ -24,10 +28,10 @@ class Beta(Law):
         return self
 
     def make_distribution(self) -> Distribution:
-        return beta_distribution(self.alpha, self.beta, self.lower, self.upper)
+        return _beta_distribution(self.alpha, self.beta, self.lower, self.upper)
 
 
-def beta_distribution(alpha: float, beta: float, lower: float, upper: float) -> Distribution:
+def _beta_distribution(alpha: float, beta: float, lower: float, upper: float) -> Distribution:
     return Distribution(
         shift=lower,
         scale=upper - lower,
@@ -52,3 +56,32 @@ def _jacobi(alpha: float, beta: float, count: int) -> Recurrence:
     a = odd_zeta + np.append(0.0, even_zeta[:-1])
     b = np.sqrt(odd_zeta * even_zeta)
     return a, b
+
+
+class Uniform(Law):
+    lower: Bound
+    upper: Bound
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        require_interval(self.lower, self.upper)
+        return self
+
+    def make_distribution(self) -> Distribution:
+        return _beta_distribution(1.0, 1.0, self.lower, self.upper)
+
+
+class Loguniform(Uniform):
+    """Its logarithm is uniform, and its polynomials are those of log z."""
+
+    lower: Positive
+    upper: Positive
+
+    def make_distribution(self) -> Distribution:
+        of_logarithm = _beta_distribution(1.0, 1.0, math.log(self.lower), math.log(self.upper))
+        return dataclasses.replace(
+            of_logarithm,
+            lower=self.lower,
+            upper=self.upper,
+            mean_if_logarithmic=(self.upper - self.lower) / of_logarithm.scale,
+        )
