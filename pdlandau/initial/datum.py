@@ -4,6 +4,8 @@ from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple, Protocol
 
+import numpy as np
+
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.initial.placement.lattice import LatticeStyle
@@ -18,6 +20,7 @@ DEFAULT_COUNT = 2000  # Of each cloud. It gives the temperatures of most plasmas
 _LEAST_ENERGY = 1e-11  # As eV it is 100 nK, and as joules 60 MeV.
 MEANS = -1
 """The last site is the inputs' means. Particles are placed there, whatever the rule."""
+_VALUES_AT_ONCE = 2**16
 
 
 class ParticleKeys(Table):
@@ -152,3 +155,19 @@ class Datum(Table):
     @abstractmethod
     def populate(self, request: Request) -> Population:
         """The particles of one species."""
+
+
+def group_moments(group: Group) -> tuple[Floats, Floats]:
+    """The (sites, d) flows and (sites, d, d) covariances of a group."""
+    weights = group.weights
+    stride = max(_VALUES_AT_ONCE // len(weights), 1)
+    flows = []
+    covariances = []
+    for first in range(0, len(group.fractions), stride):
+        points = group.velocities(slice(first, first + stride), slice(None))
+        # From one of the particles, so that a flat direction has exactly no variance.
+        offsets = points - points[..., [weights.argmax()]]
+        centred = offsets - (offsets @ weights)[..., None]
+        flows.append(points @ weights)
+        covariances.append((centred * weights) @ centred.swapaxes(1, 2))
+    return np.concatenate(flows), np.concatenate(covariances)

@@ -8,8 +8,7 @@ from scipy import special
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.score.whitening import whiten
-from pdlandau.initial.datum import MEANS, Group, Velocities
-from pdlandau.initial.moments import group_moments
+from pdlandau.initial.datum import MEANS, Group, Velocities, group_moments
 from pdlandau.initial.placement.shapes import ball_volume
 
 FEWEST_PARTICLES = 12

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdlandau.collision.scheme import FIXED
 from pdlandau.errors import InputError
-from pdlandau.initial.moments import group_moments
+from pdlandau.initial.datum import group_moments
 from pdlandau.plasma.constants import LIGHT_SPEED
 from pdlandau.plasma.coulomb_log import KEY
 from pdlandau.plasma.thermals import Thermals, exchange_rates, friction_rates

@@ -22,7 +22,7 @@ from pdlandau.chaos.expansion import Expansion
 from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import HIGHEST_SCORE_DEGREE
 from pdlandau.errors import InputError
-from pdlandau.initial.datum import DEFAULT_COUNT, MEANS, Group, Population, Request
+from pdlandau.initial.datum import DEFAULT_COUNT, MEANS, Group, Population, Request, group_moments
 from pdlandau.initial.epsilon import Sharer, default_epsilons, measured_size
 from pdlandau.initial.following import (
     FEWEST_PARTICLES,
@@ -31,7 +31,6 @@ from pdlandau.initial.following import (
     score_degree,
 )
 from pdlandau.initial.maxwellian import populate_maxwellian
-from pdlandau.initial.moments import group_moments
 from pdlandau.initial.placement.lattice import LatticeStyle
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites

@@ -18,8 +18,7 @@ from pdlandau.errors import (
     another_folder,
 )
 from pdlandau.initial.data.run import Run
-from pdlandau.initial.datum import Group, Size, Tabulated
-from pdlandau.initial.moments import group_moments
+from pdlandau.initial.datum import Group, Size, Tabulated, group_moments
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.keys.values import shown

@@ -1,8 +1,7 @@
-"""The kinds of initial datum, one in each file."""
+"""The kinds of initial datum."""
 
-from pdlandau.initial.data.arrays import Arrays
 from pdlandau.initial.data.bkw import Bkw
-from pdlandau.initial.data.file import File
+from pdlandau.initial.data.file import Arrays, File
 from pdlandau.initial.data.formula import Formula
 from pdlandau.initial.data.gaussian import Gaussian
 from pdlandau.initial.data.mixture import Mixture

@@ -1,12 +1,14 @@
-"""Particles from a file, in its order: v = scale · v_file + shift."""
+"""The user's own particles, in their order: from a file, or from a Python program's arrays."""
 
 import hashlib
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field, PlainValidator
 
+from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.initial.components import AT_REST
 from pdlandau.initial.datum import Affine, Datum, Group, Population, Request, Size
@@ -14,7 +16,7 @@ from pdlandau.initial.epsilon import measured_size
 from pdlandau.initial.files.content import ParticleFile
 from pdlandau.initial.files.conversion import density_of, from_momenta, in_case_units
 from pdlandau.initial.files.openpmd import Selection
-from pdlandau.initial.files.reading import read_particles
+from pdlandau.initial.files.reading import checked_particles, read_particles
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.values import FilePath, PerAxis, whole
 
@@ -51,6 +53,8 @@ def population_of(
 
 
 class File(Datum):
+    """v = scale · v_file + shift."""
+
     path: FilePath
     species: str | None = None
     iteration: Annotated[int, whole(0, 2**63 - 1)] | None = None
@@ -84,3 +88,41 @@ class File(Datum):
         if self.density is None:
             population.density = density_of(self.path, content, request, population.density)
         return population
+
+
+def _real_array(given: Any) -> Floats:
+    if hasattr(given, "unit") or hasattr(given, "magnitude"):
+        raise ValueError("it carries a unit. Give plain numbers in the case's units.")
+    if np.ma.is_masked(given):
+        raise ValueError("some of its values are masked. Remove those particles.")
+    array = np.asarray(given)
+    if array.dtype.kind not in "fiu":
+        raise ValueError("it is not an array of real numbers. Give one of floats.")
+    return array.astype(float)
+
+
+_Array = Annotated[Any, PlainValidator(_real_array), Field(exclude=True)]
+
+
+class Arrays(Datum):
+    """The case does not store them: the first snapshot does."""
+
+    velocities: _Array = None
+    weights: _Array = None
+    _content: ParticleFile | None = None
+
+    @property
+    def can_be_placed_again(self) -> bool:
+        return False
+
+    def given_size(self, key: str, dimension: int | None) -> Size:
+        if self.velocities is None:
+            raise InputError(
+                f"{key}.velocities: this key is missing. Give an (N, d) array, in pdlandau.run."
+            )
+        self._content = checked_particles(key, self.velocities, self.weights, dimension)
+        return Size(*self._content.velocities.shape)
+
+    def populate(self, request: Request) -> Population:
+        assert self._content
+        return population_of(self._content, request)

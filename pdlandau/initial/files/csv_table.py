@@ -8,8 +8,7 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.initial.files.content import AXES, WEIGHT, Found, unused_notes
-from pdlandau.initial.files.csv_header import KNOWN, check_names
-from pdlandau.initial.files.csv_layout import Layout, layout_of
+from pdlandau.initial.files.csv_layout import KNOWN, Layout, check_names, layout_of
 from pdlandau.initial.files.units import density_unit, speed_unit
 from pdlandau.keys.text import read_text
 from pdlandau.keys.values import shown

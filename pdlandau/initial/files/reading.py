@@ -1,24 +1,112 @@
-"""Particles from a user's file: tell its format, and check what it holds."""
+"""Particles from a user's file: tell its format, and check what it holds.
 
+Files of named arrays are read here: .npz, plain HDF5 and netCDF.
+"""
+
+import zipfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
-from pdlandau.initial.files import named_arrays
-from pdlandau.initial.files.content import Found
+from pdlandau.initial.files.content import AXES, Found, listed, unused_notes
 from pdlandau.initial.files.content import ParticleFile as ParticleFile
 from pdlandau.initial.files.csv_table import read_csv
-from pdlandau.initial.files.hdf5 import open_hdf5
+from pdlandau.initial.files.hdf5 import member, open_hdf5, stored_array
 from pdlandau.initial.files.openpmd import Selection, is_openpmd, read_openpmd
-from pdlandau.keys.text import require_file
+from pdlandau.initial.files.stored_array import StoredArray, require_numbers, unit_of, unpacked
+from pdlandau.initial.files.units import density_unit, speed_unit
+from pdlandau.keys.text import match_name, require_file
 
+MOST_FILE_BYTES = 2**32
+NETCDF_MARKS = (b"CDF\x01", b"CDF\x02")  # Of the classic formats. netCDF-4 is HDF5.
 _DIMENSIONS = (2, 3)
 _FASTEST = 1e60
 _FEWEST_BLANK = 2  # One last particle may well be at rest.
 _NO_CHOICE = Selection()
+
+
+def _velocity_names(path: Path, names: list[str]) -> list[str]:
+    if whole := match_name("velocities", names):
+        return [whole]
+    x, y, z = (match_name(axis, names) for axis in AXES)
+    if not (x and y):
+        raise InputError(
+            f"{path}: it holds {listed(names)}, but no 'velocities'. Store an (N, d) array under "
+            "that name, or the arrays vx, vy and optionally vz."
+        )
+    return [x, y, z] if z else [x, y]
+
+
+def _side_by_side(path: Path, columns: list[Floats]) -> Floats:
+    shapes = [column.shape for column in columns]
+    if len(set(shapes)) > 1 or columns[0].squeeze().ndim > 1:
+        raise InputError(
+            f"{path}: its velocity components have the shapes {shapes}. Give N values of each."
+        )
+    return np.column_stack([column.ravel() for column in columns])
+
+
+def _from_arrays(path: Path, names: list[str], load: Callable[[str], StoredArray]) -> Found:
+    velocity_names = _velocity_names(path, names)
+    weight_name = match_name("weights", names) or match_name("weight", names)
+    parts = [load(name) for name in velocity_names]
+    values = [unpacked(part) for part in parts]
+    weights = load(weight_name) if weight_name else None
+    unused = [name for name in names if name not in (*velocity_names, weight_name)]
+    return Found(
+        velocities=values[0] if len(values) == 1 else _side_by_side(path, values),
+        weights=unpacked(weights) if weights else None,
+        notes=unused_notes(path, unused),
+        units=[unit_of(part, speed_unit) for part in parts],
+        weight_unit=unit_of(weights, density_unit) if weights else None,
+    )
+
+
+def _in_memory(path: Path, name: str, values: Any, attributes: dict[str, Any]) -> StoredArray:
+    label = f"{path}: '{name}'"
+    require_numbers(label, values)
+    return StoredArray(label, values, attributes)
+
+
+def read_npz(path: Path) -> Found:
+    with zipfile.ZipFile(path) as archive:
+        if sum(each.file_size for each in archive.infolist()) > MOST_FILE_BYTES:
+            raise InputError(
+                f"{path}: it unpacks to over {MOST_FILE_BYTES:,} bytes. Use fewer particles."
+            )
+    with np.load(path, allow_pickle=False) as arrays:
+        return _from_arrays(
+            path, list(arrays), lambda name: _in_memory(path, name, arrays[name], {})
+        )
+
+
+def read_plain_hdf5(path: Path, file: Any) -> Found:
+    def load(name: str) -> StoredArray:
+        return stored_array(member(file, name))
+
+    found = _from_arrays(path, list(file), load)
+    if any(found.units):
+        return found
+    # The file as a whole may state the velocities' unit.
+    unit = unit_of(StoredArray(str(path), np.empty(0), file.attrs), speed_unit)
+    return found._replace(units=[unit]) if unit and unit.in_si else found
+
+
+def read_classic_netcdf(path: Path) -> Found:
+    from scipy.io import netcdf_file  # Slow to import, and few files need it.
+
+    with netcdf_file(path, mmap=False) as file:
+
+        def load(name: str) -> StoredArray:
+            variable = file.variables[name]
+            return _in_memory(path, name, variable.data, variable._attributes)
+
+        return _from_arrays(path, list(file.variables), load)
 
 
 def _upright(
@@ -94,20 +182,20 @@ def _blank_tail_notes(path: Path, velocities: Floats) -> list[str]:
 
 def _is_classic_netcdf(path: Path) -> bool:
     with path.open("rb") as stream:
-        return stream.read(4) in named_arrays.NETCDF_MARKS
+        return stream.read(4) in NETCDF_MARKS
 
 
 def _read(path: Path, dimension: int | None, choice: Selection) -> Found:
     suffix = path.suffix.lower()
     if suffix == ".npz":
-        return named_arrays.read_npz(path)
+        return read_npz(path)
     if suffix in (".h5", ".hdf5", ".hdf") or h5py.is_hdf5(path):
         with open_hdf5(path) as file:
             if is_openpmd(file):
                 return read_openpmd(path, file, choice)
-            return named_arrays.read_plain_hdf5(path, file)
+            return read_plain_hdf5(path, file)
     if _is_classic_netcdf(path):
-        return named_arrays.read_classic_netcdf(path)
+        return read_classic_netcdf(path)
     return read_csv(path, dimension)
 
 
@@ -117,7 +205,7 @@ def read_particles(
     """Read and check a file. ``dimension`` only settles what the file leaves open."""
     if path.suffix.lower() in (".bp", ".bp4", ".bp5"):
         raise InputError(f"{path}: ADIOS files are not read. Convert it to .h5 with openpmd-pipe.")
-    require_file(path, named_arrays.MOST_FILE_BYTES)
+    require_file(path, MOST_FILE_BYTES)
     try:
         found = _read(path, dimension, choice)
     except InputError:
