@@ -10,7 +10,7 @@ from pdlandau.compiled.simd import register_bits
 from pdlandau.errors import InputError
 from pdlandau.keys.text import suggest
 from pdlandau.simulation.console import Console, aligned
-from pdlandau.studies.benchmark import answers, memory, profile, speed
+from pdlandau.studies.benchmark import answers, profile, speed
 from pdlandau.studies.benchmark.workload import Workload
 
 _PARTS = {
@@ -20,7 +20,7 @@ _PARTS = {
     "following": speed.following,
     "growth": speed.growth,
     "3v": speed.three_v,
-    "memory": memory.memory,
+    "memory": profile.memory,
     "profile": profile.profile,
     "curve": speed.curve,
 }

@@ -10,8 +10,7 @@ from pdlandau.parallel.launch import start_ranks
 from pdlandau.report.tables import write_csv
 from pdlandau.simulation.console import Console, Silent, aligned, clock
 from pdlandau.studies.paper import anisotropy, bkw, spectral, triangle
-from pdlandau.studies.paper.claims import Claim
-from pdlandau.studies.paper.common import BETA_SHAPES, PaperSize, PaperTest
+from pdlandau.studies.paper.common import BETA_SHAPES, Claim, PaperSize, PaperTest
 from pdlandau.studies.series import run_series
 
 _TESTS: dict[str, Callable[[PaperSize], PaperTest]] = {

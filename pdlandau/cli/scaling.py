@@ -13,8 +13,8 @@ from pdlandau.simulation.console import Console, aligned
 from pdlandau.simulation.driver import computing
 from pdlandau.simulation.resources import require_memory
 from pdlandau.studies import scaling
-from pdlandau.studies.launcher import launch_run
 from pdlandau.studies.projection import Network, Projection
+from pdlandau.studies.scaling import launch_run
 
 _MOST_PROJECTED_RANKS = 1024
 

@@ -1,6 +1,11 @@
 """Speed-up and efficiency, from runs on different numbers of cores."""
 
 import math
+import os
+import shlex
+import shutil
+import subprocess
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,13 +15,50 @@ import numpy as np
 from pdlandau.api import Result
 from pdlandau.case.reading import differences
 from pdlandau.case.schema import Case
-from pdlandau.errors import InputError
+from pdlandau.errors import InputError, PdlandauError
+from pdlandau.parallel.launch import bundled_mpirun
 from pdlandau.report.drawing import finish, panels, save
 from pdlandau.report.tables import write_csv
 from pdlandau.storage.folder import Folder
 
 _ONE_OFF_PHASES = ("compile", "set-up", "choosing modes", "output", "error estimate")
 _MOST_TICKS = 6
+
+
+def launch_run(
+    case: Path, folder: Path, ranks: int, options: Sequence[str], launcher: str | None = None
+) -> Result:
+    """Run a case afresh, as a separate job under an MPI launcher, with one thread a rank."""
+    command = shlex.split(launcher) if launcher else [bundled_mpirun() or "mpirun", "-n"]
+    if not shutil.which(command[0]):
+        raise InputError(
+            f"launcher: {command[0]} was not found. Load an MPI module, or give --launcher."
+        )
+    command += [
+        str(ranks),
+        sys.executable,
+        "-m",
+        "pdlandau",
+        "run",
+        str(case.absolute()),
+        f"--output={folder}",
+        "--overwrite",
+        "--threads=1",
+    ]
+    job = subprocess.run(
+        [*command, *options],
+        capture_output=True,
+        text=True,
+        stdin=subprocess.DEVNULL,
+        env=os.environ,
+    )
+    if job.returncode:
+        kind = InputError if job.returncode == InputError.exit_code else PdlandauError
+        raise kind(
+            f"the run on {ranks} ranks ended with {job.returncode}: "
+            f"{job.stderr.strip().removeprefix('error: ')}"
+        )
+    return Result(folder)
 
 
 class Timing(NamedTuple):

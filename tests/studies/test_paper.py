@@ -8,7 +8,7 @@ import pytest
 from support import cli, execute, program
 
 from pdlandau.storage.format import Progress, attributes, digest_of
-from pdlandau.studies.paper.claims import Claim, at_least, at_most
+from pdlandau.studies.paper.common import Claim, at_least, at_most
 
 
 def claims_in(folder):

@@ -1,15 +1,26 @@
-"""Where the field's time goes, and how near the direct kernel is to the core's peak."""
+"""Where the field's time goes, how near the direct kernel is to the core's peak, and memory."""
 
 import cProfile
+import tempfile
 from collections import defaultdict
+from pathlib import Path
 
 import numba
 
+from pdlandau.case.reading import read_case, to_toml
 from pdlandau.collision.pairs.direct import direct_sum
 from pdlandau.compiled import simd
 from pdlandau.parallel.team import Team
 from pdlandau.studies.benchmark.timing import fastest
-from pdlandau.studies.benchmark.workload import COULOMB, TOLERANCE, Sample, Table, Workload
+from pdlandau.studies.benchmark.workload import (
+    COULOMB,
+    TOLERANCE,
+    Sample,
+    Table,
+    Workload,
+    random_case,
+)
+from pdlandau.studies.scaling import launch_run
 
 _PROFILED_CALLS = 100
 _SHOWN_FUNCTIONS = 12
@@ -66,3 +77,20 @@ def profile(workload: Workload) -> Table:
         *_shares(workload.sample),
         ["direct kernel", _direct_kernel(workload.sample)],
     ]
+
+
+def memory(workload: Workload) -> Table:
+    """The peak memory of a large run."""
+    count = workload.scaled(10**6)
+    table = random_case(count)
+    table["uncertain"] = {"z": {"distribution": "uniform", "lower": 0, "upper": 1}}
+    # One short step reaches the peak.
+    case = read_case(table, ["initial.temperature=1 + z/5", "time.end=1e-7"])
+    rows = [[f"2V, N = {count:,}, order 3, adaptive, 2 ranks", "peak GB in all"]]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "case.toml"
+        path.write_text(to_toml(case), "utf-8")
+        for groups in ("auto", "1"):
+            result = launch_run(path, Path(folder) / groups, 2, [f"--node-groups={groups}"])
+            rows.append([f"node groups: {groups}", f"{result.progress.peak_bytes / 1e9:.2f}"])
+    return rows

@@ -9,8 +9,7 @@ import numpy as np
 from pdlandau.api import Result
 from pdlandau.arrays import Floats
 from pdlandau.report.drawing import finish, log_plot, panels, save
-from pdlandau.studies.paper.claims import Claim, at_most
-from pdlandau.studies.paper.common import PaperSize, Results, Settings, variant
+from pdlandau.studies.paper.common import Claim, PaperSize, Results, Settings, at_most, variant
 from pdlandau.studies.series import Variant
 
 _DEFAULTS: Settings = {

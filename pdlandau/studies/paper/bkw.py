@@ -18,8 +18,7 @@ from pdlandau.report.drawing import (
     panels,
     save,
 )
-from pdlandau.studies.paper.claims import Claim, at_most
-from pdlandau.studies.paper.common import PaperSize, Results, Settings, variant
+from pdlandau.studies.paper.common import Claim, PaperSize, Results, Settings, at_most, variant
 from pdlandau.studies.series import Variant
 
 _TIMES = (np.arange(11) / 2).tolist()

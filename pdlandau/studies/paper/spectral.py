@@ -10,11 +10,13 @@ from pdlandau.api import Result
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.report.drawing import finish, log_plot, panels, save
-from pdlandau.studies.paper.claims import Claim, at_least, at_most
 from pdlandau.studies.paper.common import (
+    Claim,
     PaperSize,
     Results,
     Settings,
+    at_least,
+    at_most,
     beta_settings,
     distribution_label,
     variant,

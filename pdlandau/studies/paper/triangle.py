@@ -9,8 +9,7 @@ from pdlandau.api import Result
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.report import figures
 from pdlandau.report.drawing import save
-from pdlandau.studies.paper.claims import Claim, at_most
-from pdlandau.studies.paper.common import PaperSize, Results, Settings, variant
+from pdlandau.studies.paper.common import Claim, PaperSize, Results, Settings, at_most, variant
 from pdlandau.studies.series import FineRule, Variant
 
 _LINE = np.linspace(-6, 6, 161)
