@@ -6,14 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdlandau.analysis import density
-from pdlandau.analysis.density import GridDensity
+from pdlandau.analysis.density import GridDensity, bulk, rebuilt
 from pdlandau.analysis.quantities import QUANTITIES
 from pdlandau.analysis.quantity import FromHistory, FromParticles, Quantity, Records
 from pdlandau.analysis.reactivity import reactivity
 from pdlandau.analysis.spectrum import Spectrum, share_above, spectrum
 from pdlandau.analysis.stored_run import Inputs, StoredRun, find_time, is_among
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, grid_points
 from pdlandau.case.parameters import mass_unit
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.errors import InputError
@@ -23,6 +22,9 @@ from pdlandau.storage import diagnostics
 _GRID_SIDES = {1: 241, 2: 121, 3: 41}  # Of a default grid, by its number of axes.
 
 
+# Of the peak of f.
+_GRID_ERROR = 1e-6
+_POINT_ERROR = 1e-13
 Function = Callable[..., ArrayLike]
 _NEIGHBOURS = 3  # Records on each side, from which a time between them is interpolated.
 
@@ -37,11 +39,8 @@ def _with_weights(function: Function) -> Callable[[Floats, Floats], ArrayLike]:
         others = []
     if any(each.name == "weights" and each.kind != each.POSITIONAL_ONLY for each in others):
         return lambda velocities, weights: function(velocities, weights=weights)
-    if (
-        others
-        and others[0].default is others[0].empty
-        and others[0].kind < others[0].VAR_POSITIONAL
-    ):
+    second = others[0] if others else None
+    if second and second.default is second.empty and second.kind < second.VAR_POSITIONAL:
         return function
     return lambda velocities, _: function(velocities)
 
@@ -146,11 +145,19 @@ class AnalysedRun(StoredRun):
 
         ``points`` are (K, d) velocities. With ``debias=False`` it is the plain sum of the blobs.
         """
-        return density.at_points(self, self.sample(t, inputs), points, species, debias)
+        sample = self.sample(t, inputs)
+        targets = np.atleast_2d(np.asarray(points, dtype=float))
+        if targets.shape[1:] != (self.dimension,) or not np.isfinite(targets).all():
+            raise InputError(
+                f"points: the shape is {targets.shape}. Give finite points, as "
+                f"(K, {self.dimension})."
+            )
+        every_axis = list(range(self.dimension))
+        return rebuilt(self, sample, species, every_axis, targets.T, debias, _POINT_ERROR)
 
     def default_axes(self, species: str | None = None, side: int = 121) -> list[Floats]:
         """For each axis, ``side`` velocities that span the bulk of ``species`` at all times."""
-        centre, half_width = density.bulk(self._records(species), self.expansion.norm_weights)
+        centre, half_width = bulk(self._records(species), self.expansion.norm_weights)
         return [np.linspace(middle - half_width, middle + half_width, side) for middle in centre]
 
     def marginal(
@@ -179,7 +186,20 @@ class AnalysedRun(StoredRun):
         if axes is None:
             whole = self.default_axes(species, _GRID_SIDES[len(kept)])
             axes = [whole[component] for component in kept]
-        return density.on_grid(self, t, kept, axes, species, debias)
+        lines = [np.asarray(axis, dtype=float) for axis in axes]
+        are_lines = all(line.ndim == 1 and np.isfinite(line).all() for line in lines)
+        if len(lines) != len(kept) or not are_lines:
+            raise InputError(
+                f"axes: they do not form a grid. Give a list of {len(kept)} arrays of finite "
+                "velocities."
+            )
+        targets = grid_points(lines)
+        by_node = [
+            rebuilt(self, sample, species, kept, targets, debias, _GRID_ERROR)
+            for sample in self.node_samples(t)
+        ]
+        values = np.reshape(by_node, (-1, *map(len, lines)))
+        return GridDensity(lines, Statistic(self.expansion, values))
 
     def density_on_grid(
         self,

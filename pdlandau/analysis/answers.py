@@ -1,6 +1,6 @@
 """The quantities that a run is about: as curves over time, and at the end with their errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +29,8 @@ class Answer(NamedTuple):
     curves: list[Curve]
 
 
-def _by_axis(
-    result: AnalysedRun, prefix: str, history: Statistic, axes: list[int]
-) -> Iterator[Curve]:
-    for axis in axes:
-        yield Curve(f"{prefix}along {AXES[axis]}", result.history_times, history[:, axis])
+def _by_axis(prefix: str, times: Floats, history: Statistic, axes: Iterable[int]) -> list[Curve]:
+    return [Curve(f"{prefix}along {AXES[axis]}", times, history[:, axis]) for axis in axes]
 
 
 def _temperatures(result: AnalysedRun, species: str | None) -> Iterator[Curve]:
@@ -53,17 +50,9 @@ def _temperatures(result: AnalysedRun, species: str | None) -> Iterator[Curve]:
         yield mean_of(species or "", slice(None))
     elif result.dimension == 3 and are_alike(slice(2)):
         yield mean_of(f"{prefix}across z", slice(2))
-        yield from _by_axis(result, prefix, history, [2])
+        yield from _by_axis(prefix, result.history_times, history, [2])
     else:
-        yield from _by_axis(result, prefix, history, list(range(result.dimension)))
-
-
-def _currents(result: AnalysedRun) -> Iterator[Curve]:
-    history = result.history("current")
-    sizes = np.abs(history.values).max(axis=(0, 1))
-    return _by_axis(
-        result, "", history, np.flatnonzero(sizes >= _LEAST_CURRENT * sizes.max()).tolist()
-    )
+        yield from _by_axis(prefix, result.history_times, history, range(result.dimension))
 
 
 def _reactivities(result: AnalysedRun) -> Iterator[Curve]:
@@ -81,7 +70,10 @@ def curves_of(result: AnalysedRun, quantity: str, species: str | None = None) ->
     if quantity == "reactivity":
         return list(_reactivities(result))
     if quantity == "current" and species is None:
-        return list(_currents(result))
+        history = result.history("current")
+        sizes = np.abs(history.values).max(axis=(0, 1))
+        axes = np.flatnonzero(sizes >= _LEAST_CURRENT * sizes.max())
+        return _by_axis("", result.history_times, history, axes)
     curves: list[Curve] = []
     for each in [species] if species else result.each_species:
         if quantity == "temperature":
@@ -93,8 +85,7 @@ def curves_of(result: AnalysedRun, quantity: str, species: str | None = None) ->
             curves.append(Curve(each or "", times, history))
         else:
             prefix = f"{each}, " if each else ""
-            for axis in range(history.values.shape[2]):
-                curves.append(Curve(f"{prefix}along {AXES[axis]}", times, history[:, axis]))
+            curves += _by_axis(prefix, times, history, range(history.values.shape[2]))
     return curves
 
 
@@ -127,10 +118,6 @@ class Estimate(NamedTuple):
     total_sobol: dict[str, float]
 
 
-def _at_snapshots(result: AnalysedRun, curve: Curve) -> Floats:
-    return np.asarray(curve.statistic.mean[np.searchsorted(curve.times, result.times)])
-
-
 def _particle_errors(result: AnalysedRun, answer: Answer) -> list[float | None]:
     """By curve. The run's miss is a share of the largest change, which gives it a unit."""
     miss = result.particle_error
@@ -138,7 +125,9 @@ def _particle_errors(result: AnalysedRun, answer: Answer) -> list[float | None]:
     is_undriven = answer.quantity == "current" and not result.case.has_field
     if miss is None or answer.quantity == "reactivity" or is_undriven:
         return [None] * len(answer.curves)
-    histories = [_at_snapshots(result, curve) for curve in answer.curves]
+    histories = [
+        curve.statistic.mean[np.searchsorted(curve.times, result.times)] for curve in answer.curves
+    ]
     changes = [float(np.abs(history - history[0]).max()) for history in histories]
     # A Maxwellian errs only by the heat that it exchanges, however far a hot species has cooled.
     maxwellians = {
@@ -159,8 +148,7 @@ def estimates(result: AnalysedRun, answer: Answer) -> list[Estimate]:
     for curve, particle_error in zip(answer.curves, _particle_errors(result, answer), strict=True):
         last = curve.statistic[int(np.searchsorted(curve.times, result.times[-1]))]
         low, high = last.rough_quantile(BAND_LEVELS, _BAND_SAMPLES)
-        numbers = map(float, (last.mean, last.std, low, high, last.error))
-        mean, std, low, high, error = numbers
+        mean, std, low, high, error = map(float, (last.mean, last.std, low, high, last.error))
         shares = {name: float(share) for name, share in last.total_sobol.items()}
         found.append(Estimate(curve.name, mean, std, low, high, error, particle_error, shares))
     return found

@@ -1,23 +1,17 @@
 """f of a stored run, at points and on grids."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pdlandau.analysis.blend import blended, from_fixed_blobs, from_following_blobs
 from pdlandau.analysis.quantity import Records
 from pdlandau.analysis.stored_run import PlasmaState, StoredRun
 from pdlandau.analysis.thermal_peak import with_thermal_peaks
-from pdlandau.arrays import Floats, grid_points
+from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.collision.scheme import PARTICLES
-from pdlandau.errors import InputError
 
-# Of the peak of f.
-_GRID_ERROR = 1e-6
-_POINT_ERROR = 1e-13
 _BULK_REACH = 4.5  # In thermal speeds.
 
 
@@ -44,7 +38,7 @@ def _gaussian(flow: Floats, variance: float, targets: Floats) -> Floats:
     return np.exp(-squares / (2 * variance)) / (2 * np.pi * variance) ** (len(flow) / 2)
 
 
-def _rebuilt(
+def rebuilt(
     run: StoredRun,
     sample: PlasmaState,
     species: str | None,
@@ -68,41 +62,6 @@ def _rebuilt(
             shape = from_blobs(points, cloud.weights, targets, cloud.blob_variance, debias, error)
         total += cloud.density * shape
     return total
-
-
-def at_points(
-    run: StoredRun, sample: PlasmaState, points: ArrayLike, species: str | None, debias: bool
-) -> Floats:
-    targets = np.atleast_2d(np.asarray(points, dtype=float))
-    if targets.shape[1:] != (run.dimension,) or not np.isfinite(targets).all():
-        raise InputError(
-            f"points: the shape is {targets.shape}. Give finite points, as (K, {run.dimension})."
-        )
-    every_axis = list(range(run.dimension))
-    return _rebuilt(run, sample, species, every_axis, targets.T, debias, _POINT_ERROR)
-
-
-def on_grid(
-    run: StoredRun,
-    t: float,
-    kept: list[int],
-    axes: Sequence[ArrayLike],
-    species: str | None,
-    debias: bool,
-) -> GridDensity:
-    lines = [np.asarray(axis, dtype=float) for axis in axes]
-    are_lines = all(line.ndim == 1 and np.isfinite(line).all() for line in lines)
-    if len(lines) != len(kept) or not are_lines:
-        raise InputError(
-            f"axes: they do not form a grid. Give a list of {len(kept)} arrays of finite "
-            "velocities."
-        )
-    targets = grid_points(lines)
-    values = [
-        _rebuilt(run, sample, species, kept, targets, debias, _GRID_ERROR)
-        for sample in run.node_samples(t)
-    ]
-    return GridDensity(lines, Statistic(run.expansion, np.reshape(values, (-1, *map(len, lines)))))
 
 
 def bulk(records: Records, node_weights: Floats) -> tuple[Floats, float]:

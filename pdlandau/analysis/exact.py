@@ -70,14 +70,10 @@ class BkwSolution:
         return relative_l2(found, self.density(t, axes, species), result.expansion.norm_weights)
 
 
-def _norms_by_node(values: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(values.reshape(len(values), -1), axis=1))
-
-
 def relative_l2(found: Floats, exact: Floats, node_weights: Floats) -> float:
     """E[‖found − exact‖/‖exact‖] of arrays whose first axis is the nodes."""
-    errors = _norms_by_node(found - exact) / _norms_by_node(exact)
-    return float(node_weights @ errors)
+    errors, sizes = np.linalg.norm(np.reshape([found - exact, exact], (2, len(exact), -1)), axis=2)
+    return float(node_weights @ (errors / sizes))
 
 
 def _same_for_all_species(values: Floats) -> bool:

@@ -33,16 +33,6 @@ _DIMENSIONS = {
 }
 
 
-class _WrittenSpecies(NamedTuple):
-    """In SI units, if the run has any."""
-
-    momenta: Floats  # (N, d)
-    weights: Floats  # They sum to 1.
-    density: float
-    mass: float
-    charge: float | None
-
-
 class Exported(NamedTuple):
     time: float
     inputs: dict[str, float]
@@ -60,24 +50,6 @@ def _lorentz_factors(velocities: Floats) -> Floats:
     return 1 / np.sqrt(1 - squares)
 
 
-def _species(
-    run: StoredRun, sample: PlasmaState, number: int, inputs: dict[str, float]
-) -> _WrittenSpecies:
-    velocities, weights = sample.particles(number)
-    clouds = sample.of_species(number)
-    density = float(sum(cloud.density for cloud in clouds))
-    mass = float(clouds[0].mass)
-    if not run.case.plasma:
-        return _WrittenSpecies(mass * velocities, weights, density, mass, None)
-    member = run.case.members[number]
-    assert member.charge
-    site = Sites(list(inputs), np.array([list(inputs.values())]), lambda _: str(inputs))
-    charge = site.finite(f"{member.prefix}charge", member.charge)[0] * CHARGE
-    kilograms = mass * CHARGE  # A plasma is solved with masses in eV/(m/s)².
-    momenta = _lorentz_factors(velocities) * kilograms * velocities
-    return _WrittenSpecies(momenta, weights, density, kilograms, charge)
-
-
 def _write_component(parent: Any, name: str, values: Floats | float, count: int) -> None:
     if np.ndim(values):
         component = parent.create_dataset(name, data=values)
@@ -88,21 +60,34 @@ def _write_component(parent: Any, name: str, values: Floats | float, count: int)
     component.attrs["unitSI"] = 1.0
 
 
-def _write_species(group: Any, species: _WrittenSpecies, has_units: bool) -> None:
-    count = len(species.weights)
-    group.attrs[DENSITY_ATTRIBUTE] = species.density
-    for axis, momenta in zip("xyz", species.momenta.T, strict=False):
+def _write_species(
+    group: Any, run: StoredRun, sample: PlasmaState, number: int, inputs: dict[str, float]
+) -> None:
+    """In SI units, if the run has any."""
+    velocities, weights = sample.particles(number)
+    count = len(weights)
+    clouds = sample.of_species(number)
+    density = float(sum(cloud.density for cloud in clouds))
+    mass = float(clouds[0].mass)
+    lorentz_factors = np.ones(1)
+    member = run.case.members[number]
+    if member.charge:  # Only a plasma's species have one.
+        mass *= CHARGE  # A plasma is solved with masses in eV/(m/s)².
+        lorentz_factors = _lorentz_factors(velocities)
+        site = Sites(list(inputs), np.array([list(inputs.values())]), lambda _: str(inputs))
+        charge = site.finite(f"{member.prefix}charge", member.charge)[0] * CHARGE
+        _write_component(group, "charge", charge, count)
+    group.attrs[DENSITY_ATTRIBUTE] = density
+    for axis, momenta in zip("xyz", (lorentz_factors * mass * velocities).T, strict=False):
         _write_component(group, f"momentum/{axis}", momenta, count)
         # The standard demands positions, which a homogeneous plasma does not have.
         _write_component(group, f"position/{axis}", 0.0, count)
         _write_component(group, f"positionOffset/{axis}", 0.0, count)
     # The particles in a unit volume. A test species has none, and keeps its shares.
-    _write_component(group, "weighting", species.weights * (species.density or 1.0), count)
-    _write_component(group, "mass", species.mass, count)
-    if species.charge is not None:
-        _write_component(group, "charge", species.charge, count)
+    _write_component(group, "weighting", weights * (density or 1.0), count)
+    _write_component(group, "mass", mass, count)
     for name, record in group.items():
-        dimension = _DIMENSIONS[name] if has_units else _NO_DIMENSION
+        dimension = _DIMENSIONS[name] if run.case.plasma else _NO_DIMENSION
         record.attrs["unitDimension"] = np.array(dimension, float)
         record.attrs["timeOffset"] = 0.0
         record.attrs["macroWeighted"] = np.uint32(name == "weighting")
@@ -181,7 +166,6 @@ def export_openpmd(
         values[match_name(name, run.inputs) or name] = value
     numbers, notes = _chosen_species(run, species)
     sample = run.sample(time, values)
-    by_name = {name: _species(run, sample, number, values) for name, number in numbers.items()}
 
     # A failure must leave neither half a file, nor an earlier one damaged.
     partial = path.with_name(f".pdlandau-{uuid.uuid4().hex}.partial")
@@ -193,9 +177,9 @@ def export_openpmd(
             iteration.attrs["time"] = time
             iteration.attrs["dt"] = time - run.times[max(snapshot - 1, 0)]
             iteration.attrs["timeUnitSI"] = 1.0
-            for name, each in by_name.items():
+            for name, number in numbers.items():
                 group = iteration.create_group(f"particles/{name}")
-                _write_species(group, each, has_units=bool(run.case.plasma))
+                _write_species(group, run, sample, number, values)
         partial.replace(path)
     except (OSError, RuntimeError) as error:
         raise StorageError(
@@ -204,5 +188,5 @@ def export_openpmd(
     finally:
         if partial.exists():
             partial.unlink()
-    counts = {name: len(each.weights) for name, each in by_name.items()}
+    counts = {name: run.progress.counts[number] for name, number in numbers.items()}
     return Exported(time, values, counts, notes)

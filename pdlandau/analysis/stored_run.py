@@ -18,7 +18,7 @@ from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.errors import ExpansionWarning, InputError, PdlandauWarning
 from pdlandau.initial.placement.lattice import on_lattice
-from pdlandau.initial.placement.shapes import GAUSSIAN, Placed
+from pdlandau.initial.placement.shapes import GAUSSIAN
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.storage.diagnostics import truncation_warning
@@ -31,15 +31,13 @@ Inputs = Mapping[str, float] | None
 _SAME_TIME = 1e-9  # Of the last time.
 
 
-@functools.cache
-def _unit_maxwellian(dimension: int) -> Placed:
-    return on_lattice(GAUSSIAN, _MAXWELLIAN_POINTS, dimension, 1)
+unit_maxwellian = functools.cache(functools.partial(on_lattice, GAUSSIAN))
 
 
 def _as_particles(cloud: Cloud) -> tuple[Floats, Floats]:
     if cloud.model == PARTICLES:
         return cloud.points, cloud.weights
-    unit = _unit_maxwellian(len(cloud.points))
+    unit = unit_maxwellian(_MAXWELLIAN_POINTS, len(cloud.points), turn=1)
     return cloud.flow[:, None] + np.sqrt(cloud.variance) * unit.points, unit.weights
 
 

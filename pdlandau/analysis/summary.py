@@ -13,6 +13,10 @@ _MOST_ERROR_NODES = 64  # Rebuilding f at more nodes than this would keep the us
 Rows = list[tuple[str, str]]
 
 
+def _named(species: str | None, name: str) -> str:
+    return f"{species}: {name}" if species else name
+
+
 def _spread(statistic: Statistic, uncertain: bool) -> str:
     pairs = zip(np.atleast_1d(statistic.mean), np.atleast_1d(statistic.std), strict=True)
     return ", ".join(
@@ -51,12 +55,12 @@ def _bkw_rows(result: AnalysedRun, t: float, species: str | None) -> Rows:
     if not bkw:
         return []
     exact = Statistic(result.expansion, bkw.fourth_moment(t, species))
-    rows = [("M4, exact", _spread(exact, bool(result.inputs)))]
+    rows = [(_named(species, "M4, exact"), _spread(exact, bool(result.inputs)))]
     if result.expansion.node_count <= _MOST_ERROR_NODES:
         debiased = bkw.density_error(t, species)
         plain = bkw.density_error(t, species, debias=False)
         text = f"{debiased:.2e} in relative L²; {plain:.2e} for the plain blob sum"
-        rows.append(("error against BKW", text))
+        rows.append((_named(species, "error against BKW"), text))
     return rows
 
 
@@ -76,20 +80,13 @@ def _species_rows(result: AnalysedRun, t: float, species: str | None) -> Rows:
     if len(result.inputs) > 1 and not case.plasma:
         shares = statistic.total_sobol.items()
         rows.append(("M4, total Sobol", ", ".join(f"{name} {each:.3f}" for name, each in shares)))
-    return _of_species(species, rows + _bkw_rows(result, t, species))
-
-
-def _of_species(species: str | None, rows: Rows) -> Rows:
-    return [(f"{species}: {name}" if species else name, text) for name, text in rows]
+    return [(_named(species, name), text) for name, text in rows] + _bkw_rows(result, t, species)
 
 
 def exact_rows(result: AnalysedRun) -> Rows:
     """The last snapshot against the exact solution, if there is one."""
     t = float(result.times[-1])
-    rows = []
-    for species in result.each_species:
-        rows += _of_species(species, _bkw_rows(result, t, species))
-    return rows
+    return [row for species in result.each_species for row in _bkw_rows(result, t, species)]
 
 
 def run_rows(result: AnalysedRun) -> Rows:

@@ -5,17 +5,13 @@ The particles in that peak feel friction but no diffusion, and come to rest. The
 and their true distribution is the Maxwellian of the species that stopped them.
 """
 
-import functools
-
 import numpy as np
 
 from pdlandau.analysis.blend import ramp
-from pdlandau.analysis.stored_run import PlasmaState, StoredRun
+from pdlandau.analysis.stored_run import PlasmaState, StoredRun, unit_maxwellian
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.initial.following import distinct_particles
-from pdlandau.initial.placement.lattice import on_lattice
-from pdlandau.initial.placement.shapes import GAUSSIAN, Placed
 
 _PEAK_ENERGY = 4.0  # In temperatures. Slower particles belong to the peak.
 _RESTING_ENERGY = 0.003  # In temperatures.
@@ -23,11 +19,6 @@ _RESTING_ENERGY = 0.003  # In temperatures.
 # A Maxwellian has 0.003 in 2V, and less in 3V.
 _COLLAPSE = (0.02, 0.06)
 _PEAK_POINTS = 2000
-
-
-@functools.cache
-def _unit_maxwellian(dimension: int) -> Placed:
-    return on_lattice(GAUSSIAN, _PEAK_POINTS, dimension, 0)
 
 
 def _in_peak(energies: Floats) -> Floats:
@@ -40,7 +31,7 @@ def _peak(cloud: Cloud, flow: Floats, variance: float, resting: float) -> Cloud:
 
     The rest is cut as the moving particles were, or an equilibrium would get its tail twice.
     """
-    unit = _unit_maxwellian(len(flow))
+    unit = unit_maxwellian(_PEAK_POINTS, len(flow), turn=0)
     cut = unit.weights * _in_peak((unit.points**2).sum(axis=0) / 2)
     return cloud._replace(
         points=flow[:, None] + np.sqrt(variance) * unit.points,
