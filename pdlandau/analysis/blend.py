@@ -135,8 +135,11 @@ def _shares(points: Floats, weights: Floats, kappa: float) -> tuple[float, float
 
 def blended(cloud: Cloud, kept: list[int], targets: Floats, error: float) -> Floats:
     """The marginal of the ``kept`` components, at (k, K) targets."""
-    points, weights, kappa = cloud.points[kept], cloud.weights, cloud.blob_variance
-    whole, part = whiten(cloud.points, weights), whiten(points, weights)
+    points = cloud.points[kept]
+    weights = cloud.weights
+    kappa = cloud.blob_variance
+    whole = whiten(cloud.points, weights)
+    part = whiten(points, weights)
     places = part.inverse @ (targets - part.mean[:, None])
     per_volume = math.exp(-part.log_volume)
     of_blobs, of_spline, of_mixture = _shares(whole.points, weights, kappa)

@@ -98,7 +98,8 @@ def _thickened(radii: Floats, weights: Floats) -> tuple[Floats, Floats]:
 def _knots(radii: Floats, weights: Floats) -> Floats:
     """Blurred quantiles, which unlike plain ones change smoothly with the radii."""
     order = np.argsort(radii)
-    radii, weights = radii[order], weights[order]
+    radii = radii[order]
+    weights = weights[order]
     gaps = np.diff(radii)
     blur = _LEAST_BLUR + _BLUR_BY_WEIGHT * weights.max()
     gap_scores = special.ndtri(weights.cumsum()[:-1].clip(0, 1))
@@ -111,7 +112,8 @@ def _knots(radii: Floats, weights: Floats) -> Floats:
     deviation = math.sqrt(weights @ (radii - mean) ** 2)
     spacings = np.diff(quantiles) + _LEAST_SPACING * deviation
     # The quantiles bunch up where the particles run out, so a tail adds the spacing at its start.
-    inner, outer = _TAIL_INTERVALS, -_TAIL_INTERVALS - 1
+    inner = _TAIL_INTERVALS
+    outer = -_TAIL_INTERVALS - 1
     spacings[:inner] = np.hypot(spacings[:inner], spacings[inner])
     spacings[outer + 1 :] = np.hypot(spacings[outer + 1 :], spacings[outer])
     knots = np.append(0, spacings.cumsum())

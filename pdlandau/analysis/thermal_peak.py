@@ -94,7 +94,8 @@ def with_thermal_peaks(run: StoredRun, sample: PlasmaState) -> PlasmaState:
     """The sample, with a cloud of its own for each peak that has come to rest."""
     if not sample.following:
         return sample
-    clouds, fractions = [], []
+    clouds = []
+    fractions = []
     for number, fraction in enumerate(sample.fractions):
         for share, part in _parts(run, sample, number):
             clouds.append(part._replace(density=share * part.density))

@@ -50,7 +50,8 @@ def _by_rows(x: Floats, xs: Floats, ys: Floats) -> Floats:
 def _cone_table(cubature: Cubature) -> tuple[Floats, Floats]:
     """Values of −cos θ, in which an isotropic f is uniform, and the levels there."""
     cells = cubature.cells
-    starts, widths = cells.corners[:, :1], cells.sizes[:, :1]
+    starts = cells.corners[:, :1]
+    widths = cells.sizes[:, :1]
     bounds = -np.cos(starts + widths * _PART_EDGES)
     densities = cells.ray_masses @ LOBATTO.weights * cells.sizes[:, 1:]
     jumps = np.diff(densities, axis=1, prepend=0, append=0)
@@ -63,7 +64,8 @@ def _azimuth_tables(cubature: Cubature, polar: Floats) -> Iterator[tuple[Integer
     """For each set of cones that cross the same cells: which they are, azimuths, and levels."""
     cells = cubature.cells
     nodes = POLAR_RULES[len(cubature.frame.mean)].nodes
-    starts, widths = cells.corners[:, 0], cells.sizes[:, 0]
+    starts = cells.corners[:, 0]
+    widths = cells.sizes[:, 0]
     borders = np.unique(np.append(starts, math.pi).round(12))
     strips = np.searchsorted(borders[1:-1], polar)
     for strip in np.unique(strips):
