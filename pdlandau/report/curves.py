@@ -42,10 +42,6 @@ def band(axes: Any, x: Any, statistic: Statistic, name: str) -> None:
         axes.fill_between(x[kept], low, high, color=line.get_color(), alpha=0.2, linewidth=0)
 
 
-def _band_title(result: AnalysedRun) -> str:
-    return "mean and 5–95 % band" if result.inputs else ""
-
-
 def draw_bands(axes: Any, result: AnalysedRun, answer: Answer) -> None:
     for curve in answer.curves:
         band(axes, curve.times, curve.statistic, curve.name)
@@ -57,8 +53,8 @@ def draw_bands(axes: Any, result: AnalysedRun, answer: Answer) -> None:
     if answer.quantity == "temperature" and max(finals) > _WIDEST_LINEAR * min(finals) > 0:
         axes.set_yscale("log")
         axes.autoscale(axis="y")
-    case = result.case
-    finish(axes, label(case, "time"), label(case, answer.quantity), _band_title(result))
+    title = "mean and 5–95 % band" if result.inputs else ""
+    finish(axes, label(result.case, "time"), label(result.case, answer.quantity), title)
 
 
 def _draw_shares(axes: Any, result: AnalysedRun, curve: Curve, x_label: str) -> None:

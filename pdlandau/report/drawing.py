@@ -26,7 +26,6 @@ _ROW_HEIGHT = 2.2  # Of a panel in a column.
 _MARGINS_HEIGHT = 0.7
 
 _DOTS_PER_INCH = 100
-_MOST_INSIDE = 4  # A legend with more entries would hide the curves.
 _LEGEND_CHARACTERS = 48  # Across a panel, in the legend's font.
 _HANDLE_CHARACTERS = 7
 _LEGEND_LINE_HEIGHT = 0.2  # In inches.
@@ -84,11 +83,6 @@ def legend_below(axes: Any) -> None:
     figure.legend(handles, names, loc="outside lower center", ncols=columns, **look)
 
 
-def make_room_for_legend(axes: Any) -> None:
-    if len(axes.get_legend_handles_labels()[0]) > _MOST_INSIDE:
-        legend_below(axes)
-
-
 def finish(axes: Any, x: str, y: str, title: str = "") -> None:
     """Label a line plot."""
     axes.set(xlabel=x, ylabel=y)
@@ -105,17 +99,13 @@ def log_plot(axes: Any, x: ArrayLike, y: ArrayLike, *style: str, **options: Any)
 
 def _map(axes: Any, grid: list[Floats], values: Floats, labels: MapLabels, **look: Any) -> Any:
     """A field on an even grid. Return its colour bar."""
-    extent = [edge for line in grid for edge in _cell_edges(line)]
+    half_x, half_y = ((line[1] - line[0]) / 2 for line in grid)
+    extent = [grid[0][0] - half_x, grid[0][-1] + half_x, grid[1][0] - half_y, grid[1][-1] + half_y]
     image = axes.imshow(values.T, origin="lower", extent=extent, interpolation="bilinear", **look)
     axes.set(xlabel=labels.x, ylabel=labels.y, aspect="equal")
     axes.set_title(labels.title, fontsize="medium")
     axes.ticklabel_format(scilimits=PLAIN_TICK_POWERS)
     return axes.figure.colorbar(image, ax=axes, label=labels.colours)
-
-
-def _cell_edges(line: Floats) -> tuple[float, float]:
-    half_cell = (line[1] - line[0]) / 2
-    return line[0] - half_cell, line[-1] + half_cell
 
 
 def colour_map(

@@ -8,7 +8,6 @@ from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import AXES
 from pdlandau.analysis.density import GridDensity
 from pdlandau.analysis.units import label, time_label
-from pdlandau.chaos.basis import Basis
 from pdlandau.report.curves import band, input_colour
 from pdlandau.report.drawing import (
     MEAN_COLOURS,
@@ -21,12 +20,12 @@ from pdlandau.report.drawing import (
     legend_below,
     log_colour_map,
     log_plot,
-    make_room_for_legend,
     panels,
     plain,
 )
 from pdlandau.storage.diagnostics import TRUNCATION_LIMIT
 
+_MOST_INSIDE = 4  # A legend with more entries would hide the curves.
 _NOISE_SHARE = 1e-6  # Of the peak of f. A smaller deviation is not given the whole colour scale.
 _LEAST_MODE = 1e-10  # In thermal speeds. Round-off would take half of the axis.
 _LOG_FLOOR = 1e-5  # Of the peak of f. It is ten times the error of the sums that rebuild f.
@@ -101,14 +100,6 @@ def conservation(result: AnalysedRun) -> list[Figure]:
     return drawn
 
 
-def _standard_deviation(basis: Basis) -> float:
-    """Of an input, by its own quadrature rule."""
-    if basis.size == 1:
-        return 0.0
-    variance = np.cov(basis.nodes, aweights=basis.weights, ddof=0)
-    return float(np.sqrt(variance))
-
-
 def modes(result: AnalysedRun) -> list[Figure]:
     drawn = [column(1)[0] for _ in range(3)]
     decay, last, slope = (figure.axes[0] for figure in drawn)
@@ -121,7 +112,8 @@ def modes(result: AnalysedRun) -> list[Figure]:
         final_amplitudes = result.records["mode_amplitude"][-1, k, degrees]
         log_plot(decay, degrees, final_amplitudes, "o-", markersize=4, **look)
         log_plot(last, times, truncation[name], **look)
-        slope.plot(times, _standard_deviation(basis) * norms[name], **look)
+        deviation = np.sqrt(np.cov(basis.nodes, aweights=basis.weights, ddof=0))
+        slope.plot(times, deviation * norms[name], **look)
     last.axhline(TRUNCATION_LIMIT, color="black", linestyle=":", label="warning level")
     bottom, top = last.get_ylim()
     last.set_ylim(max(bottom, _LEAST_MODE), top)
@@ -135,7 +127,8 @@ def modes(result: AnalysedRun) -> list[Figure]:
     for axes in (last, slope):
         axes.ticklabel_format(axis="x", scilimits=PLAIN_TICK_POWERS)
     for axes in (decay, last, slope):
-        make_room_for_legend(axes)
+        if len(axes.get_legend_handles_labels()[0]) > _MOST_INSIDE:
+            legend_below(axes)
     return drawn
 
 

@@ -2,9 +2,8 @@
 
 import base64
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -17,8 +16,7 @@ from pdlandau.chaos.statistic import LARGE_ERROR
 from pdlandau.report import figures
 from pdlandau.report.curves import answer_figures, spectrum_figures
 from pdlandau.report.drawing import save
-from pdlandau.report.overview import Block, block
-from pdlandau.report.page import Gallery, Image, Section, render
+from pdlandau.report.page import Section, block, render
 from pdlandau.report.tables import write_csv
 from pdlandau.storage.folder import REPORT_FOLDER, REPORT_LISTING, REPORT_PAGE, Folder
 
@@ -42,43 +40,16 @@ _SHARES = (
 _SCALES = "The first row has a linear scale, and the second a logarithmic one"
 
 
-class _StatisticRows(NamedTuple):
-    """What the tables say of one component of one quantity at one time."""
-
-    moments: Row
-    sobol: list[Row]  # One for each input.
-
-
 def _histories(result: AnalysedRun, found: list[Answer]) -> Iterator[tuple[str, Curve]]:
     """Every quantity, with a curve that is named after its species."""
     whole_plasma = [None] if len(result.species) > 1 else []
     for species in [*result.each_species, *whole_plasma]:
         for name in result.quantities:
-            yield (
-                name,
-                Curve(species or "all", result.times_of(name), result.history(name, species)),
-            )
+            history = result.history(name, species)
+            yield name, Curve(species or "all", result.times_of(name), history)
     for answer in found:
         if answer.quantity == "reactivity":
             yield from ((answer.quantity, curve) for curve in answer.curves)
-
-
-def _statistic_rows(result: AnalysedRun, found: list[Answer]) -> Iterator[_StatisticRows]:
-    """The rows of each species, quantity and record."""
-    for name, (species, times, history) in _histories(result, found):
-        first = history.sobol
-        total = history.total_sobol
-        errors = history.error
-        units = unit(result.case, name)
-        for place in np.ndindex(history.mean.shape):
-            record, *components = place
-            suffix = "".join(f"_{AXES[axis]}" for axis in components)
-            key = (species, name + suffix, times[record])
-            moments = (*key, history.mean[place], history.variance[place], units, errors[place])
-            sobol: list[Row] = [
-                (*key, each, first[each][place], total[each][place]) for each in result.inputs
-            ]
-            yield _StatisticRows(moments, sobol)
 
 
 def _shown_times(result: AnalysedRun) -> list[float]:
@@ -121,34 +92,26 @@ class _Report:
         self._result = result
         self._folder = folder
         self.answers = answers(result)
-        self._estimates = {each.quantity: estimates(result, each) for each in self.answers}
+        self.estimates = {each.quantity: estimates(result, each) for each in self.answers}
         self.sections: list[Section] = []
-
-    def blocks(self) -> list[Block]:
-        return [
-            block(_HEADINGS[quantity][0], unit(self._result.case, quantity), found)
-            for quantity, found in self._estimates.items()
-        ]
 
     def _listed(self, name: str) -> Path:
         with (self._folder / REPORT_LISTING).open("a") as listing:
             print(name, file=listing)
         return self._folder / name
 
-    def _section(
-        self, name: str, title: str, caption: str, drawn: dict[str | None, list[Figure]]
-    ) -> None:
-        """The figures are by species, or else under None."""
+    def _table(self, name: str, header: Sequence[str], rows: Iterable[Row]) -> None:
+        write_csv(self._listed(f"{name}.csv"), header, rows)
+
+    def _section(self, name: str, title: str, caption: str, drawn: dict[str, list[Figure]]) -> None:
+        """The figures are by species, or else under an empty name."""
         numbers = itertools.count(1)
-        galleries = []
+        galleries: dict[str, dict[str, str]] = {species: {} for species in drawn}
         for species, group in drawn.items():
-            images = []
             for figure in group:
                 path = self._listed(f"{name}_{next(numbers)}.png")
                 save(figure, path)
-                png = base64.b64encode(path.read_bytes()).decode()
-                images.append(Image(f"{title}: {path.name}", png))
-            galleries.append(Gallery(species or "", images))
+                galleries[species][path.name] = base64.b64encode(path.read_bytes()).decode()
         self.sections.append(Section(title, caption, galleries))
 
     def _planes(self) -> None:
@@ -156,7 +119,7 @@ class _Report:
         drawn = {}
         for species in _shaped_species(result):
             kept = _shown_plane(result, species)
-            drawn[species] = [
+            drawn[species or ""] = [
                 figures.density(result, {t: result.marginal(t, kept, species=species)}, kept)
                 for t in _shown_times(result)
             ]
@@ -174,7 +137,7 @@ class _Report:
                 {t: result.marginal(t, axis, species=species) for t in times}
                 for axis in range(result.dimension)
             ]
-            drawn[species] = [figures.marginals(result, *each) for each in enumerate(by_axis)]
+            drawn[species or ""] = [figures.marginals(result, *each) for each in enumerate(by_axis)]
             for t, axis in itertools.product(times, range(result.dimension)):
                 line = by_axis[axis][t]
                 columns = zip(line.axes[0], line.mean, line.variance, strict=True)
@@ -193,7 +156,7 @@ class _Report:
             label(case, "f1", "mean"),
             label(case, "f1²", "variance"),
         )
-        write_csv(self._listed("marginals.csv"), header, rows)
+        self._table("marginals", header, rows)
 
     def _spectra(self) -> None:
         result = self._result
@@ -202,7 +165,7 @@ class _Report:
         rows: list[Row] = []
         for species in _shaped_species(result):
             spectra = {t: result.spectrum(t, species) for t in _shown_times(result)}
-            drawn[species] = spectrum_figures(result, spectra)
+            drawn[species or ""] = spectrum_figures(result, spectra)
             every += spectra.values()
             for t, spectrum in spectra.items():
                 columns = zip(spectrum.energies, spectrum.mean, spectrum.variance, strict=True)
@@ -210,48 +173,44 @@ class _Report:
         caption = "Particles per volume and energy, on a linear and a logarithmic scale."
         self._section("spectrum", "Energy spectrum", caption + _spectrum_doubt(every), drawn)
         header = ("species", "t (s)", "energy (eV)", "mean (m⁻³ eV⁻¹)", "variance")
-        write_csv(self._listed("spectrum.csv"), header, rows)
+        self._table("spectrum", header, rows)
 
     def draw(self) -> None:
         result = self._result
         for answer in self.answers:
             title, caption = _HEADINGS[answer.quantity]
             caption += _BANDS * bool(result.inputs) + _SHARES * (len(result.inputs) > 1)
-            self._section(answer.quantity, title, caption, {None: answer_figures(result, answer)})
+            self._section(answer.quantity, title, caption, {"": answer_figures(result, answer)})
         if result.case.plasma and result.case.particle_members:
             self._spectra()
         self._planes()
         self._marginals()
         caption = "Momentum and energy should not drift, and the entropy should only fall."
-        self._section(
-            "conservation",
-            "Conservation and entropy",
-            caption,
-            {None: figures.conservation(result)},
-        )
+        drawn = {"": figures.conservation(result)}
+        self._section("conservation", "Conservation and entropy", caption, drawn)
         if result.inputs:
             caption = (
                 "Amplitudes that fall quickly with the degree mean that the order is high enough."
             )
-            self._section("modes", "Decay of the modes", caption, {None: figures.modes(result)})
+            self._section("modes", "Decay of the modes", caption, {"": figures.modes(result)})
         layout = ", ".join(
             f"{name.replace('_', ' ')}: {count}" for name, count in result.progress.layout.items()
         )
         caption = f"{layout}; {result.progress.method}."
-        self._section("timings", "Timings", caption, {None: [figures.timings(result)]})
+        self._section("timings", "Timings", caption, {"": [figures.timings(result)]})
 
     def _tabulate_answers(self) -> None:
         case = self._result.case
         t = self._result.times[-1]
         rows = []
-        for quantity, found in self._estimates.items():
+        for quantity, found in self.estimates.items():
             for each in found:
                 spread = (each.mean, each.std, each.low, each.high)
                 particle_error = "" if each.particle_error is None else each.particle_error
                 errors = (each.expansion_error, particle_error)
                 rows.append((quantity, each.name, t, unit(case, quantity), *spread, *errors))
         header = ["quantity", "of", label(case, "time"), "unit", "mean", "std", "5 %", "95 %"]
-        write_csv(self._listed("answers.csv"), [*header, "expansion error", "particle error"], rows)
+        self._table("answers", [*header, "expansion error", "particle error"], rows)
 
     def _tabulate_modes(self) -> None:
         result = self._result
@@ -264,34 +223,38 @@ class _Report:
         ]
         norm = label(result.case, "velocity", "norm of dv/dz, per unit of z")
         header = ("input", label(result.case, "time"), "last mode", norm)
-        write_csv(self._listed("modes.csv"), header, rows)
+        self._table("modes", header, rows)
+
+    def _tabulate_statistics(self) -> None:
+        """A row for each species, quantity, component and record; and Sobol's, for each input."""
+        result = self._result
+        moments: list[Row] = []
+        shares: list[Row] = []
+        for name, (species, times, history) in _histories(result, self.answers):
+            first = history.sobol
+            total = history.total_sobol
+            errors = history.error
+            units = unit(result.case, name)
+            for at in np.ndindex(history.mean.shape):
+                record, *components = at
+                suffix = "".join(f"_{AXES[axis]}" for axis in components)
+                key = (species, name + suffix, times[record])
+                moments.append((*key, history.mean[at], history.variance[at], units, errors[at]))
+                shares += [(*key, each, first[each][at], total[each][at]) for each in result.inputs]
+        keys = ("species", "quantity", label(result.case, "time"))
+        self._table("statistics", (*keys, "mean", "variance", "unit", "expansion error"), moments)
+        if result.inputs:
+            self._table("sobol", (*keys, "input", "first order", "total"), shares)
 
     def tabulate(self) -> None:
         result = self._result
-        time = label(result.case, "time")
         self._tabulate_answers()
-        statistics = list(_statistic_rows(result, self.answers))
-        write_csv(
-            self._listed("statistics.csv"),
-            ("species", "quantity", time, "mean", "variance", "unit", "expansion error"),
-            (each.moments for each in statistics),
-        )
-        write_csv(
-            self._listed("conservation.csv"),
-            (time, "momentum drift", "energy drift"),
-            zip(result.history_times, *result.drift, strict=True),
-        )
-        write_csv(
-            self._listed("timings.csv"),
-            ("phase", "least (s)", "mean (s)", "most (s)"),
-            ((phase, *seconds) for phase, seconds in result.progress.timings.items()),
-        )
+        self._tabulate_statistics()
+        header = (label(result.case, "time"), "momentum drift", "energy drift")
+        self._table("conservation", header, zip(result.history_times, *result.drift, strict=True))
+        phases = [(phase, *seconds) for phase, seconds in result.progress.timings.items()]
+        self._table("timings", ("phase", "least (s)", "mean (s)", "most (s)"), phases)
         if result.inputs:
-            write_csv(
-                self._listed("sobol.csv"),
-                ("species", "quantity", time, "input", "first order", "total"),
-                (row for each in statistics for row in each.sobol),
-            )
             self._tabulate_modes()
 
 
@@ -302,6 +265,10 @@ def write_report(result: AnalysedRun, destination: Path) -> Path:
     report = _Report(result, destination / REPORT_FOLDER)
     report.draw()
     report.tabulate()
-    page = render(result, report.answers, report.blocks(), report.sections)
+    blocks = [
+        block(_HEADINGS[quantity][0], unit(result.case, quantity), found)
+        for quantity, found in report.estimates.items()
+    ]
+    page = render(result, report.answers, blocks, report.sections)
     (destination / REPORT_PAGE).write_text(page, "utf-8")
     return destination / REPORT_PAGE

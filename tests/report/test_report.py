@@ -11,7 +11,7 @@ from pdlandau.chaos.statistic import Statistic
 from pdlandau.report import figures
 from pdlandau.report.curves import band
 from pdlandau.report.drawing import panels
-from pdlandau.report.overview import block
+from pdlandau.report.page import block
 from pdlandau.report.writing import write_report
 from pdlandau.storage.diagnostics import ParticleError
 
