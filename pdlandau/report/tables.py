@@ -1,10 +1,12 @@
 """CSV tables in which users' text stays text."""
 
 import csv
+import math
 import numbers
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+Columns = dict[str, tuple[Iterable[float], str]]  # By heading: the numbers, and their format.
 _FORMULA_STARTS = ("=", "+", "-", "@")  # A spreadsheet would run a cell that starts so.
 
 
@@ -23,3 +25,12 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
         writer = csv.writer(stream)
         for row in [header, *rows]:
             writer.writerow([_cell(value) for value in row])
+
+
+def write_columns(path: Path, columns: Columns) -> list[list[str]]:
+    """Write a table, and return it as text. A cell that is not finite stays empty."""
+    values, styles = zip(*columns.values(), strict=True)
+    rows = [[x if math.isfinite(x) else "" for x in row] for row in zip(*values, strict=True)]
+    write_csv(path, list(columns), rows)
+    shown = (zip(row, styles, strict=True) for row in rows)
+    return [list(columns), *([x if x == "" else format(x, s) for x, s in row] for row in shown)]

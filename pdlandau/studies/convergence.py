@@ -5,9 +5,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from pdlandau.analysis.exact import find_bkw, maxwell_temperatures, relative_l2
 from pdlandau.api import Result
@@ -19,7 +20,7 @@ from pdlandau.errors import InputError
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.problem.preparation import prepare
 from pdlandau.report.drawing import finish, log_plot, panels, save
-from pdlandau.report.tables import write_csv
+from pdlandau.report.tables import Columns, write_columns
 from pdlandau.studies.series import FineRule, Variant, fourth_moments, temperatures
 
 _RATE_NAMES = {"order": "decades per order", "count": "rate in h", "step": "rate in step"}
@@ -27,20 +28,6 @@ _GRID_POINTS = {2: 81, 3: 25}  # Along each axis, by dimension, where densities 
 _LEAST_SPREAD = 1e-10  # Of the mean. A smaller standard deviation is round-off.
 _EXACT = "the exact solution"
 _FINEST = "the finest run"
-
-
-class _Row(NamedTuple):
-    size: float  # The order, the count or the step.
-    error: float
-    rate: float  # From the row before; NaN in the first.
-    evaluations: int
-    spread_error: float  # NaN if there is no spread.
-    spread_rate: float
-
-    def cells(self) -> list[str]:
-        styles = ("g", ".3e", ".2f", ",", ".3e", ".2f")
-        pairs = zip(self, styles, strict=True)
-        return [format(value, style) if math.isfinite(value) else "" for value, style in pairs]
 
 
 @dataclass
@@ -81,7 +68,7 @@ class Study:
         if self.species is None and species:
             self.species = (self.case.particle_members or self.case.members)[0].name
 
-    def _variant(self, value: float) -> Variant:
+    def _variant(self, value: float) -> dict[str, Any]:
         case = self.case.model_copy(deep=True)
         if self.varied == "step":
             case.time.step = value
@@ -96,15 +83,15 @@ class Study:
                     each.nodes = each.order + extra_nodes
         table = as_table(case)
         prepare(validate(table))  # So that a bad value is found before the first run.
-        return Variant(table, [])
+        return table
 
     def variants(self) -> dict[str, Variant]:
         """Named after their content, so that an edited case never meets the runs of the old one."""
-        variants = {}
+        variants: dict[str, Variant] = {}
         for value in self.values:
-            variant = self._variant(value)
-            digest = hashlib.sha256(repr(variant.case).encode()).hexdigest()[:8]
-            variants[f"{self.varied}_{value:.12g}-{digest}"] = variant
+            table = self._variant(value)
+            digest = hashlib.sha256(repr(table).encode()).hexdigest()[:8]
+            variants[f"{self.varied}_{value:.12g}-{digest}"] = (table, {})
         return variants
 
     def _axes(self, finest: Result) -> list[Floats]:
@@ -196,11 +183,11 @@ class Study:
                 abscissa = np.log(sizes)
             return [math.nan, *(np.diff(np.log(errors)) / np.diff(abscissa))]
 
-    def _draw(self, rows: list[_Row], reference: str, path: Path) -> None:
+    def _draw(
+        self, sizes: Floats, errors: list[float], spread_errors: list[float], reference: str
+    ) -> Figure:
         figure, ((axes,),) = panels(1, 1)
-        sizes = [row.size for row in rows]
-        log_plot(axes, sizes, [row.error for row in rows], "o-", label="the values")
-        spread_errors = [row.spread_error for row in rows]
+        log_plot(axes, sizes, errors, "o-", label="the values")
         if np.isfinite(spread_errors).any():
             log_plot(axes, sizes, spread_errors, "s--", label="their standard deviation")
         axes.set_xscale("linear" if self.varied == "order" else "log")
@@ -208,7 +195,7 @@ class Study:
         axes.set_xticks([], minor=True)
         quantity = self.quantity.replace("_", " ")
         finish(axes, self.varied, f"relative error of {quantity}", f"against {reference}")
-        save(figure, path)
+        return figure
 
     def conclude(self, results: list[Result], folder: Path) -> tuple[str, list[list[str]]]:
         """Write the table and the plot. Return a heading, and the table as text."""
@@ -219,22 +206,19 @@ class Study:
         else:
             sizes = np.array(self.values[: len(measured)])
         finest = results[-1]
-        rates = self._rates(sizes, errors, finest.dimension)
-        evaluations = [result.evaluations for result in measured]
         spread_errors = self._spread_errors(measured, finest, reference)
-        spread_rates = self._rates(sizes, spread_errors, finest.dimension)
-        columns = (sizes.tolist(), errors, rates, evaluations, spread_errors, spread_rates)
-        rows = list(map(_Row._make, zip(*columns, strict=True)))
-
-        header = [self.varied, "relative error", _RATE_NAMES[self.varied], "evaluations"]
+        columns: Columns = {
+            self.varied: (sizes.tolist(), "g"),
+            "relative error": (errors, ".3e"),
+            _RATE_NAMES[self.varied]: (self._rates(sizes, errors, finest.dimension), ".2f"),
+            "evaluations": ([result.evaluations for result in measured], ","),
+        }
         if self.case.uncertain:
-            header += ["error of std", "rate of std"]
-        shown = slice(len(header))
-        stored = [[cell if math.isfinite(cell) else "" for cell in row][shown] for row in rows]
-        write_csv(folder / "convergence.csv", header, stored)
-        self._draw(rows, reference, folder / "convergence.png")
+            columns["error of std"] = (spread_errors, ".3e")
+            columns["rate of std"] = (self._rates(sizes, spread_errors, finest.dimension), ".2f")
+        save(self._draw(sizes, errors, spread_errors, reference), folder / "convergence.png")
         heading = f"{self.quantity} at t = {self.case.time.end:g}, against {reference}"
-        return heading, [header, *(row.cells()[shown] for row in rows)]
+        return heading, write_columns(folder / "convergence.csv", columns)
 
 
 def _known(option: str, name: str | None, known: list[str]) -> str | None:

@@ -18,7 +18,7 @@ from pdlandau.case.schema import Case
 from pdlandau.errors import InputError, PdlandauError
 from pdlandau.parallel.launch import bundled_mpirun
 from pdlandau.report.drawing import finish, panels, save
-from pdlandau.report.tables import write_csv
+from pdlandau.report.tables import Columns, write_columns
 from pdlandau.storage.folder import Folder
 
 _ONE_OFF_PHASES = ("compile", "set-up", "choosing modes", "output", "error estimate")
@@ -34,23 +34,10 @@ def launch_run(
         raise InputError(
             f"launcher: {command[0]} was not found. Load an MPI module, or give --launcher."
         )
-    command += [
-        str(ranks),
-        sys.executable,
-        "-m",
-        "pdlandau",
-        "run",
-        str(case.absolute()),
-        f"--output={folder}",
-        "--overwrite",
-        "--threads=1",
-    ]
+    command += [str(ranks), sys.executable, "-m", "pdlandau", "run", str(case.absolute())]
+    command += [f"--output={folder}", "--overwrite", "--threads=1", *options]
     job = subprocess.run(
-        [*command, *options],
-        capture_output=True,
-        text=True,
-        stdin=subprocess.DEVNULL,
-        env=os.environ,
+        command, capture_output=True, text=True, stdin=subprocess.DEVNULL, env=os.environ
     )
     if job.returncode:
         kind = InputError if job.returncode == InputError.exit_code else PdlandauError
@@ -158,27 +145,15 @@ def plot(series: dict[str, list[Timing]], title: str, path: Path) -> None:
 
 def tabulate(timings: list[Timing], path: Path) -> list[list[str]]:
     """Write the table, and return it as text."""
-    header = [
-        "cores",
-        "node groups",
-        "particles",
-        "seconds per evaluation",
-        "speed-up",
-        "efficiency",
-        "communication and waiting",
-    ]
-    rows = [
-        (
-            each.cores,
-            each.node_groups,
-            each.particles,
-            each.seconds,
-            efficiency * each.cores / timings[0].cores,
-            efficiency,
-            each.talk,
-        )
-        for each, efficiency in zip(timings, _efficiencies(timings), strict=True)
-    ]
-    write_csv(path, header, rows)
-    formats = (",", ",", ",", ".4g", ".2f", ".0%", ".0%")
-    return [header, *(list(map(format, row, formats)) for row in rows)]
+    cores, node_groups, particles, _, seconds, talk = zip(*timings, strict=True)
+    efficiencies = _efficiencies(timings)
+    columns: Columns = {
+        "cores": (cores, ","),
+        "node groups": (node_groups, ","),
+        "particles": (particles, ","),
+        "seconds per evaluation": (seconds, ".4g"),
+        "speed-up": (np.multiply(efficiencies, cores) / cores[0], ".2f"),
+        "efficiency": (efficiencies, ".0%"),
+        "communication and waiting": (talk, ".0%"),
+    }
+    return write_columns(path, columns)

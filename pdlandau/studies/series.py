@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from pdlandau.api import Result, run_case
 from pdlandau.arrays import Floats
-from pdlandau.case.reading import CaseSource
+from pdlandau.case.reading import CaseSource, Settings
 from pdlandau.chaos.basis import Basis
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.chaos.tensor import TensorExpansion
@@ -20,9 +19,7 @@ _EXTRA_NODES = 6  # Beyond the reference's, so that errors are also seen between
 _BATCH_VALUES = 2**22  # 32 MB of velocities at a time.
 
 
-class Variant(NamedTuple):
-    case: CaseSource
-    settings: list[str]
+Variant = tuple[CaseSource, Settings]
 
 
 def run_series(

@@ -13,7 +13,7 @@ import sys
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
@@ -47,11 +47,6 @@ _STUDY = {
 _BUDGET = 1.0  # Seconds. A run that is shorter is repeated.
 
 
-class _Answer(NamedTuple):
-    result: Result
-    seconds: float
-
-
 def _case(name: str, counts: list[int]) -> dict[str, Any]:
     case: dict[str, Any] = copy.deepcopy(REFERENCES[name]["case"])
     for species, count in zip(case["species"].values(), counts, strict=False):
@@ -65,11 +60,12 @@ def _solve(case: dict[str, Any], folder: str) -> Result:
         return run_case(case, folder, RunOptions(overwrite=True, threads=1))
 
 
-def _warm_run(case: dict[str, Any], folder: str) -> _Answer:
+def _warm_run(case: dict[str, Any], folder: str) -> tuple[Result, float]:
+    """The result, and its seconds."""
     result, seconds = timed(lambda: _solve(case, folder))
     if seconds < _BUDGET or result.progress.timings["compile"][0] > 0:
         seconds = fastest(lambda: _solve(case, folder), _BUDGET)
-    return _Answer(result, seconds)
+    return result, seconds
 
 
 def _miss(result: Result, name: str) -> float:

@@ -132,14 +132,9 @@ class Test5:
         for k, name in enumerate(_SCENARIOS):
             paper = results[f"coulomb_{name}"]
             defaults = results[f"coulomb_{name}_following"]
-            axes.plot(paper.history_times, anisotropy(paper), color=f"C{k}", label=f"({name})")
-            axes.plot(
-                defaults.history_times,
-                anisotropy(defaults),
-                "--",
-                color=f"C{k}",
-                label=f"({name}), defaults",
-            )
+            for run, style, note in ((paper, "-", ""), (defaults, "--", ", defaults")):
+                label = f"({name}){note}"
+                axes.plot(run.history_times, anisotropy(run), style, color=f"C{k}", label=label)
             misses[name] = np.abs(anisotropy(paper) - _trubnikov(paper)).max()
         axes.plot(defaults.history_times, _trubnikov(defaults), "k:", label="Trubnikov")
         finish(axes, "t", "E[ΔT(t)/ΔT(0)]", "Coulomb")

@@ -48,14 +48,8 @@ def _compare_planes(paper: Result, defaults: Result, moment: str, folder: Path) 
             "defaults": getattr(defaults.density_on_grid(t, grid), moment),
         }
         for panel, (source, values) in zip(column, fields.items(), strict=True):
-            colour_map(
-                panel,
-                grid,
-                values,
-                colours,
-                MapLabels("$v_x$", "$v_y$", name, f"{source}, t = {t:g}"),
-                _HEADROOM * exact.max(),
-            )
+            labels = MapLabels("$v_x$", "$v_y$", name, f"{source}, t = {t:g}")
+            colour_map(panel, grid, values, colours, labels, _HEADROOM * exact.max())
     save(figure, folder / f"test4_{moment}.png")
     return float(np.linalg.norm(found - exact) / np.linalg.norm(exact))
 

@@ -1,6 +1,7 @@
 """What the paper's tests share: their claims and verdicts, their sizes and their case files."""
 
 import math
+import operator
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -35,10 +36,6 @@ def at_least(bound: float, *, holds: bool = True) -> Criterion:
     return Criterion(bound, is_lower=True, expected_to_hold=holds)
 
 
-def _verdict(holds: bool) -> str:
-    return "holds" if holds else "fails"
-
-
 @dataclass(frozen=True)
 class Claim:
     statement: str
@@ -51,13 +48,12 @@ class Claim:
         # NaN gets a verdict of its own, or it would pass for an expected failure.
         if not math.isfinite(self.value):
             return "undefined"
-        if self.criterion.is_lower:
-            return _verdict(self.value >= self.criterion.bound)
-        return _verdict(self.value <= self.criterion.bound)
+        compare = operator.ge if self.criterion.is_lower else operator.le
+        return "holds" if compare(self.value, self.criterion.bound) else "fails"
 
     @property
     def expected(self) -> str:
-        return _verdict(self.criterion.expected_to_hold)
+        return "holds" if self.criterion.expected_to_hold else "fails"
 
 
 @dataclass(frozen=True)
@@ -82,14 +78,9 @@ class PaperTest(Protocol):
         """Draw the figures, and judge the claims."""
 
 
-def _as_toml(value: object) -> str:
-    return str(value).lower() if isinstance(value, bool) else repr(value)
-
-
 def variant(config: str, settings: Settings) -> Variant:
     """A shipped case file with some keys replaced."""
-    path = Path(str(resources.files("pdlandau.configs").joinpath(f"{config}.toml")))
-    return Variant(path, [f"{key}={_as_toml(value)}" for key, value in settings.items()])
+    return str(resources.files("pdlandau.configs") / f"{config}.toml"), settings
 
 
 def beta_settings(name: str, distribution: str) -> Settings:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pdlandau.api import Result
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.report.drawing import finish, log_plot, panels, save
@@ -49,12 +48,8 @@ class _OneInput:
     def _errors(self, results: Results, prefix: str, times: list[float]) -> Floats:
         """By order and time."""
         rule = FineRule(results[f"{prefix}_order{self.reference}"])
-        return np.array(
-            [
-                [rule.error(results[f"{prefix}_order{order}"], t) for t in times]
-                for order in self.orders
-            ]
-        )
+        runs = [results[f"{prefix}_order{order}"] for order in self.orders]
+        return np.array([[rule.error(run, t) for t in times] for run in runs])
 
     def _draw_in_time(self, axes: Any, errors: Floats, title: str) -> Floats:
         """Draw the followed orders, and return their errors by order and time."""
@@ -184,38 +179,25 @@ class Test3:
                 f"{self.reference - 1}, below the reference's."
             )
 
+    def _folder(self, name: str, first: int, second: int) -> str:
+        return f"{name}_{self.count}_order{first}_{second}"
+
     def variants(self) -> dict[str, Variant]:
         pairs = [*itertools.product(self.orders, repeat=2), (self.reference, self.reference)]
-        return {
-            f"{name}_{self.count}_order{first}_{second}": variant(
-                "test3",
-                beta_settings("z2", name)
-                | {
-                    "particles.count": self.count,
-                    "uncertain.z1.order": first,
-                    "uncertain.z2.order": second,
-                },
-            )
-            for name in self.size.distributions
-            for first, second in pairs
-        }
+        runs = {}
+        for name, (first, second) in itertools.product(self.size.distributions, pairs):
+            settings = beta_settings("z2", name) | {"particles.count": self.count}
+            orders = {"uncertain.z1.order": first, "uncertain.z2.order": second}
+            runs[self._folder(name, first, second)] = variant("test3", settings | orders)
+        return runs
 
     def _errors(self, results: Results, name: str) -> Floats:
         """By time, order in z1 and order in z2."""
-
-        def run(first: int, second: int) -> Result:
-            return results[f"{name}_{self.count}_order{first}_{second}"]
-
-        rule = FineRule(run(self.reference, self.reference))
-        return np.array(
-            [
-                [
-                    [rule.error(run(first, second), t) for second in self.orders]
-                    for first in self.orders
-                ]
-                for t in _SHOWN_TIMES
-            ]
-        )
+        rule = FineRule(results[self._folder(name, self.reference, self.reference)])
+        pairs = itertools.product(self.orders, repeat=2)
+        runs = [results[self._folder(name, *pair)] for pair in pairs]
+        errors = [[rule.error(run, t) for run in runs] for t in _SHOWN_TIMES]
+        return np.reshape(errors, (-1, len(self.orders), len(self.orders)))
 
     def _draw(self, errors: Floats, shown: str, path: Path) -> None:
         title = f"Test 3, {shown}: N = {self.count:,}, reference order {self.reference}"
