@@ -5,7 +5,6 @@ import time
 import traceback
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from pdlandau.errors import PdlandauWarning
 
@@ -23,15 +22,9 @@ def clock(seconds: float) -> str:
     return f"{hours}:{minutes:02d}:{seconds:02d}"
 
 
-def _escaped(character: str) -> str:
-    if character.isprintable() or character == "\n":
-        return character
-    return repr(character).strip("'")
-
-
 def printable(text: str) -> str:
     """Users' text, without control characters that a terminal would act on."""
-    return "".join(map(_escaped, text))
+    return "".join(c if c.isprintable() or c == "\n" else repr(c).strip("'") for c in text)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -63,13 +56,6 @@ class Silent:
         """Finish the display of progress."""
 
 
-class _Start(NamedTuple):
-    """Where this job took up the run."""
-
-    wall_time: float
-    simulated_time: float
-
-
 class Console(Silent):
     """One line that updates on a terminal; in a log, a few plain lines at growing intervals."""
 
@@ -77,7 +63,7 @@ class Console(Silent):
         super().__init__()
         self._live = sys.stdout.isatty() if live is None else live
         self._line_open = False
-        self._start: _Start | None = None
+        self._start: tuple[float, float] | None = None  # This job's first wall and simulated time.
         self._next_line = _REDRAW_SECONDS if self._live else _FIRST_LINE_SECONDS
 
     def say(self, message: str) -> None:
@@ -89,10 +75,9 @@ class Console(Silent):
         print(f"warning: {printable(message)}", file=sys.stderr, flush=True)
 
     def advance(self, now: float, end: float) -> None:
-        if self._start is None:
-            self._start = _Start(time.monotonic(), now)
-        elapsed = time.monotonic() - self._start.wall_time
-        done = now - self._start.simulated_time
+        self._start = self._start or (time.monotonic(), now)
+        elapsed = time.monotonic() - self._start[0]
+        done = now - self._start[1]
         is_due = elapsed >= self._next_line or now >= end
         if done <= 0 or not is_due:
             return
