@@ -66,14 +66,6 @@ def _started(pid: int) -> float | None:
         return None
 
 
-def _parse_owner(content: bytes) -> _Owner | None:
-    try:
-        keys = json.loads(content)
-        return _Owner(str(keys["host"]), keys["pid"], keys.get("started"), keys.get("token", ""))
-    except (ValueError, TypeError, KeyError):
-        return None
-
-
 def _look(path: Path) -> _Sighting | None:
     """The lock, if there is one. Opening the file makes NFS fetch it afresh."""
     try:
@@ -82,19 +74,20 @@ def _look(path: Path) -> _Sighting | None:
             heartbeat = os.fstat(stream.fileno()).st_mtime_ns
     except FileNotFoundError:
         return None
-    return _Sighting(_parse_owner(content), heartbeat)
-
-
-def _runs_here(owner: _Owner) -> bool:
-    started = _started(owner.pid)
-    if started is None or owner.started is None:
-        return False
-    return abs(started - owner.started) < _SAME_START_SECONDS
+    try:
+        keys = json.loads(content)
+        owner = _Owner(str(keys["host"]), keys["pid"], keys.get("started"), keys.get("token", ""))
+    except (ValueError, TypeError, KeyError):
+        owner = None
+    return _Sighting(owner, heartbeat)
 
 
 def _is_alive(path: Path, seen: _Sighting) -> bool:
     if seen.owner and seen.owner.host == _host():
-        return _runs_here(seen.owner)
+        started = _started(seen.owner.pid)
+        if started is None or seen.owner.started is None:
+            return False
+        return abs(started - seen.owner.started) < _SAME_START_SECONDS
     patience = SILENT_SECONDS if seen.owner else _UNREADABLE_SECONDS
     deadline = time.monotonic() + patience
     while time.monotonic() < deadline:
@@ -103,13 +96,6 @@ def _is_alive(path: Path, seen: _Sighting) -> bool:
         if now != seen:
             return now is not None
     return False
-
-
-def _describe(owner: _Owner | None) -> str:
-    if owner is None:
-        return "process unknown on unknown"
-    host_name = owner.host.partition(" ")[0]
-    return f"process {owner.pid} on {host_name}"
 
 
 def appears(folder: Path, token: str) -> bool:
@@ -136,9 +122,11 @@ class FolderLock:
         while not self._create():
             seen = _look(self._path)
             if seen and _is_alive(self._path, seen):
+                host, pid, *_ = seen.owner or ("unknown", "unknown")
                 raise InputError(
-                    f"{folder}: another job is running here ({_describe(seen.owner)}). Wait for "
-                    f"it, stop it, or choose {another_folder()}."
+                    f"{folder}: another job is running here (process {pid} on "
+                    f"{host.partition(' ')[0]}). Wait for it, stop it, or choose "
+                    f"{another_folder()}."
                 )
             if _look(self._path) == seen:
                 self._path.unlink(missing_ok=True)

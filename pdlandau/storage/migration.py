@@ -11,7 +11,6 @@ import numpy as np
 from pdlandau.arrays import Floats, slices_of
 from pdlandau.case.reading import from_toml
 from pdlandau.case.rules import build_expansion
-from pdlandau.collision.clouds import Clouds
 from pdlandau.storage.format import COEFFICIENTS, Progress
 
 _ROUND_OFF = 1e-8
@@ -25,15 +24,6 @@ def history_from_version_1(history: dict[str, Floats]) -> dict[str, Floats]:
         "added_energy": np.zeros_like(history["energy"]),
         "unresolved": np.zeros_like(history["energy"]),
     }
-
-
-def clouds_from_version_1(file: Any, counts: list[int]) -> Clouds:
-    return Clouds.of_species(counts, file["weights"][()], len(file["quadrature/weights"]))
-
-
-def clouds_from_version_2(arrays: dict[str, Any]) -> Clouds:
-    """No score was corrected beyond degree 1."""
-    return Clouds(**arrays, degrees=np.ones_like(arrays["counts"]))
 
 
 def tallies_from_version_1(file: Any) -> Floats:

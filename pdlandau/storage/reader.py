@@ -121,10 +121,13 @@ class StoredState:
     def clouds(self) -> Clouds:
         with _opened(self.path) as file:
             if self.version == 1:
-                self._check(file, "weights")
-                return migration.clouds_from_version_1(file, self.progress.counts)
+                weights = self._whole(file, "weights")
+                nodes = len(file["quadrature/weights"])
+                return Clouds.of_species(self.progress.counts, weights, nodes)
             arrays = self._group(file, "clouds")
-        return Clouds(**arrays) if self.version > 2 else migration.clouds_from_version_2(arrays)
+        if self.version == 2:  # No score was corrected beyond degree 1.
+            arrays["degrees"] = np.ones_like(arrays["counts"])
+        return Clouds(**arrays)
 
     def sparse_rule(self) -> SparseRule | None:
         if _OPEN not in self._digests:
