@@ -15,12 +15,7 @@ from pdlandau.initial.datum import ParticleKeys
 from pdlandau.keys.expression import Expression, is_zero
 from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table, within
 from pdlandau.keys.text import match_name, suggest
-from pdlandau.keys.values import (
-    Matrix,
-    PerAxis,
-    Value,
-    shown,
-)
+from pdlandau.keys.values import Matrix, PerAxis, Value, shown
 from pdlandau.terms import TERMS
 from pdlandau.terms.term import TermKeys
 

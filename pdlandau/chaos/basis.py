@@ -5,20 +5,13 @@ The nodes are the eigenvalues of the Jacobi matrix: Golub and Welsch, Math. Comp
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import eigvalsh_tridiagonal
 
 from pdlandau.arrays import Floats
 from pdlandau.chaos.distributions import Distribution
 
 _ORTHONORMAL_WITHIN = 1e-8  # A rule that has lost half of its digits is of no use.
 _BISECTION_TOLERANCE = 1e-300  # No absolute limit, so that each node gets all its digits.
-
-
-def gauss_nodes(a: Floats, b: Floats) -> Floats:
-    """The eigenvalues of a recurrence's matrix. Bisection keeps small ones accurate beside huge."""
-    return eigh_tridiagonal(
-        a, b[:-1], eigvals_only=True, lapack_driver="stebz", tol=_BISECTION_TOLERANCE
-    )
 
 
 class Basis:
@@ -29,7 +22,10 @@ class Basis:
         self.order = order
         self.size = size
         self._a, self._b = distribution.recurrence(size)
-        standard = gauss_nodes(self._a, self._b)
+        # Bisection keeps small nodes accurate beside huge ones.
+        standard = eigvalsh_tridiagonal(
+            self._a, self._b[:-1], lapack_driver="stebz", tol=_BISECTION_TOLERANCE
+        )
         table, _ = self._recur(standard, size - 1)
         self.nodes: Floats = distribution.from_standard(standard)
         christoffel = 1 / (table * table).sum(axis=1)
@@ -49,9 +45,6 @@ class Basis:
             slopes[n + 1] = (values[n] + gap * slopes[n] - below * slopes[n - 1]) / self._b[n]
         return values[:-1].T.copy(), slopes[:-1].T
 
-    def _standardized(self, z: ArrayLike) -> Floats:
-        return self.distribution.to_standard(np.asarray(z, dtype=float))
-
     def is_orthonormal(self) -> bool:
         """Whether double precision was enough for this rule."""
         products = self.projector @ self.at_nodes
@@ -59,11 +52,11 @@ class Basis:
 
     def polynomials(self, z: ArrayLike) -> Floats:
         """(K, order + 1) values at K points."""
-        values, _ = self._recur(self._standardized(z), self.order)
+        values, _ = self._recur(self.distribution.to_standard(np.asarray(z, float)), self.order)
         return values
 
     def derivative_matrix(self) -> Floats:
         """Takes the coefficients of a polynomial to those of its derivative in z."""
-        _, slopes = self._recur(self._standardized(self.nodes), self.order)
+        _, slopes = self._recur(self.distribution.to_standard(self.nodes), self.order)
         stretch = self.nodes[:, None] if self.distribution.is_logarithmic else 1.0
         return self.projector @ (slopes / (self.distribution.scale * stretch))

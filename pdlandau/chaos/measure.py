@@ -38,10 +38,6 @@ def lanczos(points: Floats, root_weights: Floats, count: int) -> Recurrence:
     return a, b
 
 
-def _interpolated(levels: Floats, points: Floats, probabilities: Floats) -> Floats:
-    return np.interp(probabilities, levels, points)
-
-
 def from_measure(points: Floats, weights: Floats, lower: float, upper: float) -> Distribution:
     """The distribution on [lower, upper] that weights ≥ 0 at these points stand for.
 
@@ -60,5 +56,5 @@ def from_measure(points: Floats, weights: Floats, lower: float, upper: float) ->
         lower=lower,
         upper=upper,
         recurrence=partial(lanczos, standard, np.sqrt(weights)),
-        standard_quantile=partial(_interpolated, probability_below, standard),
+        standard_quantile=partial(np.interp, xp=probability_below, fp=standard),
     )

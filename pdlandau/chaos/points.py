@@ -1,9 +1,11 @@
 """Loose values of the inputs, each of which is solved by itself."""
 
+from typing import NoReturn
+
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.chaos.expansion import Batch, Expansion
+from pdlandau.chaos.expansion import Expansion
 
 
 class Points(Expansion):
@@ -14,14 +16,7 @@ class Points(Expansion):
         super().__init__(bases, points, np.zeros(points.shape, dtype=np.int64))
         self.weights = np.full(len(points), 1 / len(points))
 
-    def to_nodes(self, coefficients: Floats, batch: Batch | None = None) -> Floats:
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
         raise TypeError("loose points have no modes")
 
-    def to_modes(self, values: Floats, batch: Batch | None = None) -> Floats:
-        raise TypeError("loose points have no modes")
-
-    def derivative(self, coefficients: Floats, axis: int) -> Floats:
-        raise TypeError("loose points have no modes")
-
-    def squared_errors(self, modes: Floats) -> Floats:
-        raise TypeError("loose points have no modes")
+    to_nodes = to_modes = derivative = squared_errors = _refuse

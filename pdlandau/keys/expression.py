@@ -26,21 +26,10 @@ _DEEPEST = 200  # Well within Python's limit on recursion.
 _MOST_TERMS = 16  # A product that would multiply out into more stays whole.
 _LARGEST_NUMBER = 1e308  # A larger one would be written as inf, which the parser takes for a name.
 
-_ONE_ARGUMENT = (
-    "sqrt",
-    "exp",
-    "log",
-    "log2",
-    "log10",
-    "sin",
-    "cos",
-    "tan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "abs",
-)
-_FUNCTIONS: dict[str, np.ufunc] = {name: getattr(np, name) for name in _ONE_ARGUMENT} | {
+_EXPONENTIAL = ("sqrt", "exp", "log", "log2", "log10")
+_TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_FUNCTIONS: dict[str, np.ufunc] = {
+    **{name: getattr(np, name) for name in (*_EXPONENTIAL, *_TRIGONOMETRIC, "abs")},
     "ln": np.log,
     "asin": np.arcsin,
     "acos": np.arccos,

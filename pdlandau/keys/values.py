@@ -55,9 +55,7 @@ def _bound(value: Any) -> float:
             )
         value = float(expression({}))
     number = _real(value)
-    if math.isinf(number):
-        return number
-    return _finite(number)
+    return number if math.isinf(number) else _finite(number)
 
 
 def _switch(value: Any) -> bool:
@@ -102,15 +100,9 @@ def _requiring(condition: Callable[[float], bool], wanted: str) -> AfterValidato
     return AfterValidator(check)
 
 
-def _is_whole(value: Any) -> bool:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        return False
-    return bool(value % 1 == 0)
-
-
 def whole(least: int, most: int) -> PlainValidator:
     def check(value: Any) -> int:
-        if not _is_whole(value):
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
             raise ValueError(
                 f"{shown(value)} is not a whole number. Give one from {least} to {most:,}."
             )

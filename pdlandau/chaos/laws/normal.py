@@ -38,9 +38,7 @@ def normal_distribution(mean: float, std: float) -> Distribution:
 
 
 def _hermite(count: int) -> Recurrence:
-    a = np.zeros(count)
-    b = np.sqrt(np.arange(1.0, count + 1))
-    return a, b
+    return np.zeros(count), np.sqrt(np.arange(1.0, count + 1))
 
 
 class Lognormal(Law):
