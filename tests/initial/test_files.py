@@ -11,8 +11,8 @@ import pdlandau
 from pdlandau import InputError
 from pdlandau.case.reading import read_case
 from pdlandau.errors import PdlandauWarning
+from pdlandau.initial.files.content import speed_unit
 from pdlandau.initial.files.reading import checked_particles, read_particles
-from pdlandau.initial.files.units import speed_unit
 from pdlandau.keys.text import read_text
 from pdlandau.problem.preparation import prepare
 from pdlandau.tables.column import read_column

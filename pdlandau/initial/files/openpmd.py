@@ -9,7 +9,7 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.initial.datum import MOST_PARTICLES
-from pdlandau.initial.files.content import Found, Momenta, listed
+from pdlandau.initial.files.content import Momenta, ParticleFile, listed
 from pdlandau.initial.files.hdf5 import label_of, member, stored_array
 from pdlandau.initial.files.stored_array import StoredArray, si_factor, text_of, unpacked
 from pdlandau.keys.text import match_name
@@ -120,7 +120,7 @@ def _is_in_si(file: Any, momentum: Any) -> bool | None:
     return False if text_of(file.attrs.get("software", "")) == SOFTWARE else None
 
 
-def read_openpmd(path: Path, file: Any, choice: Selection) -> Found:
+def read_openpmd(path: Path, file: Any, choice: Selection) -> ParticleFile:
     species = _species(path, file, choice)
     momentum = member(species, "momentum")
     axes = _axes(momentum)
@@ -153,7 +153,7 @@ def read_openpmd(path: Path, file: Any, choice: Selection) -> Found:
     density = species.attrs.get(DENSITY_ATTRIBUTE)
     left_out = count - len(momenta)
     note = f"{path}: {left_out:,} particles that are lost or have no weight are left out."
-    return Found(
+    return ParticleFile(
         velocities=momenta,
         weights=weighting,
         notes=[note] if left_out else [],

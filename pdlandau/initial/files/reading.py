@@ -13,13 +13,18 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
-from pdlandau.initial.files.content import AXES, Found, listed, unused_notes
-from pdlandau.initial.files.content import ParticleFile as ParticleFile
+from pdlandau.initial.files.content import (
+    AXES,
+    ParticleFile,
+    density_unit,
+    listed,
+    speed_unit,
+    unused_notes,
+)
 from pdlandau.initial.files.csv_table import read_csv
 from pdlandau.initial.files.hdf5 import member, open_hdf5, stored_array
 from pdlandau.initial.files.openpmd import Selection, is_openpmd, read_openpmd
 from pdlandau.initial.files.stored_array import StoredArray, require_numbers, unit_of, unpacked
-from pdlandau.initial.files.units import density_unit, speed_unit
 from pdlandau.keys.text import match_name, require_file
 
 MOST_FILE_BYTES = 2**32
@@ -51,14 +56,14 @@ def _side_by_side(path: Path, columns: list[Floats]) -> Floats:
     return np.column_stack([column.ravel() for column in columns])
 
 
-def _from_arrays(path: Path, names: list[str], load: Callable[[str], StoredArray]) -> Found:
+def _from_arrays(path: Path, names: list[str], load: Callable[[str], StoredArray]) -> ParticleFile:
     velocity_names = _velocity_names(path, names)
     weight_name = match_name("weights", names) or match_name("weight", names)
     parts = [load(name) for name in velocity_names]
     values = [unpacked(part) for part in parts]
     weights = load(weight_name) if weight_name else None
     unused = [name for name in names if name not in (*velocity_names, weight_name)]
-    return Found(
+    return ParticleFile(
         velocities=values[0] if len(values) == 1 else _side_by_side(path, values),
         weights=unpacked(weights) if weights else None,
         notes=unused_notes(path, unused),
@@ -73,7 +78,7 @@ def _in_memory(path: Path, name: str, values: Any, attributes: dict[str, Any]) -
     return StoredArray(label, values, attributes)
 
 
-def read_npz(path: Path) -> Found:
+def read_npz(path: Path) -> ParticleFile:
     with zipfile.ZipFile(path) as archive:
         if sum(each.file_size for each in archive.infolist()) > MOST_FILE_BYTES:
             raise InputError(
@@ -85,11 +90,8 @@ def read_npz(path: Path) -> Found:
         )
 
 
-def read_plain_hdf5(path: Path, file: Any) -> Found:
-    def load(name: str) -> StoredArray:
-        return stored_array(member(file, name))
-
-    found = _from_arrays(path, list(file), load)
+def read_plain_hdf5(path: Path, file: Any) -> ParticleFile:
+    found = _from_arrays(path, list(file), lambda name: stored_array(member(file, name)))
     if any(found.units):
         return found
     # The file as a whole may state the velocities' unit.
@@ -97,7 +99,7 @@ def read_plain_hdf5(path: Path, file: Any) -> Found:
     return found._replace(units=[unit]) if unit and unit.in_si else found
 
 
-def read_classic_netcdf(path: Path) -> Found:
+def read_classic_netcdf(path: Path) -> ParticleFile:
     from scipy.io import netcdf_file  # Slow to import, and few files need it.
 
     with netcdf_file(path, mmap=False) as file:
@@ -133,19 +135,16 @@ def _upright(
     return velocities, [note]
 
 
-def _checked_weights(origin: str, weights: Floats | None, count: int) -> Floats:
+def _checked(origin: str, velocities: Floats, weights: Floats | None) -> ParticleFile:
+    count = len(velocities)
     if weights is None:
-        return np.full(count, 1 / count)
+        weights = np.full(count, 1 / count)
     if weights.shape not in ((count,), (count, 1), (1, count)):
         raise InputError(
             f"{origin}: weights has the shape {weights.shape}. Give one for each of the {count} "
             "particles."
         )
-    return weights.ravel()
-
-
-def _checked(origin: str, velocities: Floats, weights: Floats | None) -> ParticleFile:
-    weights = _checked_weights(origin, weights, len(velocities))
+    weights = weights.ravel()
     for good, fault in (
         (np.isfinite(weights), "a weight that is NaN or not finite"),
         (weights >= 0, "a negative weight"),
@@ -180,12 +179,7 @@ def _blank_tail_notes(path: Path, velocities: Floats) -> list[str]:
     ]
 
 
-def _is_classic_netcdf(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(4) in NETCDF_MARKS
-
-
-def _read(path: Path, dimension: int | None, choice: Selection) -> Found:
+def _read(path: Path, dimension: int | None, choice: Selection) -> ParticleFile:
     suffix = path.suffix.lower()
     if suffix == ".npz":
         return read_npz(path)
@@ -194,9 +188,9 @@ def _read(path: Path, dimension: int | None, choice: Selection) -> Found:
             if is_openpmd(file):
                 return read_openpmd(path, file, choice)
             return read_plain_hdf5(path, file)
-    if _is_classic_netcdf(path):
-        return read_classic_netcdf(path)
-    return read_csv(path, dimension)
+    with path.open("rb") as stream:
+        mark = stream.read(4)
+    return read_classic_netcdf(path) if mark in NETCDF_MARKS else read_csv(path, dimension)
 
 
 def read_particles(
@@ -224,9 +218,5 @@ def read_particles(
         particles = _checked(str(path), found.velocities, found.weights)
     else:
         particles = checked_particles(str(path), found.velocities, found.weights, dimension)
-    return particles._replace(
-        notes=[*found.notes, *particles.notes, *_blank_tail_notes(path, particles.velocities)],
-        units=found.units,
-        weight_unit=found.weight_unit,
-        momenta=found.momenta,
-    )
+    notes = [*found.notes, *particles.notes, *_blank_tail_notes(path, particles.velocities)]
+    return found._replace(velocities=particles.velocities, weights=particles.weights, notes=notes)
