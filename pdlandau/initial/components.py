@@ -21,6 +21,7 @@ from pdlandau.initial.placement.shapes import (
     total_speed,
 )
 from pdlandau.keys.expression import Expression
+from pdlandau.keys.sites import Check
 
 AT_REST = [Expression(0.0)]
 _TEMPERATURE_SLACK = 0.01  # A lattice that misses its temperature by more is warned of.
@@ -108,11 +109,9 @@ def _lattice_notes(placed: list[Placed], request: Request) -> list[str]:
     ]
 
 
-def _speeds_and_means(component: Component, request: Request) -> tuple[Floats, Floats]:
-    """Both are (sites, d)."""
+def speeds_and_means(component: Component, request: Request, check: Check) -> tuple[Floats, Floats]:
+    """Both are (sites, d). ``check`` gives the range of the temperatures."""
     sites = request.sites
-    # Fixed blobs could not resolve a cold component anyway.
-    check = sites.not_negative if request.following else sites.positive
     key = f"{component.key}.temperature"
     temperatures = sites.per_axis(key, component.temperature, request.dimension, check)
     request.refuse_joules(key, temperatures)
@@ -126,7 +125,9 @@ def populate_components(components: list[Component], request: Request) -> Popula
             f"{request.prefix}particles.count: {request.count} cannot fill {len(components)} "
             "components. Give more."
         )
-    maps = [_speeds_and_means(each, request) for each in components]
+    # Fixed blobs could not resolve a cold component anyway.
+    check = request.sites.not_negative if request.following else request.sites.positive
+    maps = [speeds_and_means(each, request, check) for each in components]
     shapes = [
         Shape(each.profile, each.fractions[MEANS], means[MEANS], speeds[MEANS], number)
         for number, (each, (speeds, means)) in enumerate(

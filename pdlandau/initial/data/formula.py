@@ -8,7 +8,7 @@ import contextlib
 import functools
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,14 +49,6 @@ _SMALL_TERM = 0.1  # Of the width of f. A narrower term is checked at every node
 _DIGEST_DIGITS = 5
 _PROBES = 50_000
 _PROBE_SPREAD = 2.0  # In standard deviations.
-
-
-class _Terms(NamedTuple):
-    measured: list[Measured]
-    has_lost_one: bool  # Whether a term is too thin to find, even by itself.
-
-
-_NO_TERMS = _Terms([], has_lost_one=False)
 
 
 class PythonFunction:
@@ -149,19 +141,18 @@ class Formula(Datum):
                 f"at least {FEWEST_PARTICLES}."
             )
 
-    def _measured_terms(self, request: Request, site: int) -> _Terms:
-        """Each term by itself, where f is a sum of distributions."""
+    def _measured_terms(self, request: Request, site: int) -> list[Measured] | None:
+        """Each term by itself, where f is a sum of distributions. None if one is too thin."""
         terms = self.f.terms() if isinstance(self.f, Expression) else []
         if len(terms) <= 1:
-            return _NO_TERMS
+            return []
         densities = [self.model_copy(update={"f": term})._density(request, site) for term in terms]
         try:
-            found = [measure(each, first_look(each, request.dimension)[0]) for each in densities]
+            return [measure(each, first_look(each, request.dimension)[0]) for each in densities]
         except TooThinError:
-            return _Terms([], has_lost_one=True)
+            return None
         except ValueError:  # A term is negative somewhere, or does not decay by itself.
-            return _NO_TERMS
-        return _Terms(found, has_lost_one=False)
+            return []
 
     @contextlib.contextmanager
     def _blamed(self, request: Request, site: int) -> Iterator[None]:
@@ -183,7 +174,7 @@ class Formula(Datum):
             probes = _probes(placed, central)
             at_means = density(probes)
 
-        has_small_term = any(_is_small(term, central) for term in terms.measured)
+        has_small_term = any(_is_small(term, central) for term in terms or [])
         errors = [central.error]
         velocities = np.empty((request.sites.count, *placed.points.shape))
         for site in range(len(velocities)):
@@ -192,23 +183,23 @@ class Formula(Datum):
                 if np.array_equal(there(probes), at_means):
                     velocities[site] = central_velocities
                     continue
-                own_terms = self._measured_terms(request, site) if has_small_term else _NO_TERMS
+                own_terms = self._measured_terms(request, site) if has_small_term else []
                 own = _checked_against(measure(there, central.moments), own_terms)
                 points = symmetric_points(points_at(own.cubature, levels()), placed, own.symmetries)
                 velocities[site] = _finished(placed._replace(points=points), own, request)
                 errors.append(own.error)
         group = Group(Tabulated(velocities), placed.weights, np.ones(len(velocities)), placed.kappa)
         digest = "" if isinstance(self.f, Expression) else _digest(settle(density, rough, Rays))
-        has_hidden_peak = terms.has_lost_one or peak > _HIDDEN_PEAK * central.cubature.tracer.peak
+        has_hidden_peak = terms is None or peak > _HIDDEN_PEAK * central.cubature.tracer.peak
         notes = _doubts(request, max(errors), has_hidden_peak=has_hidden_peak)
         return Population([group], digest=digest, notes=notes)
 
 
-def _checked_against(whole: Measured, terms: _Terms) -> Measured:
+def _checked_against(whole: Measured, terms: list[Measured] | None) -> Measured:
     """A narrow beam can hide between the rays in a bulk, but is found once it stands alone."""
     error = whole.error
-    if terms.measured:
-        error = max(error, disagreement(whole, terms.measured))
+    if terms:
+        error = max(error, disagreement(whole, terms))
     if error > _REFUSED_ERROR:
         raise ValueError(UNMEASURABLE)
     return whole._replace(error=error)
@@ -242,7 +233,10 @@ def _placed(
     """At the inputs' means. Their levels are needed only if f differs at a node."""
     cubature = measured.cubature
     if request.placement != "grid":
-        shares, turns, heights = _uniform_numbers(request)
+        if request.placement == "quiet":
+            shares, turns, heights = samples.quiet_numbers(request.count, request.dimension, 0.0)
+        else:
+            shares, turns, heights = np.random.default_rng(request.seed).random((3, request.count))
         levels = Levels(heights, turns, np.log(shares / (1 - shares)))
         weights = np.full(request.count, 1 / request.count)
         return Placed(points_at(cubature, levels), weights), lambda: levels
@@ -255,12 +249,6 @@ def _placed(
     levels = isotropic_levels(gaussian.points, gaussian.weights)
     points = symmetric_points(points_at(cubature, levels), gaussian, measured.symmetries)
     return gaussian._replace(points=points), lambda: levels
-
-
-def _uniform_numbers(request: Request) -> Floats:
-    if request.placement == "quiet":
-        return samples.quiet_numbers(request.count, request.dimension, 0.0)
-    return np.random.default_rng(request.seed).random((3, request.count))
 
 
 def _finished(placed: Placed, measured: Measured, request: Request) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.initial.components import AT_REST, populate_profile
+from pdlandau.initial.components import AT_REST, Component, populate_profile, speeds_and_means
 from pdlandau.initial.datum import Datum, Population, Request
 from pdlandau.initial.placement.shapes import GAUSSIAN
 from pdlandau.keys.expression import is_zero
@@ -26,9 +26,5 @@ class Gaussian(Datum):
         return True
 
     def maxwellian_moments(self, request: Request) -> tuple[Floats, Floats]:
-        sites = request.sites
-        key = f"{request.key}.temperature"
-        temperatures = sites.per_axis(key, self.temperature, request.dimension, sites.positive)
-        request.refuse_joules(key, temperatures)
-        means = sites.per_axis(f"{request.key}.mean", self.mean or AT_REST, request.dimension)
-        return np.sqrt(temperatures / request.masses[:, None]), means
+        whole = Component(request.key, GAUSSIAN, np.ones(1), self.temperature, self.mean or AT_REST)
+        return speeds_and_means(whole, request, request.sites.positive)

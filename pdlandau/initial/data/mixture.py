@@ -56,14 +56,8 @@ class Mixture(Datum):
 
     def populate(self, request: Request) -> Population:
         fractions = self._fractions(request)
-        components = [
-            Component(
-                f"{request.key}.components[{k}]",
-                GAUSSIAN,
-                fractions[k],
-                each.temperature,
-                each.mean,
-            )
-            for k, each in enumerate(self.components)
-        ]
+        components = []
+        for k, each in enumerate(self.components):
+            key = f"{request.key}.components[{k}]"
+            components.append(Component(key, GAUSSIAN, fractions[k], each.temperature, each.mean))
         return populate_components(components, request)

@@ -41,16 +41,12 @@ def unit_vectors(polar: Floats, azimuths: Floats, dimension: int) -> Floats:
 
 def sphere(dimension: int) -> tuple[Floats, Floats]:
     """(d, cones · azimuths) directions, and the solid angle of each."""
-    cosines, widths = _cones(dimension)
+    equator = (np.zeros(1), np.ones(1))  # The one cone of 2V: its polar cosine, and its weight.
+    cosines, widths = special.roots_legendre(_CONES) if dimension == 3 else equator
     count = _AZIMUTHS[dimension]
     azimuths = 2 * math.pi * (np.arange(count) + 0.5) / count
     directions = unit_vectors(np.arccos(cosines)[:, None], azimuths, dimension)
     return directions.reshape(dimension, -1), np.repeat(widths, count) * 2 * math.pi / count
-
-
-def _cones(dimension: int) -> tuple[Floats, Floats]:
-    """The polar cosines, and their weights. 2V has one cone, the equator."""
-    return special.roots_legendre(_CONES) if dimension == 3 else (np.zeros(1), np.ones(1))
 
 
 class Rays:
