@@ -56,5 +56,5 @@ def from_measure(points: Floats, weights: Floats, lower: float, upper: float) ->
         lower=lower,
         upper=upper,
         recurrence=partial(lanczos, standard, np.sqrt(weights)),
-        standard_quantile=partial(np.interp, xp=probability_below, fp=standard),
+        standard_quantile=partial[Floats](np.interp, xp=probability_below, fp=standard),
     )

@@ -101,7 +101,7 @@ def _thickened(group: Group, spread: _Spread, scales: Floats) -> Group:
 def distinct_particles(whitened: Floats, weights: Floats) -> tuple[Integers, Floats]:
     """Repeated particles are one of greater weight. Return the first of each, and that weight."""
     _, firsts, places = np.unique(whitened.round(9), axis=1, return_index=True, return_inverse=True)
-    return firsts, np.bincount(places.ravel(), weights)
+    return firsts.astype(np.int64), np.bincount(places.ravel(), weights).astype(float)
 
 
 def _measured_kappa(group: Group) -> float:

@@ -102,7 +102,8 @@ def _requiring(condition: Callable[[float], bool], wanted: str) -> AfterValidato
 
 def whole(least: int, most: int) -> PlainValidator:
     def check(value: Any) -> int:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not (is_real and value % 1 == 0):
             raise ValueError(
                 f"{shown(value)} is not a whole number. Give one from {least} to {most:,}."
             )
