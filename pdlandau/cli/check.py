@@ -21,7 +21,6 @@ from pdlandau.simulation.resources import (
     fit_groups,
     gigabytes,
     history_bytes,
-    require_memory,
 )
 from pdlandau.stepping.stability import EULER_INTERVAL, euler_warning
 
@@ -81,7 +80,7 @@ def command(options: argparse.Namespace) -> None:
     on_one_host = math.ceil(ranks / options.hosts)
     problem = prepare(
         read_case(options.case, options.settings),
-        lambda case, rule: require_memory(case, rule, ranks, on_one_host, 1),
+        lambda case, rule: fit_groups(case, rule, 1, ranks, on_one_host),
     )
     if not is_first_process():
         return

@@ -11,7 +11,7 @@ from pdlandau.parallel.stopwatch import Stopwatch
 from pdlandau.problem.preparation import prepare
 from pdlandau.simulation.console import Console, aligned
 from pdlandau.simulation.driver import computing
-from pdlandau.simulation.resources import require_memory
+from pdlandau.simulation.resources import fit_groups
 from pdlandau.studies import scaling
 from pdlandau.studies.projection import Network, Projection
 from pdlandau.studies.scaling import launch_run
@@ -55,7 +55,7 @@ def _project(options: argparse.Namespace, folder: Path, console: Console) -> Non
         raise InputError("--latency and --bandwidth: one is out of range. Give positive numbers.")
     problem = prepare(
         read_case(options.paths[0], options.settings),
-        lambda case, rule: require_memory(case, rule, 1, 1, 1),
+        lambda case, rule: fit_groups(case, rule, 1, 1, 1),
     )
     projection = Projection(problem, Network(options.latency, options.bandwidth), options.repeats)
     counts = sorted({1, *_rank_counts(options, _MOST_PROJECTED_RANKS)})

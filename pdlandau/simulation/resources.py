@@ -67,32 +67,6 @@ def history_bytes(case: Case, expansion: Expansion) -> float:
     return records * (_RECORD_OVERHEAD_BYTES + _HISTORY_COPIES * _DOUBLE_BYTES * doubles)
 
 
-def memory_shortage(
-    case: Case, expansion: Expansion, ranks: int, on_this_host: int, groups: int
-) -> tuple[float, float] | None:
-    """The bytes that are needed and those that there are, if they are too few."""
-    per_rank = bytes_per_rank(case, expansion, ranks, groups)
-    history = history_bytes(case, expansion)
-    needed = per_rank * on_this_host + history
-    available = host_bytes(on_this_host)
-    if per_rank + history > process_bytes():
-        needed = per_rank + history
-        available = process_bytes()
-    return (needed, available) if needed > available else None
-
-
-def require_memory(
-    case: Case, expansion: Expansion, ranks: int, on_this_host: int, groups: int
-) -> None:
-    if shortage := memory_shortage(case, expansion, ranks, on_this_host, groups):
-        needed, available = shortage
-        raise InputError(
-            f"particles.count: the job needs about {gigabytes(needed)} of memory on this host, "
-            f"which has {gigabytes(available)}. Use fewer particles, lower orders or fewer "
-            "records, or spread it over more hosts."
-        )
-
-
 class Wishes(NamedTuple):
     """None leaves the choice open."""
 
@@ -119,10 +93,18 @@ def fit_groups(
     case: Case, expansion: Expansion, wanted: int | str | None, ranks: int, on_one_host: int
 ) -> int:
     """The fastest number of node groups that fits in this host's memory."""
-    choices = group_choices(wanted or "auto", ranks, expansion.node_count)
-    require_memory(case, expansion, ranks, on_one_host, choices[-1])
-    return next(
-        groups
-        for groups in choices
-        if not memory_shortage(case, expansion, ranks, on_one_host, groups)
+    history = history_bytes(case, expansion)
+    for groups in group_choices(wanted or "auto", ranks, expansion.node_count):
+        per_rank = bytes_per_rank(case, expansion, ranks, groups)
+        needed = per_rank * on_one_host + history
+        available = host_bytes(on_one_host)
+        if per_rank + history > process_bytes():
+            needed = per_rank + history
+            available = process_bytes()
+        if needed <= available:
+            return groups
+    raise InputError(
+        f"particles.count: the job needs about {gigabytes(needed)} of memory on this host, which "
+        f"has {gigabytes(available)}. Use fewer particles, lower orders or fewer records, or "
+        "spread it over more hosts."
     )
