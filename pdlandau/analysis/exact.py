@@ -1,5 +1,7 @@
 """Exact solutions for Maxwell molecules (γ = 0), and a run's error against them."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pdlandau.analysis.analysed_run import AnalysedRun
@@ -11,6 +13,7 @@ _GRID_SIDE = {2: 101, 3: 33}  # By dimension: some 10⁴ points, on which errors
 _SAME_WITHIN = 1e-9  # Relatively. Temperatures or rates this close differ by round-off alone.
 
 
+@dataclass
 class BkwSolution:
     """The solution of Bobylev (Dokl. Akad. Nauk SSSR 225 (1975) 1296), Krook and Wu, by node.
 
@@ -19,34 +22,33 @@ class BkwSolution:
         f = n (m/2πK)^(d/2) exp(−x²/2K) [((d+2)K − dT)/2K + (T − K) x²/2K²]
     """
 
-    def __init__(self, result: AnalysedRun, temperatures: Floats, rates: Floats) -> None:
-        self._result = result
-        self._temperatures = temperatures
-        self._rates = rates
+    result: AnalysedRun
+    temperatures: Floats
+    rates: Floats
 
     def _width(self, t: float) -> Floats:
         """K at each node."""
-        d = self._result.dimension
-        decay = np.exp(-2 * self._rates * (d - 1) * t)
-        return self._temperatures * (1 - 2 / (d + 2) * decay)
+        d = self.result.dimension
+        decay = np.exp(-2 * self.rates * (d - 1) * t)
+        return self.temperatures * (1 - 2 / (d + 2) * decay)
 
     def _mass_and_density(self, species: str | None) -> tuple[Floats, Floats]:
-        number = self._result.species_number(species) or 0
-        parameters = self._result.parameters
+        number = self.result.species_number(species) or 0
+        parameters = self.result.parameters
         return parameters.masses[:, number], parameters.densities[:, number]
 
     def fourth_moment(self, t: float, species: str | None = None) -> Floats:
         """⟨|v|⁴⟩ = d(d+2) K (2T − K)/m² at each node."""
-        d = self._result.dimension
+        d = self.result.dimension
         k = self._width(t)
         mass, _ = self._mass_and_density(species)
-        return d * (d + 2) * k * (2 * self._temperatures - k) / mass**2
+        return d * (d + 2) * k * (2 * self.temperatures - k) / mass**2
 
     def density(self, t: float, axes: list[Floats], species: str | None = None) -> Floats:
         """(nodes, *grid) values; with fewer axes than dimensions, of the marginal."""
         d = len(axes)  # Each marginal has the same form in its own dimension.
         k = self._width(t)[:, None]
-        temperature = self._temperatures[:, None]
+        temperature = self.temperatures[:, None]
         mass, density = (column[:, None] for column in self._mass_and_density(species))
         x2 = mass * (grid_points(axes) ** 2).sum(axis=0)
         gaussian = density * (mass / (2 * np.pi * k)) ** (d / 2) * np.exp(-x2 / (2 * k))
@@ -64,7 +66,7 @@ class BkwSolution:
         axes: list[Floats] | None = None,
     ) -> float:
         """The expectation of the relative L² error of the rebuilt f."""
-        result = self._result
+        result = self.result
         axes = axes or result.default_axes(species, _GRID_SIDE[result.dimension])
         found = result.density_on_grid(t, axes, species, debias=debias).statistic.values
         return relative_l2(found, self.density(t, axes, species), result.expansion.norm_weights)

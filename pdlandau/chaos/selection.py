@@ -11,6 +11,7 @@ modes do not, the search goes on by degree.
 """
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,28 +47,20 @@ class Outcome(NamedTuple):
     error: float  # As a share of the standard deviation, in the worst statistic.
 
 
+@dataclass
 class Selector:
-    def __init__(
-        self,
-        laws: dict[str, Distribution],
-        sequences: list[Floats],
-        bounds: list[int | None],
-        tolerance: float,
-        most: int,
-    ) -> None:
-        """Each input's Leja points end at its bound, if it has one. ``most`` limits the nodes."""
-        self._laws = laws
-        self._sequences = sequences
-        self._bounds = bounds
-        self._tolerance = tolerance
-        self._most = most
-        self._probes = self._scattered()
+    laws: dict[str, Distribution]
+    sequences: list[Floats]  # Each input's Leja points. They end at its bound, if it has one.
+    bounds: list[int | None]
+    tolerance: float
+    most: int  # Nodes.
 
-    def _scattered(self) -> Floats:
+    @functools.cached_property
+    def _probes(self) -> Floats:
         """A Latin hypercube. An input of a low order keeps to its own nodes."""
         generator = np.random.default_rng(0)
         columns = []
-        for law, sequence in zip(self._laws.values(), self._sequences, strict=True):
+        for law, sequence in zip(self.laws.values(), self.sequences, strict=True):
             levels = (generator.permutation(PROBES) + generator.uniform(0.2, 0.8, PROBES)) / PROBES
             column = law.quantile(levels)
             if len(sequence) <= _LOW_BOUND + 1:
@@ -76,12 +69,12 @@ class Selector:
         return np.column_stack(columns)
 
     def _nodes(self, multi_index: Integers) -> Floats:
-        by_input = zip(self._sequences, multi_index.T, strict=True)
+        by_input = zip(self.sequences, multi_index.T, strict=True)
         return np.column_stack([sequence[degrees] for sequence, degrees in by_input])
 
     def centre(self) -> SparseRule:
         """The rule of one node."""
-        origin = np.zeros((1, len(self._laws)), dtype=np.int64)
+        origin = np.zeros((1, len(self.laws)), dtype=np.int64)
         return SparseRule(origin, self._nodes(origin), np.ones(1, dtype=bool))
 
     def rule(self, search: Search) -> SparseRule:
@@ -105,9 +98,9 @@ class Selector:
         known = len(closed)
         for mode in chosen:
             closed.add(indices[mode])
-            children = [_moved(indices[mode], k, 1) for k in range(len(self._laws))]
+            children = [_moved(indices[mode], k, 1) for k in range(len(self.laws))]
             admitted = [child for child in children if self._is_admissible(child, closed)]
-            if len(indices) + len(admitted) > self._most:
+            if len(indices) + len(admitted) > self.most:
                 closed.remove(indices[mode])
                 break
             indices += admitted
@@ -119,13 +112,13 @@ class Selector:
     def _is_admissible(self, index: tuple[int, ...], closed: set[tuple[int, ...]]) -> bool:
         involved = [k for k, degree in enumerate(index) if degree]
         return all(
-            index[k] < len(self._sequences[k]) and _moved(index, k, -1) in closed for k in involved
+            index[k] < len(self.sequences[k]) and _moved(index, k, -1) in closed for k in involved
         )
 
     def advance(self, search: Search) -> Search | Outcome:
         """Once all ``points`` are solved: the next round, or the end."""
         rule = self.rule(search)
-        expansion = SparseExpansion(self._laws, self._bounds, rule)
+        expansion = SparseExpansion(self.laws, self.bounds, rule)
         at_probes, at_nodes = np.split(search.values - search.values[PROBES], [PROBES])
         modes = expansion.to_modes(at_nodes)
         spreads = np.maximum(
@@ -138,14 +131,14 @@ class Selector:
         residuals = (expansion.polynomials(self._probes) @ modes - at_probes) / spreads
         probed = float(np.sqrt((residuals**2).mean(axis=0).max()))
         error = max(estimated, probed)
-        if error > self._tolerance:
-            aim = estimated * max(_FALL_PER_ROUND, _LAST_AIM * self._tolerance / error)
+        if error > self.tolerance:
+            aim = estimated * max(_FALL_PER_ROUND, _LAST_AIM * self.tolerance / error)
             chosen = _largest(squares, aim)
             if probed > _BLIND * estimated:
                 chosen += [mode for mode in _lowest(search) if mode not in chosen]
             if following := self._refined(search, chosen):
                 return following
-        return Outcome(_pruned(rule, squares, _PRUNED_SHARE * self._tolerance), error)
+        return Outcome(_pruned(rule, squares, _PRUNED_SHARE * self.tolerance), error)
 
 
 def _moved(index: tuple[int, ...], axis: int, step: int) -> tuple[int, ...]:

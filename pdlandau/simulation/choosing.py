@@ -33,34 +33,27 @@ def _joined(earlier: Floats, found: list[MainStatistic], total: int) -> list[Mai
     return [each._replace(values=np.vstack([old, each.values])) for each, old in parts]
 
 
+@dataclasses.dataclass
 class Choosing:
     """Every rank takes part, and rank 0 decides."""
 
-    def __init__(
-        self,
-        centre: Problem,
-        folder: Folder,
-        ranks: Ranks,
-        layout: dict[str, int],
-        stop: StopRequest,
-        console: Silent,
-    ) -> None:
-        """``centre`` is the case, resolved at its first node. ``layout`` is for the run to come."""
-        self._centre = centre
-        self._folder = folder
-        self._ranks = ranks
-        self._layout = layout
-        self._stop = stop
-        self._console = console
-        self._selector = ranks.on_root(lambda: build_selector(centre.case))
+    centre: Problem  # The case, resolved at its first node.
+    folder: Folder
+    ranks: Ranks
+    layout: dict[str, int]  # For the run to come.
+    stop: StopRequest
+    console: Silent
+
+    def __post_init__(self) -> None:
+        self._selector = self.ranks.on_root(lambda: build_selector(self.centre.case))
 
     def _save(self, search: Search, steps: Floats, seconds: float) -> None:
         stored = StoredSearch(
-            to_toml(self._centre.case), self._centre.digests, search, steps, seconds, self._layout
+            to_toml(self.centre.case), self.centre.digests, search, steps, seconds, self.layout
         )
-        partial = self._folder.new_partial()
+        partial = self.folder.new_partial()
         write_search(partial, stored)
-        self._folder.publish(partial, self._folder.search)
+        self.folder.publish(partial, self.folder.search)
 
     def _solved(self, search: Search, pilot: Pilot) -> Search:
         points = self._selector.points(search)
@@ -72,28 +65,28 @@ class Choosing:
         return dataclasses.replace(search, values=values, floors=floors)
 
     def _search(self, stored: StoredSearch | None) -> Outcome:
-        ranks = self._ranks
+        ranks = self.ranks
         started = time.monotonic() - (stored.seconds if stored else 0.0)
         steps = stored.steps if stored else np.empty((0, 2))
-        pilot = Pilot(self._centre, steps, ranks, self._stop.is_due)
+        pilot = Pilot(self.centre, steps, ranks, self.stop.is_due)
         following: Search | Outcome = stored.search if stored else self._selector.start()
         while isinstance(following, Search):
             search = self._solved(following, pilot)
             if search is not following:
                 seconds = time.monotonic() - started
                 ranks.on_root(functools.partial(self._save, search, pilot.steps, seconds))
-                self._stop.has_advanced = True
-                self._console.say(f"choosing modes: {len(search.values) - PROBES} tried")
+                self.stop.has_advanced = True
+                self.console.say(f"choosing modes: {len(search.values) - PROBES} tried")
             following = ranks.on_root(functools.partial(self._selector.advance, search))
         return following
 
     def run(self, stored: StoredSearch | None) -> Outcome:
-        stopwatch = self._ranks.stopwatch
+        stopwatch = self.ranks.stopwatch
         stopwatch.seconds[PHASE] += stored.seconds if stored else 0.0
         try:
             with stopwatch.sealed(PHASE):
                 return self._search(stored)
         except Interrupted:
             raise StoppedEarly(
-                f"stopped by {self._stop.cause} while choosing the modes. Use {switch('resume')}."
+                f"stopped by {self.stop.cause} while choosing the modes. Use {switch('resume')}."
             ) from None
