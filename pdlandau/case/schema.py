@@ -13,7 +13,7 @@ from pdlandau.chaos.laws import LAWS
 from pdlandau.collision.scheme import FIXED, PARTICLES
 from pdlandau.initial.datum import ParticleKeys
 from pdlandau.keys.expression import Expression, is_zero
-from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table, within
+from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.keys.values import Matrix, PerAxis, Value, shown
 from pdlandau.terms import TERMS
@@ -101,8 +101,7 @@ class Case(Table):
                     "the sparse rule has one node for each mode. Remove this key.",
                 )
             if not self.is_sparse:
-                with within(f"uncertain.{name}"):
-                    law.size_for_tensor_rule()
+                law.size_for_tensor_rule(name)
         if self.is_sparse and self.chaos.max_nodes <= len(self.uncertain):
             raise KeyFault(
                 "chaos.max_nodes",

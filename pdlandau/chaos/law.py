@@ -29,13 +29,13 @@ class Law(Table):
     def load(self, folder: Path) -> None:
         """Read any file that it names, from ``folder`` on, and check it. Raises KeyFault."""
 
-    def size_for_tensor_rule(self) -> None:
-        """Fill in the order and the nodes."""
+    def size_for_tensor_rule(self, name: str) -> None:
+        """Fill in the order and the nodes of the input ``name``."""
         self.order = _DEFAULT_ORDER if self.order is None else self.order
         self.nodes = self.nodes or self.order + 1
         if self.nodes <= self.order:
             raise KeyFault(
-                "nodes",
+                f"uncertain.{name}.nodes",
                 f"{self.nodes} nodes cannot carry order {self.order}. Give at least "
                 f"{self.order + 1}.",
             )

@@ -1,8 +1,7 @@
 """A table of keys, and a table whose keys depend on a choice made in it."""
 
-import contextlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,15 +17,6 @@ class KeyFault(ValueError):  # noqa: N818 (pydantic wraps it)
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
-
-
-@contextlib.contextmanager
-def within(table: str) -> Iterator[None]:
-    """Put a table's name before the key of any fault."""
-    try:
-        yield
-    except KeyFault as fault:
-        raise KeyFault(f"{table}.{fault.key}", str(fault)) from None
 
 
 def _plain_name(key: object) -> str:

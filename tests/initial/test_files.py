@@ -13,9 +13,9 @@ from pdlandau.case.reading import read_case
 from pdlandau.errors import PdlandauWarning
 from pdlandau.initial.files.content import speed_unit
 from pdlandau.initial.files.reading import checked_particles, read_particles
+from pdlandau.keys.cells import read_column
 from pdlandau.keys.text import read_text
 from pdlandau.problem.preparation import prepare
-from pdlandau.tables.column import read_column
 
 COUNT = 400
 NORMALS = np.random.default_rng(0).standard_normal((COUNT, 3))

@@ -13,9 +13,9 @@ from pdlandau.chaos.distributions import Distribution
 from pdlandau.chaos.law import Law
 from pdlandau.chaos.measure import from_measure
 from pdlandau.errors import InputError
+from pdlandau.keys.cells import read_column
 from pdlandau.keys.table import KeyFault
 from pdlandau.keys.values import FilePath, Number, is_list
-from pdlandau.tables.column import read_column
 
 MOST_SAMPLES = 20_000  # The resolved case holds them, and must stay a case file.
 _SAME_WITHIN = 1e-9  # Of their range. Values this close cannot be told apart by a polynomial.

@@ -22,9 +22,7 @@ from pdlandau.initial.files.content import (
     speed_unit,
     unused_notes,
 )
-from pdlandau.keys.text import read_text
-from pdlandau.keys.values import shown
-from pdlandau.tables.cells import (
+from pdlandau.keys.cells import (
     SEPARATORS,
     Line,
     cells_of,
@@ -36,6 +34,8 @@ from pdlandau.tables.cells import (
     number_in,
     separator_of,
 )
+from pdlandau.keys.text import read_text
+from pdlandau.keys.values import shown
 
 KNOWN = (*AXES, WEIGHT)
 _ALIASES = {"w": WEIGHT, "weights": WEIGHT, "weighting": WEIGHT}

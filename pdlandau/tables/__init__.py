@@ -1,1 +1,0 @@
-"""Numbers in text files, as spreadsheets, people and programs write them."""
