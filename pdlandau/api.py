@@ -7,10 +7,15 @@ import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import Answer, curves_of
+from pdlandau.analysis.quantity import FromHistory
 from pdlandau.analysis.summary import summary_rows
+from pdlandau.analysis.units import AXES, unit
 from pdlandau.case.reading import CaseSource, Settings
+from pdlandau.case.schema import Case
 from pdlandau.errors import ExpansionWarning, InputError
 from pdlandau.keys.text import match_name
 from pdlandau.simulation.console import PythonConsole, aligned, printable
@@ -22,6 +27,14 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
     from pdlandau.simulation.driver import RunOptions
+
+
+_ONLY_SPECIES = "all"  # The name of a case's one species, if it gives none.
+_PARTS = {"mean": "", "std": "_std", "error": "_error"}
+
+
+def _described(case: Case, quantity: str, name: str) -> dict[str, str]:
+    return {"long_name": name.replace("_", " "), "units": unit(case, quantity) or "1"}
 
 
 class Result(AnalysedRun):
@@ -43,15 +56,57 @@ class Result(AnalysedRun):
 
     def to_xarray(self) -> "Dataset":
         """The history: each statistic by time, species and axis, with its units."""
-        from pdlandau.analysis.labelled import to_xarray
+        import xarray
 
-        return to_xarray(self)
+        variables: dict[str, Any] = {}
+        for name, quantity in self.quantities.items():
+            if not isinstance(quantity, FromHistory):
+                continue
+            histories = [self.history(name, species) for species in self.each_species]
+            axes = ("time", "species", "axis")[: histories[0].values.ndim]
+            for part, suffix in _PARTS.items():
+                values = np.stack([getattr(each, part) for each in histories], axis=1)
+                variables[name + suffix] = (
+                    axes,
+                    values,
+                    _described(self.case, name, name + suffix),
+                )
+            for part in ("sobol", "total_sobol") if self.inputs else ():
+                by_species = [
+                    np.stack(list(getattr(each, part).values()), -1) for each in histories
+                ]
+                described = _described(self.case, "", f"{name}_{part}")
+                variables[f"{name}_{part}"] = ((*axes, "input"), np.stack(by_species, 1), described)
+        coordinates: dict[str, Any] = {
+            "time": ("time", self.history_times, _described(self.case, "time", "time")),
+            "species": self.species or [_ONLY_SPECIES],
+            "axis": list(AXES[: self.dimension]),
+        }
+        if self.inputs:
+            coordinates["input"] = self.inputs
+        attributes: dict[str, Any] = {"title": self.case.title or "", "case": self.case_text}
+        if self.particle_error is not None:
+            attributes["particle_error"] = self.particle_error
+        return xarray.Dataset(variables, coordinates, attributes)
 
     def to_dataframe(self) -> "DataFrame":
         """The history, with a row for each time and species. ``attrs["units"]`` has the units."""
-        from pdlandau.analysis.labelled import to_dataframe
+        import xarray
 
-        return to_dataframe(self)
+        dataset = self.to_xarray().drop_dims("input", errors="ignore")
+        columns = {}
+        for name in filter(dataset.__contains__, self.quantities):
+            for suffix in _PARTS.values():
+                variable = dataset[name + suffix]
+                if "axis" not in variable.dims:
+                    columns[name + suffix] = variable
+                    continue
+                for axis in dataset["axis"].values:
+                    columns[f"{name}_{axis}{suffix}"] = variable.sel(axis=axis, drop=True)
+        frame = xarray.Dataset(columns).to_dataframe(["time", "species"]).reset_index()
+        described = {"time": dataset["time"]} | columns
+        frame.attrs["units"] = {name: each.attrs["units"] for name, each in described.items()}
+        return frame
 
     def plot(self, name: str = "temperature", species: str | None = None) -> "Figure":
         """A matplotlib figure of the statistic ``name``, or of "reactivity", over time.

@@ -7,11 +7,11 @@ import numpy as np
 
 from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.reactivity import reacting_pairs, reactivity
+from pdlandau.analysis.units import AXES
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.collision.scheme import FIXED, PARTICLES
 
-AXES = "xyz"
 _ISOTROPIC_SPREAD = 5e-3  # Temperatures this close, relatively, would be drawn as one line.
 _LEAST_CURRENT = 1e-2  # Of the largest component. A smaller one is not worth a curve.
 BAND_LEVELS = np.array([0.05, 0.95])  # The quantiles at a band's edges.

@@ -3,6 +3,7 @@
 from pdlandau.analysis.quantities import QUANTITIES
 from pdlandau.case.schema import Case
 
+AXES = "xyz"
 _NAMES = {"fourth_moment": "M4", "time": "t", "velocity": "v"}
 _PLASMA_UNITS = {
     "time": "s",

@@ -5,9 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.answers import AXES
 from pdlandau.analysis.density import GridDensity
-from pdlandau.analysis.units import label, time_label
+from pdlandau.analysis.units import AXES, label, time_label
 from pdlandau.report.curves import band, input_colour
 from pdlandau.report.drawing import (
     MEAN_COLOURS,

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.answers import AXES, Answer, Curve, answers, estimates
+from pdlandau.analysis.answers import Answer, Curve, answers, estimates
 from pdlandau.analysis.spectrum import Spectrum
-from pdlandau.analysis.units import label, unit
+from pdlandau.analysis.units import AXES, label, unit
 from pdlandau.chaos.statistic import LARGE_ERROR
 from pdlandau.report import figures
 from pdlandau.report.curves import answer_figures, spectrum_figures
