@@ -5,7 +5,6 @@ Slowing down then undoes that move, and leaves them evenly spread over the final
 """
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -16,7 +15,8 @@ from pdlandau.initial.components import place_alone
 from pdlandau.initial.datum import Datum, Group, Population, Request
 from pdlandau.initial.following import FEWEST_PARTICLES
 from pdlandau.initial.placement.orbits import in_even_orbits
-from pdlandau.initial.placement.shapes import GAUSSIAN, Placed, Shape
+from pdlandau.initial.placement.quantiles import quantile_levels
+from pdlandau.initial.placement.shapes import GAUSSIAN, Shape
 from pdlandau.keys.values import Value
 
 _REACH = 7.5  # In thermal speeds, on both sides of the shell. The rest weighs under 1e-12.
@@ -30,15 +30,6 @@ class _OnShell:
     weights: Floats
     radii: Floats  # By site: √(2E/m),
     widths: Floats  # and √(T/m).
-
-    @classmethod
-    def from_gaussian(cls, placed: Placed, radii: Floats, widths: Floats) -> Self:
-        lengths = np.linalg.norm(placed.points, axis=0)
-        keys = lengths.round(9)  # The images of a particle share its speed.
-        ranks = np.unique(keys, return_inverse=True)[1]
-        shares = np.bincount(ranks, placed.weights)
-        levels = (shares.cumsum() - shares / 2)[ranks]
-        return cls(placed.points / lengths, levels, placed.weights, radii, widths)
 
     def _at_site(self, radius: float, width: float) -> Floats:
         dimension = len(self.directions)
@@ -86,7 +77,9 @@ class Shell(Datum):
             placed = in_even_orbits(request.count, request.dimension, request.lattice)
         else:
             (placed,) = place_alone([gaussian], [request.count], request)
-        velocities = _OnShell.from_gaussian(
-            placed, np.sqrt(2 * energies / request.masses), np.sqrt(temperatures / request.masses)
-        )
+        lengths = np.linalg.norm(placed.points, axis=0)
+        levels = quantile_levels(lengths, placed.weights)[0]
+        radii = np.sqrt(2 * energies / request.masses)
+        widths = np.sqrt(temperatures / request.masses)
+        velocities = _OnShell(placed.points / lengths, levels, placed.weights, radii, widths)
         return Population([Group(velocities, placed.weights, np.ones(sites.count), placed.kappa)])

@@ -5,18 +5,23 @@ c takes it as far as f reaches. Far particles mostly feel friction, which needs 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.initial.placement.lattice import LatticeStyle, lattice_turn, tilted, unit_lattice
+from pdlandau.initial.placement.lattice import (
+    Grading,
+    LatticeStyle,
+    in_whole_orbits,
+    lattice_turn,
+    tilted,
+    unit_lattice,
+)
 from pdlandau.initial.placement.rays import RADII, Density, Rays, weighted_moments
 from pdlandau.initial.placement.shapes import Placed, rotation
 
 _POWER = 6
-_RIM = 1.05  # In units of R. The orbits beyond, which fill up the count, are stretched no further.
 _MOST_STRETCH = 12.0
 _LEAST_STRETCH = 0.15  # An f that reaches less than this beyond R keeps a plain lattice.
 # A thin f spreads as it relaxes, by the entropy that it gains. The blobs have this much to spare.
@@ -28,34 +33,20 @@ _CANDIDATES_PER_PARTICLE = 3  # Among so many are enough small orbits to fill up
 _LARGEST_FIT = 0.05  # A lattice that misses M4 by more is not fitted to it.
 
 
-class _Stretch(NamedTuple):
-    radius: float
-    amount: float
-
-    def factors(self, lengths: Floats) -> Floats:
-        return 1 + self.amount * np.minimum(lengths / self.radius, _RIM) ** _POWER
-
-    def jacobians(self, lengths: Floats, dimension: int) -> Floats:
-        factors = self.factors(lengths)
-        return factors ** (dimension - 1) * (1 + (_POWER + 1) * (factors - 1))
-
-    def lengths_at(self, radii: Floats) -> Floats:
-        table = np.linspace(0, 3 * self.radius, 3000)
-        return np.interp(radii, table * self.factors(table), table) if self.amount else radii
-
-
-def _stretch_for(rays: Rays, inner: float, outer: float, neglected: float) -> _Stretch:
+def _stretch_for(rays: Rays, inner: float, outer: float, neglected: float) -> Grading:
     """A Gaussian's lattice is graded from ``inner`` to ``outer``. A narrower f shrinks both."""
     energies = rays.masses.sum(axis=0) * RADII**2
     reach = np.interp(1 - neglected, energies.cumsum() / energies.sum(), RADII)
     radius = inner * min(reach / outer, 1.0)
     amount = min(reach / radius - 1, _MOST_STRETCH)
-    return _Stretch(radius, amount if amount > _LEAST_STRETCH else 0.0)
+    return Grading(radius, amount if amount > _LEAST_STRETCH else 0.0, _POWER)
 
 
-def _region(rays: Rays, stretch: _Stretch, neglected: float) -> tuple[float, float]:
+def _region(rays: Rays, stretch: Grading, neglected: float) -> tuple[float, float]:
     """The volume in y of the heaviest points that hold all but that energy, and their radius."""
-    lengths = stretch.lengths_at(RADII)
+    table = np.linspace(0, 3 * stretch.radius, 3000)
+    stretched = table * (1 + stretch.stretches(table))
+    lengths = np.interp(RADII, stretched, table) if stretch.amount else RADII
     jacobians = stretch.jacobians(lengths, len(rays.points))
     is_reached = lengths <= stretch.radius if stretch.amount else np.isfinite(lengths)
     order = np.argsort(-rays.values * jacobians * (1 + RADII**2) * is_reached, axis=None)
@@ -82,15 +73,8 @@ def _best_in_whole_orbits(lattice: Floats, merits: Floats, count: int) -> Intege
     distances[:2].sort(axis=0)
     # Rounded, so that ties fall the same way on every processor.
     keys = np.round([-np.log(merits[best] + np.finfo(float).tiny), *distances], 7)
-    _, orbits, sizes = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
-    is_kept = np.zeros(len(sizes), dtype=bool)
-    missing = count
-    for orbit, size in enumerate(sizes.tolist()):
-        if size <= missing:
-            is_kept[orbit] = True
-            missing -= size
-    is_taken = is_kept[orbits.ravel()]
-    return np.sort(np.append(best[is_taken], best[~is_taken][:missing]))
+    orbits = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+    return np.sort(best[in_whole_orbits(orbits, count)])
 
 
 def on_fitted_lattice(
@@ -112,7 +96,7 @@ def on_fitted_lattice(
     turn = lattice_turn(rays.frame.factor.diagonal(), cloud)
     lattice = rotation(turn, dimension) @ style.staggered(spacing * box)
     lengths = np.linalg.norm(lattice, axis=0)
-    points = lattice * stretch.factors(lengths)
+    points = lattice * (1 + stretch.stretches(lengths))
     weights = density(rays.frame.velocities(points[:, :, None]))[:, 0]
     weights *= stretch.jacobians(lengths, dimension) * spacing**dimension / rays.masses.sum()
     merits = weights * (1 + (points**2).sum(axis=0)) * (lengths <= outermost + 2 * spacing)

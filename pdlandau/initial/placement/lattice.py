@@ -7,7 +7,6 @@ A corrected score needs no overlap of blobs in the tail. Its lattice is therefor
 point y lies at x = y (1 + c |y|⁴), so that a few light particles stand for the far tail.
 """
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -99,30 +98,20 @@ def unit_lattice(dimension: int, half_widths: Floats) -> Floats:
     return cells * steps[:, None] + scale * _HOLES[dimension][:, None]
 
 
-def _whole_orbits(points: Floats, count: int) -> Integers:
-    """The innermost ``count`` of 3V points, as whole orbits of the lattice's 16 symmetries.
+def in_whole_orbits(orbits: Integers, count: int) -> Integers:
+    """``count`` of the points that have these orbit numbers, in whole orbits from the lowest on.
 
-    The last are the nearest that still fit. An odd count ends in one point of an orbit.
+    An orbit that no longer fits is passed over. The first points that are left make up the rest.
     """
-    across = np.sort(np.abs(points[:2]), axis=0)
-    # Rounded, so that ties fall the same way on every processor.
-    keys = np.round([(points**2).sum(axis=0), np.abs(points[2]), across[0]], 9)
-    order = np.lexsort(keys[::-1])
-    starts = np.flatnonzero(np.append(True, np.diff(keys[:, order]).any(axis=0)))
-    edges = np.append(starts, len(order))
-    whole = int(np.searchsorted(edges, count, side="right")) - 1
-    kept = [order[: edges[whole]]]
-    missing = count - edges[whole]
-    skipped: list[Integers] = []
-    for start, stop in itertools.pairwise(edges[whole:]):
-        if missing <= 1 and skipped:
-            break
-        if stop - start <= missing:
-            kept.append(order[start:stop])
-            missing -= stop - start
-        else:
-            skipped.append(order[start:stop])
-    return np.concatenate([*kept, skipped[0][:missing]])
+    sizes = np.bincount(orbits)
+    is_kept = sizes.cumsum() <= count
+    missing = count - sizes[is_kept].sum()
+    for orbit in np.flatnonzero(~is_kept & (sizes <= missing)):
+        if sizes[orbit] <= missing:
+            is_kept[orbit] = True
+            missing -= sizes[orbit]
+    is_taken = is_kept[orbits]
+    return np.append(np.flatnonzero(is_taken), np.flatnonzero(~is_taken)[:missing])
 
 
 def _innermost(dimension: int, count: int) -> Floats:
@@ -133,7 +122,12 @@ def _innermost(dimension: int, count: int) -> Floats:
     if dimension == 2:
         return points.take(np.sort(np.argsort(squares, kind="stable")[:count]), axis=1)
     points = points[:, squares <= (radius + _SPARE_RIM) ** 2]
-    return points.take(np.sort(_whole_orbits(points, count)), axis=1)
+    # The orbits of the lattice's 16 symmetries. Rounded, so that ties fall alike on any processor.
+    distances = np.abs(points)
+    keys = np.round([(points**2).sum(axis=0), distances[2], distances[:2].min(axis=0)], 9)
+    order = np.lexsort(keys[::-1])
+    orbits = np.append(0, np.diff(keys[:, order]).any(axis=0).cumsum())
+    return points.take(np.sort(order[in_whole_orbits(orbits, count)]), axis=1)
 
 
 def tilted(weights: Floats, squares: Floats, moments: Floats, rim: float = math.inf) -> Floats:
@@ -162,12 +156,20 @@ def lattice_turn(speeds: Floats, cloud: int) -> int:
     return 0 if len(speeds) == 3 and is_round else cloud + 1
 
 
-def _graded(points: Floats, inner: float, outer: float) -> tuple[Floats, Floats]:
-    """Stretch a ball from one radius to the other. Return its points and their cells' growth."""
-    depths = np.minimum(np.linalg.norm(points, axis=0) / inner, _GRADED_RIM)
-    stretches = (outer / inner - 1) * depths**_GRADING_POWER
-    growth = (1 + stretches) ** (len(points) - 1) * (1 + (_GRADING_POWER + 1) * stretches)
-    return points * (1 + stretches), growth
+class Grading(NamedTuple):
+    """The point y of a lattice lies at x = y (1 + amount (|y|/radius)^power)."""
+
+    radius: float
+    amount: float
+    power: int
+
+    def stretches(self, lengths: Floats) -> Floats:
+        """|x|/|y| − 1."""
+        return self.amount * np.minimum(lengths / self.radius, _GRADED_RIM) ** self.power
+
+    def jacobians(self, lengths: Floats, dimension: int) -> Floats:
+        stretches = self.stretches(lengths)
+        return (1 + stretches) ** (dimension - 1) * (1 + (self.power + 1) * stretches)
 
 
 def on_lattice(
@@ -180,9 +182,12 @@ def on_lattice(
     inner, outer = np.multiply(style.radii(count, dimension), profile.reach(dimension))
     spacing = lattice_spacing(inner, count, dimension)
     ball = style.staggered(spacing * _innermost(dimension, count))
-    points, growth = _graded(rotation(turn, dimension) @ ball, inner, outer)
+    ball = rotation(turn, dimension) @ ball
+    lengths = np.linalg.norm(ball, axis=0)
+    grading = Grading(inner, outer / inner - 1, _GRADING_POWER)
+    points = ball * (1 + grading.stretches(lengths))
     squares = (points**2).sum(axis=0)
-    weights = profile.density(squares, dimension) * growth
+    weights = profile.density(squares, dimension) * grading.jacobians(lengths, dimension)
     weights /= weights.sum()
     if count >= _FEWEST_TO_FIT:
         moments = np.array([1, dimension, profile.fourth_moment(dimension)])

@@ -133,12 +133,18 @@ def points_at(cubature: Cubature, levels: Levels) -> Floats:
     return points
 
 
-def isotropic_levels(points: Floats, weights: Floats) -> Levels:
-    """Of a weighted sample of any isotropic f. Points of one radius share their level."""
-    radii = np.linalg.norm(points, axis=0)
+def quantile_levels(radii: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The weight within each point's radius, and beyond it. Points of one radius share these."""
     ranks = np.unique(radii.round(9), return_inverse=True)[1]
     shares = np.bincount(ranks, weights)
     within = shares.cumsum() - shares / 2
     beyond = shares[::-1].cumsum()[::-1] - shares / 2
+    return within[ranks], beyond[ranks]
+
+
+def isotropic_levels(points: Floats, weights: Floats) -> Levels:
+    """Of a weighted sample of any isotropic f."""
+    radii = np.linalg.norm(points, axis=0)
+    within, beyond = quantile_levels(radii, weights)
     turns = np.arctan2(points[1], points[0]) / (2 * math.pi) % 1
-    return Levels((1 - points[-1] / radii) / 2, turns, np.log(within / beyond)[ranks])
+    return Levels((1 - points[-1] / radii) / 2, turns, np.log(within / beyond))
