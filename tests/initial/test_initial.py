@@ -8,7 +8,7 @@ from pdlandau import InputError
 from pdlandau.case.reading import read_case
 from pdlandau.initial.files.reading import read_particles
 from pdlandau.initial.placement.lattice import LatticeStyle, on_lattice
-from pdlandau.initial.placement.orbits import in_even_orbits
+from pdlandau.initial.placement.samples import in_even_orbits
 from pdlandau.initial.placement.shapes import GAUSSIAN
 from pdlandau.problem.preparation import prepare
 

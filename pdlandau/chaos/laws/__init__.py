@@ -3,10 +3,9 @@
 from pdlandau.chaos.law import Law
 from pdlandau.chaos.laws.beta import Beta, Loguniform, Uniform
 from pdlandau.chaos.laws.gamma import Gamma
-from pdlandau.chaos.laws.normal import Lognormal, Normal
+from pdlandau.chaos.laws.normal import Lognormal, Normal, TruncatedNormal
 from pdlandau.chaos.laws.samples import Samples
 from pdlandau.chaos.laws.triangular import Triangular
-from pdlandau.chaos.laws.truncated_normal import TruncatedNormal
 
 LAWS: dict[str, type[Law]] = {
     "uniform": Uniform,

@@ -33,9 +33,9 @@ from pdlandau.initial.placement.extent import (
     symmetric_points,
 )
 from pdlandau.initial.placement.fitted import on_fitted_lattice
-from pdlandau.initial.placement.orbits import in_wedges
 from pdlandau.initial.placement.quantiles import Levels, isotropic_levels, levels_of, points_at
 from pdlandau.initial.placement.rays import Density, Rays
+from pdlandau.initial.placement.samples import in_wedges
 from pdlandau.initial.placement.shapes import Placed
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.values import as_expression

@@ -14,8 +14,8 @@ from pdlandau.errors import InputError
 from pdlandau.initial.components import place_alone
 from pdlandau.initial.datum import Datum, Group, Population, Request
 from pdlandau.initial.following import FEWEST_PARTICLES
-from pdlandau.initial.placement.orbits import in_even_orbits
 from pdlandau.initial.placement.quantiles import quantile_levels
+from pdlandau.initial.placement.samples import in_even_orbits
 from pdlandau.initial.placement.shapes import GAUSSIAN, Shape
 from pdlandau.keys.values import Value
 

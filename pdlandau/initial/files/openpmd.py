@@ -10,8 +10,15 @@ from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.initial.datum import MOST_PARTICLES
 from pdlandau.initial.files.content import Momenta, ParticleFile, listed
-from pdlandau.initial.files.hdf5 import label_of, member, stored_array
-from pdlandau.initial.files.stored_array import StoredArray, si_factor, text_of, unpacked
+from pdlandau.initial.files.stored_array import (
+    StoredArray,
+    label_of,
+    member,
+    si_factor,
+    stored_array,
+    text_of,
+    unpacked,
+)
 from pdlandau.keys.text import match_name
 
 SOFTWARE = "pdlandau"

@@ -22,9 +22,16 @@ from pdlandau.initial.files.content import (
     unused_notes,
 )
 from pdlandau.initial.files.csv_table import read_csv
-from pdlandau.initial.files.hdf5 import member, open_hdf5, stored_array
 from pdlandau.initial.files.openpmd import Selection, is_openpmd, read_openpmd
-from pdlandau.initial.files.stored_array import StoredArray, require_numbers, unit_of, unpacked
+from pdlandau.initial.files.stored_array import (
+    StoredArray,
+    member,
+    open_hdf5,
+    require_numbers,
+    stored_array,
+    unit_of,
+    unpacked,
+)
 from pdlandau.keys.text import match_name, require_file
 
 MOST_FILE_BYTES = 2**32
