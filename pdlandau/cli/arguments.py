@@ -103,30 +103,6 @@ def _add_run(commands: Any) -> None:
     _add_groups(run)
 
 
-def _add_check(commands: Any) -> None:
-    check = commands.add_parser(
-        "check", help="validate a case; print it resolved, with its size, time and memory"
-    )
-    _add_case(check)
-    check.add_argument("--ranks", type=_count, default=1, help="estimate for this many ranks")
-    check.add_argument("--hosts", type=_count, default=1, help="on this many hosts like this one")
-
-
-def _add_report(commands: Any) -> None:
-    report = commands.add_parser(
-        "report", help="print a summary; write figures, tables and report.html"
-    )
-    report.add_argument("folder", type=Path, metavar="DIR", help="the output folder of a run")
-    _add_folder(report, "DIR")
-
-
-def _add_examples(commands: Any) -> None:
-    examples = commands.add_parser(
-        "examples", help="list the example cases, or write one into this folder"
-    )
-    examples.add_argument("name", nargs="?", metavar="NAME", help="the example to write")
-
-
 def _add_export(commands: Any) -> None:
     export = commands.add_parser("export", help="write a snapshot's particles as openPMD")
     export.add_argument("folder", type=Path, metavar="DIR", help="the output folder of a run")
@@ -144,12 +120,6 @@ def _add_export(commands: Any) -> None:
     )
     export.add_argument("--species", metavar="NAME", help="only this species (default: all)")
     export.add_argument("--overwrite", action="store_true", help="replace FILE.h5 if it exists")
-
-
-def _add_info(commands: Any) -> None:
-    commands.add_parser(
-        "info", help="show the MPI library, HDF5 build, vector width, threads and cache folder"
-    )
 
 
 def _add_converge(commands: Any) -> None:
@@ -264,12 +234,19 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"pdlandau {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    _add_examples(commands)
+    add = commands.add_parser
+    examples = add("examples", help="list the example cases, or write one into this folder")
+    examples.add_argument("name", nargs="?", metavar="NAME", help="the example to write")
     _add_run(commands)
-    _add_check(commands)
-    _add_report(commands)
+    check = add("check", help="validate a case; print it resolved, with its size, time and memory")
+    _add_case(check)
+    check.add_argument("--ranks", type=_count, default=1, help="estimate for this many ranks")
+    check.add_argument("--hosts", type=_count, default=1, help="on this many hosts like this one")
+    report = add("report", help="print a summary; write figures, tables and report.html")
+    report.add_argument("folder", type=Path, metavar="DIR", help="the output folder of a run")
+    _add_folder(report, "DIR")
     _add_export(commands)
-    _add_info(commands)
+    add("info", help="show the MPI library, HDF5 build, vector width, threads and cache folder")
     _add_converge(commands)
     _add_paper(commands)
     _add_bench(commands)
