@@ -16,12 +16,7 @@ from pdlandau.problem.problem import Problem
 from pdlandau.simulation.console import Console, aligned, clock
 from pdlandau.simulation.driver import counted, describe_size
 from pdlandau.simulation.forecast import Forecast, forecast
-from pdlandau.simulation.resources import (
-    bytes_per_rank,
-    fit_groups,
-    gigabytes,
-    history_bytes,
-)
+from pdlandau.simulation.resources import bytes_per_rank, fit_groups, gigabytes, history_bytes
 from pdlandau.stepping.stability import EULER_INTERVAL, euler_warning
 
 _MANY_INPUTS = 3

@@ -8,12 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from pdlandau.cli.arguments import build_parser
-from pdlandau.errors import (
-    ExpansionWarning,
-    PdlandauError,
-    StoppedEarly,
-    on_command_line,
-)
+from pdlandau.errors import ExpansionWarning, PdlandauError, StoppedEarly, on_command_line
 from pdlandau.simulation.console import printable
 from pdlandau.simulation.stopping import StopRequest
 

@@ -12,11 +12,7 @@ from pdlandau.case.schema import Case
 from pdlandau.case.species import Member
 from pdlandau.chaos.law import Law
 from pdlandau.collision.score.whitening import whiten
-from pdlandau.errors import (
-    InputError,
-    StorageError,
-    another_folder,
-)
+from pdlandau.errors import InputError, StorageError, another_folder
 from pdlandau.initial.data.run import Run
 from pdlandau.initial.datum import Group, Size, Tabulated, group_moments
 from pdlandau.keys.sites import Sites

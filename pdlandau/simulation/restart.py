@@ -10,13 +10,7 @@ import numpy as np
 from pdlandau.case.reading import differences, from_toml
 from pdlandau.case.schema import Case
 from pdlandau.chaos.laws.normal import Lognormal
-from pdlandau.errors import (
-    InputError,
-    StorageError,
-    another_folder,
-    switch,
-    worded,
-)
+from pdlandau.errors import InputError, StorageError, another_folder, switch, worded
 from pdlandau.keys.text import match_name
 from pdlandau.problem.problem import Problem
 from pdlandau.problem.stages import StoredSpecies

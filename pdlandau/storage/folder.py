@@ -11,13 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pdlandau.errors import (
-    InputError,
-    StorageError,
-    another_folder,
-    switch,
-    worded,
-)
+from pdlandau.errors import InputError, StorageError, another_folder, switch, worded
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.storage.lock import FolderLock, appears
 from pdlandau.storage.reader import StoredState, is_foreign

@@ -17,12 +17,7 @@ from typing import NamedTuple
 
 import psutil
 
-from pdlandau.errors import (
-    InputError,
-    StorageError,
-    another_folder,
-    switch,
-)
+from pdlandau.errors import InputError, StorageError, another_folder, switch
 
 LOCK_NAME = ".pdlandau-claim"
 HEARTBEAT_SECONDS = 1.0
