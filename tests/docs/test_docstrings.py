@@ -19,7 +19,7 @@ def _public():
     for each in [*(getattr(pdlandau, name) for name in pdlandau.__all__), *RETURNED]:
         yield pytest.param(each, id=each.__name__)
         for name, member in inspect.getmembers(each):
-            is_ours = getattr(member, "__module__", "").startswith("pdlandau")
+            is_ours = str(getattr(member, "__module__", "")).startswith("pdlandau")
             is_property = isinstance(member, property | functools.cached_property)
             if not name.startswith("_") and (is_ours or is_property):
                 yield pytest.param(member, id=f"{each.__name__}.{name}")
