@@ -15,7 +15,6 @@ from pdlandau.analysis.quantity import FromHistory
 from pdlandau.analysis.summary import summary_rows
 from pdlandau.analysis.units import AXES, unit
 from pdlandau.case.reading import CaseSource, Settings
-from pdlandau.case.schema import Case
 from pdlandau.errors import ExpansionWarning, InputError
 from pdlandau.keys.text import match_name
 from pdlandau.simulation.console import PythonConsole, aligned, printable
@@ -31,10 +30,6 @@ if TYPE_CHECKING:
 
 _ONLY_SPECIES = "all"  # The name of a case's one species, if it gives none.
 _PARTS = {"mean": "", "std": "_std", "error": "_error"}
-
-
-def _described(case: Case, quantity: str, name: str) -> dict[str, str]:
-    return {"long_name": name.replace("_", " "), "units": unit(case, quantity) or "1"}
 
 
 class Result(AnalysedRun):
@@ -54,6 +49,9 @@ class Result(AnalysedRun):
     >>> result.statistic("temperature", 0.1, "e").quantile([0.05, 0.95])
     """
 
+    def _attributes(self, quantity: str, name: str) -> dict[str, str]:
+        return {"long_name": name.replace("_", " "), "units": unit(self.case, quantity) or "1"}
+
     def to_xarray(self) -> "Dataset":
         """The history: each statistic by time, species and axis, with its units."""
         import xarray
@@ -66,19 +64,13 @@ class Result(AnalysedRun):
             axes = ("time", "species", "axis")[: histories[0].values.ndim]
             for part, suffix in _PARTS.items():
                 values = np.stack([getattr(each, part) for each in histories], axis=1)
-                variables[name + suffix] = (
-                    axes,
-                    values,
-                    _described(self.case, name, name + suffix),
-                )
+                variables[name + suffix] = (axes, values, self._attributes(name, name + suffix))
             for part in ("sobol", "total_sobol") if self.inputs else ():
-                by_species = [
-                    np.stack(list(getattr(each, part).values()), -1) for each in histories
-                ]
-                described = _described(self.case, "", f"{name}_{part}")
-                variables[f"{name}_{part}"] = ((*axes, "input"), np.stack(by_species, 1), described)
+                shares = [np.stack(list(getattr(each, part).values()), -1) for each in histories]
+                described = self._attributes("", f"{name}_{part}")
+                variables[f"{name}_{part}"] = ((*axes, "input"), np.stack(shares, 1), described)
         coordinates: dict[str, Any] = {
-            "time": ("time", self.history_times, _described(self.case, "time", "time")),
+            "time": ("time", self.history_times, self._attributes("time", "time")),
             "species": self.species or [_ONLY_SPECIES],
             "axis": list(AXES[: self.dimension]),
         }

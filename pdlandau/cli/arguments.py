@@ -9,17 +9,6 @@ from typing import Any, NoReturn
 from pdlandau import __version__
 from pdlandau.errors import InputError
 
-BENCH_PARTS = (
-    "answer",
-    "overhead",
-    "field",
-    "following",
-    "growth",
-    "3v",
-    "memory",
-    "profile",
-    "curve",
-)
 _DURATION = re.compile(r"(?:(\d{1,4})-)?(\d{1,6}):([0-5]?\d):([0-5]?\d(?:\.\d+)?)")
 
 
@@ -182,9 +171,8 @@ def _add_paper(commands: Any) -> None:
 
 def _add_bench(commands: Any) -> None:
     bench = commands.add_parser("bench", help="speed against the baseline, on one core")
-    bench.add_argument(
-        "parts", nargs="*", metavar="PART", help=f"{', '.join(BENCH_PARTS)} or all (default: field)"
-    )
+    parts = "answer, overhead, field, following, growth, 3v, memory, profile, curve"
+    bench.add_argument("parts", nargs="*", metavar="PART", help=f"{parts} or all (default: field)")
     bench.add_argument("--quick", action="store_true", help="small sizes, to try the command")
     _add_folder(bench, "output/bench")
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from llvmlite.binding import get_host_cpu_name
 
-from pdlandau.cli.arguments import BENCH_PARTS
 from pdlandau.compiled.simd import register_bits
 from pdlandau.errors import InputError
 from pdlandau.keys.text import suggest
@@ -29,12 +28,12 @@ _PLOTS = {"answer": "answer.png", "curve": "cost.png"}
 
 def command(options: argparse.Namespace) -> None:
     parts = [part.lower() for part in options.parts] or ["field"]
-    known = [*BENCH_PARTS, "all"]
+    known = [*_PARTS, "all"]
     for part in parts:
         if part not in known:
             raise InputError(f"bench: '{part}' is no part of it. {suggest(part, known)}")
     if "all" in parts:
-        parts = list(BENCH_PARTS)
+        parts = list(_PARTS)
     folder = options.output or Path("output/bench")
     console = Console()
     console.say(f"one core of {get_host_cpu_name()}, with {register_bits()}-bit vectors")

@@ -99,22 +99,21 @@ class Console(Silent):
             self._line_open = False
 
 
-class PythonConsole(Silent):
+class PythonConsole(Console):
     """For use from Python: warnings, and a bar if it is asked for."""
 
     def __init__(self, progress: bool) -> None:
-        super().__init__()
+        super().__init__(live=True)
         self._raised: list[PdlandauWarning] = []
-        self._bar = Console(live=True) if progress else Silent()
+        self._shows_progress = progress
 
     def say(self, message: str) -> None:
-        self._bar.say(message)
+        if self._shows_progress:
+            super().say(message)
 
     def advance(self, now: float, end: float) -> None:
-        self._bar.advance(now, end)
-
-    def close(self) -> None:
-        self._bar.close()
+        if self._shows_progress:
+            super().advance(now, end)
 
     def _show_warning(self, message: str) -> None:
         """A filter may turn a warning into an exception, which must not part one rank from all."""
