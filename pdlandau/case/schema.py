@@ -181,7 +181,7 @@ class Case(Table):
     @property
     def members(self) -> list[Member]:
         if self.species:
-            return [Member.of_species(name, each) for name, each in self.species.items()]
+            return [each.as_member(name) for name, each in self.species.items()]
         assert self.initial
         assert self.particles
         mass = Expression(1.0)

@@ -52,6 +52,12 @@ class Species(Table):
             self._check_maxwellian()
         return self
 
+    def as_member(self, name: str) -> "Member":
+        assert self.mass
+        keys = self.particles or ParticleKeys()
+        prefix = f"species.{name}."
+        return Member(name, prefix, self.mass, self.charge, self.model, self.initial, keys, self)
+
     def _take_numbers_of(self, name: str) -> None:
         try:
             particle = look_up(name)
@@ -93,20 +99,6 @@ class Member:
     initial: Datum
     particles: ParticleKeys  # A Maxwellian's is empty, and is no part of the case.
     mesh: Species | SchemeKeys
-
-    @classmethod
-    def of_species(cls, name: str, species: Species) -> "Member":
-        assert species.mass
-        return cls(
-            name=name,
-            prefix=f"species.{name}.",
-            mass=species.mass,
-            charge=species.charge,
-            model=species.model,
-            initial=species.initial,
-            particles=species.particles or ParticleKeys(),
-            mesh=species,
-        )
 
     @property
     def has_particles(self) -> bool:

@@ -98,14 +98,6 @@ def _request(case: Case, number: int, sites: Sites) -> Request:
     )
 
 
-def _populate(member: Member, request: Request) -> Population:
-    if request.is_plasma:
-        refuse_si_units(member, request.sites)
-    if member.has_particles:
-        return member.initial.populate(request)
-    return populate_maxwellian(member.initial, request)
-
-
 def _settle_epsilons(case: Case, populations: list[Population], requests: list[Request]) -> None:
     """Fill in the ε of each species, for fixed blobs."""
     sites = requests[0].sites
@@ -175,7 +167,12 @@ def _build(case: Case, expansion: Expansion) -> Problem:
     requests = [_request(case, number, sites) for number in range(len(case.members))]
     populations = []
     for member, request in zip(case.members, requests, strict=True):
-        populations.append(_populate(member, request))
+        if case.plasma:
+            refuse_si_units(member, sites)
+        if member.has_particles:
+            populations.append(member.initial.populate(request))
+        else:
+            populations.append(populate_maxwellian(member.initial, request))
         member.initial.density = member.initial.density or Expression(populations[-1].density)
 
     groups = [group for population in populations for group in population.groups]

@@ -6,7 +6,6 @@ to a wrong answer. They remain for the runs that were stored in them.
 
 import dataclasses
 import math
-from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Self
 
@@ -100,48 +99,32 @@ class TruncatedNormal(Law):
         return self
 
     def make_distribution(self) -> Distribution:
-        cut = _CutNormal(
-            lower=(self.lower - self.mean) / self.std,
-            upper=(self.upper - self.mean) / self.std,
-        )
+        low = (self.lower - self.mean) / self.std
+        high = (self.upper - self.mean) / self.std
+        origin = min(max(0.0, low), high)  # Where the density is largest.
+        unit = min(high - low, 1.0)
         return Distribution(
-            shift=self.mean + self.std * cut.origin,
-            scale=self.std * cut.unit,
+            shift=self.mean + self.std * origin,
+            scale=self.std * unit,
             lower=self.lower,
             upper=self.upper,
-            recurrence=cut.recurrence,
-            standard_quantile=cut.quantile,
+            recurrence=partial(_cut_recurrence, low, high, origin, unit),
+            standard_quantile=partial(_cut_quantile, low, high, origin, unit),
         )
 
 
-@dataclass(frozen=True)
-class _CutNormal:
-    """x = (y − origin)/unit, for a standard normal y in [lower, upper]."""
+def _cut_recurrence(low: float, high: float, origin: float, unit: float, count: int) -> Recurrence:
+    """Of x = (y − origin)/unit, for a standard normal y from ``low`` to ``high``."""
+    reach = math.sqrt(origin**2 + _SQUARED_REACH + _SQUARED_REACH_PER_DEGREE * count)
+    first = max(low, -reach) - origin
+    last = min(high, reach) - origin
+    points, weights = special.roots_legendre(_LEGENDRE_POINTS)
+    offsets = (first + last) / 2 + (last - first) / 2 * points
+    root_density = np.exp(-offsets * (offsets + 2 * origin) / 4)  # It is 1 at the origin.
+    return lanczos(offsets / unit, np.sqrt(weights) * root_density, count)
 
-    lower: float
-    upper: float
 
-    @property
-    def origin(self) -> float:
-        """Where the density is largest."""
-        return min(max(0.0, self.lower), self.upper)
+def _cut_quantile(low: float, high: float, origin: float, unit: float, levels: Floats) -> Floats:
+    from scipy.stats import truncnorm  # Slow to import, and no run needs it.
 
-    @property
-    def unit(self) -> float:
-        return min(self.upper - self.lower, 1.0)
-
-    def recurrence(self, count: int) -> Recurrence:
-        origin = self.origin
-        reach = math.sqrt(origin**2 + _SQUARED_REACH + _SQUARED_REACH_PER_DEGREE * count)
-        low = max(self.lower, -reach) - origin
-        high = min(self.upper, reach) - origin
-        points, weights = special.roots_legendre(_LEGENDRE_POINTS)
-        offsets = (low + high) / 2 + (high - low) / 2 * points
-        root_density = np.exp(-offsets * (offsets + 2 * origin) / 4)  # It is 1 at the origin.
-        return lanczos(offsets / self.unit, np.sqrt(weights) * root_density, count)
-
-    def quantile(self, probabilities: Floats) -> Floats:
-        from scipy.stats import truncnorm  # Slow to import, and no run needs it.
-
-        y = truncnorm.ppf(probabilities, self.lower, self.upper)
-        return np.asarray((y - self.origin) / self.unit)
+    return (truncnorm.ppf(levels, low, high) - origin) / unit
