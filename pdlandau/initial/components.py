@@ -1,13 +1,14 @@
 """Data that are sums of components, each a standard profile that is stretched and shifted."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
-from pdlandau.initial.datum import MEANS, Affine, FixedSize, Group, Population, Request
+from pdlandau.initial.datum import MEANS, Affine, Datum, FixedSize, Group, Population, Request
 from pdlandau.initial.epsilon import HALF_WIDTH_IN_SPEEDS, paper_spacing, scaled_expression
 from pdlandau.initial.placement import fixed_lattices, samples
 from pdlandau.initial.placement.lattice import lattice_turn, on_lattice
@@ -25,6 +26,7 @@ from pdlandau.keys.sites import Check
 
 AT_REST = [Expression(0.0)]
 _TEMPERATURE_SLACK = 0.01  # A lattice that misses its temperature by more is warned of.
+_GOLDEN = (1 + math.sqrt(5)) / 2
 
 
 class Component(NamedTuple):
@@ -158,3 +160,30 @@ def populate_profile(
     """A datum of one component."""
     whole = np.ones(request.sites.count)
     return populate_components([Component(request.key, profile, whole, temperature, mean)], request)
+
+
+def _corners(dimension: int) -> Floats:
+    """(d, n) unit vectors."""
+    if dimension == 2:
+        angles = math.pi / 3 * np.arange(6)
+        return np.array([np.cos(angles), np.sin(angles)])
+    rectangle = [(0, a, b) for a, b in itertools.product((1, -1), (_GOLDEN, -_GOLDEN))]
+    corners = np.vstack([np.roll(rectangle, turn, axis=1) for turn in range(3)])
+    return corners.T / math.hypot(1, _GOLDEN)
+
+
+def populate_maxwellian(datum: Datum, request: Request) -> Population:
+    """The few points that stand for a Maxwellian species.
+
+    They are the centre and the corners of a hexagon or an icosahedron, which give every moment up
+    to the fifth exactly. They only shift and stretch, so the solver holds, advances, projects and
+    stores a Maxwellian as it does any cloud.
+    """
+    dimension = request.dimension
+    speeds, means = datum.maxwellian_moments(request)
+    corners = math.sqrt(dimension + 2) * _corners(dimension)
+    points = np.column_stack([np.zeros(dimension), corners])
+    count = corners.shape[1]
+    weights = np.append(2.0, np.full(count, dimension / count)) / (dimension + 2)
+    velocities = Affine(points, speeds, means)
+    return Population([Group(velocities, weights, np.ones(len(means)), 1.0, points)])

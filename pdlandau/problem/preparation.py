@@ -22,6 +22,7 @@ from pdlandau.chaos.expansion import Expansion
 from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import HIGHEST_SCORE_DEGREE
 from pdlandau.errors import InputError
+from pdlandau.initial.components import populate_maxwellian
 from pdlandau.initial.datum import DEFAULT_COUNT, MEANS, Group, Population, Request, group_moments
 from pdlandau.initial.epsilon import Sharer, default_epsilons, measured_size
 from pdlandau.initial.following import (
@@ -30,7 +31,6 @@ from pdlandau.initial.following import (
     fit_for_following,
     score_degree,
 )
-from pdlandau.initial.maxwellian import populate_maxwellian
 from pdlandau.initial.placement.lattice import LatticeStyle
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
