@@ -7,6 +7,7 @@ import numpy as np
 
 from pdlandau.case.schema import Case
 from pdlandau.chaos.basis import Basis
+from pdlandau.chaos.distributions import Distribution
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.chaos.selection import Selector
 from pdlandau.chaos.sparse import SparseExpansion, SparseRule, leja_points
@@ -38,20 +39,28 @@ def _tensor_expansion(case: Case) -> Expansion:
     return TensorExpansion(bases)
 
 
+def _distributions(case: Case) -> dict[str, Distribution]:
+    return {name: law.make_distribution() for name, law in case.uncertain.items()}
+
+
+def _bounds(case: Case) -> list[int | None]:
+    return [law.order for law in case.uncertain.values()]
+
+
 def build_selector(case: Case) -> Selector:
     sequences = []
     for name, law in case.uncertain.items():
         with _within_precision(name):
             points = leja_points(law.make_distribution())
         sequences.append(points if law.order is None else points[: law.order + 1])
-    laws = {name: law.make_distribution() for name, law in case.uncertain.items()}
-    bounds = [law.order for law in case.uncertain.values()]
-    return Selector(laws, sequences, bounds, case.chaos.tolerance, case.chaos.max_nodes)
+    chaos = case.chaos
+    laws = _distributions(case)
+    return Selector(laws, sequences, _bounds(case), chaos.tolerance, chaos.max_nodes)
 
 
 def build_expansion(case: Case, rule: SparseRule | None = None) -> Expansion:
     """A sparse case has one node until its ``rule`` is chosen."""
     if not case.is_sparse:
         return _tensor_expansion(case)
-    selector = build_selector(case)
-    return SparseExpansion(selector.laws, selector.bounds, rule or selector.centre())
+    rule = rule or build_selector(case).centre()
+    return SparseExpansion(_distributions(case), _bounds(case), rule)
