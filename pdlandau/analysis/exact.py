@@ -7,7 +7,7 @@ import numpy as np
 from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.case.parameters import sites_of
-from pdlandau.initial.data import bkw
+from pdlandau.initial.data.profiles import Bkw
 
 _GRID_SIDE = {2: 101, 3: 33}  # By dimension: some 10⁴ points, on which errors are measured.
 _SAME_WITHIN = 1e-9  # Relatively. Temperatures or rates this close differ by round-off alone.
@@ -87,7 +87,7 @@ def find_bkw(result: AnalysedRun) -> BkwSolution | None:
     """The run's BKW solution, if it has one: all species need one temperature and one rate β."""
     members = result.case.members
     parameters = result.parameters
-    data = [member.initial for member in members if isinstance(member.initial, bkw.Bkw)]
+    data = [member.initial for member in members if isinstance(member.initial, Bkw)]
     if parameters.gamma.any() or len(data) < len(members) or result.case.terms:
         return None
     sites = sites_of(result.expansion)

@@ -10,7 +10,7 @@ from pdlandau.arrays import Floats
 from pdlandau.case.numerics import SchemeKeys
 from pdlandau.collision.scheme import MODELS, PARTICLES
 from pdlandau.initial.data import KINDS
-from pdlandau.initial.data.gaussian import Gaussian
+from pdlandau.initial.data.profiles import Gaussian
 from pdlandau.initial.datum import Datum, ParticleKeys
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites

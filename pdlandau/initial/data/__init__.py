@@ -1,10 +1,8 @@
 """The kinds of initial datum."""
 
-from pdlandau.initial.data.bkw import Bkw
 from pdlandau.initial.data.file import Arrays, File
 from pdlandau.initial.data.formula import Formula
-from pdlandau.initial.data.gaussian import Gaussian
-from pdlandau.initial.data.mixture import Mixture
+from pdlandau.initial.data.profiles import Bkw, Gaussian, Mixture
 from pdlandau.initial.data.run import Run
 from pdlandau.initial.data.shell import Shell
 from pdlandau.initial.datum import Datum

@@ -1,17 +1,67 @@
-"""A sum of Gaussians."""
+"""The data that are standard profiles, stretched and shifted: Gaussians, their sums, and BKW."""
+
+from typing import Self
 
 import numpy as np
+from pydantic import model_validator
 
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
-from pdlandau.initial.components import AT_REST, Component, populate_components
+from pdlandau.initial.components import (
+    AT_REST,
+    Component,
+    populate_components,
+    populate_profile,
+    speeds_and_means,
+)
 from pdlandau.initial.datum import Datum, Population, Request
-from pdlandau.initial.placement.shapes import GAUSSIAN
+from pdlandau.initial.placement.shapes import GAUSSIAN, ChiProfile
 from pdlandau.keys.expression import is_zero
-from pdlandau.keys.table import Table
+from pdlandau.keys.table import KeyFault, Table
 from pdlandau.keys.values import PerAxis, Value
 
 _FRACTION_SLACK = 0.011  # So that three fractions of 0.33 pass.
+
+
+class Gaussian(Datum):
+    """With a temperature and a mean for each axis."""
+
+    temperature: PerAxis
+    mean: PerAxis | None = None
+
+    @property
+    def is_even(self) -> bool:
+        return is_zero(self.mean or AT_REST)
+
+    def populate(self, request: Request) -> Population:
+        return populate_profile(GAUSSIAN, self.temperature, self.mean or AT_REST, request)
+
+    @property
+    def can_be_maxwellian(self) -> bool:
+        return True
+
+    def maxwellian_moments(self, request: Request) -> tuple[Floats, Floats]:
+        whole = Component(request.key, GAUSSIAN, np.ones(1), self.temperature, self.mean or AT_REST)
+        return speeds_and_means(whole, request, request.sites.positive)
+
+
+class Bkw(Datum):
+    """The start of the Bobylev–Krook–Wu solution: f ∝ |v|² exp(−(d + 2) m|v|²/2dT)."""
+
+    temperature: PerAxis
+
+    @model_validator(mode="after")
+    def _isotropic(self) -> Self:
+        if len(self.temperature) != 1:
+            raise KeyFault("temperature", "the BKW solution is isotropic. Give one temperature.")
+        return self
+
+    @property
+    def is_even(self) -> bool:
+        return True
+
+    def populate(self, request: Request) -> Population:
+        return populate_profile(ChiProfile(hollow=2), self.temperature, AT_REST, request)
 
 
 class MixtureComponent(Table):
