@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from pdlandau.case.schema import Case
 from pdlandau.chaos.laws.normal import Lognormal
-from pdlandau.errors import InputError, worded
+from pdlandau.errors import InputError
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.table import KeyFault
 from pdlandau.keys.text import match_name, read_text
@@ -73,16 +73,13 @@ def _parse_toml(text: str, origin: object) -> dict[str, Any]:
         ) from None
 
 
-def _slot(container: Any, name: str, key: str) -> Any:
+def _slot(container: Any, name: str, origin: str) -> Any:
     """The dict key or the list index that one part of a dotted key stands for."""
     if isinstance(container, dict):
         return match_name(name, container) or name
     if isinstance(container, list) and name.isdecimal() and int(name) < len(container):
         return int(name)
-    option = worded("--set", "set")
-    raise InputError(
-        f"{option} {key}: there is no table or list entry '{name}' here. Check the key."
-    )
+    raise InputError(f"{origin}: there is no table or list entry '{name}' here. Check the key.")
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:
@@ -98,16 +95,16 @@ def _parse_setting(setting: str) -> tuple[str, Any]:
     return key, value
 
 
-def _apply_setting(table: dict[str, Any], key: str, value: Any) -> None:
+def _apply_setting(table: dict[str, Any], key: str, value: Any, option: str) -> None:
     dotted = re.sub(r"\[(\d+)\]", r".\1", key)  # a[0].b is a.0.b
     *parents, last = dotted.split(".")
     container: Any = table
     for name in parents:
-        slot = _slot(container, name, key)
+        slot = _slot(container, name, f"{option} {key}")
         if isinstance(container, dict):
             container[slot] = {} if container.get(slot) is None else container[slot]
         container = container[slot]
-    container[_slot(container, last, key)] = value
+    container[_slot(container, last, f"{option} {key}")] = value
     if key.lower() == "time.end" and isinstance(value, int | float):
         _drop_times_after(table, value)
 
@@ -141,8 +138,9 @@ def read_case(source: CaseSource, settings: Settings = ()) -> Case:
             f"case: {shown(source)} is no case. Give the path of a TOML file, or a dict like one."
         )
     pairs = settings.items() if isinstance(settings, Mapping) else map(_parse_setting, settings)
+    option = "set" if isinstance(settings, Mapping) else "--set"
     for key, value in pairs:
-        _apply_setting(table, str(key), copy.deepcopy(value))
+        _apply_setting(table, str(key), copy.deepcopy(value), option)
     case = validate(table)
     for member in case.members:
         member.initial.anchor_paths(folder)
