@@ -154,7 +154,7 @@ class Statistic(NDArrayOperatorsMixin):
         return found
 
     def rough_quantile(self, levels: Floats, samples: int) -> Any:
-        """The quantiles at the probabilities ``levels``, from this many ``samples``, a power of 2."""
+        """The quantiles at the probabilities ``levels``, from so many ``samples``: a power of 2."""
         modes = self._deviation_modes.reshape(self._expansion.mode_count, -1)
         mode_count, entry_count = modes.shape
         inputs = _input_samples(self._expansion, samples)
