@@ -1,44 +1,163 @@
-"""Run and load cases from Python."""
+"""Run and load cases from Python. Libraries for tables and pictures load when they are used."""
 
-import contextlib
+import html
 import os
-import re
 import time
-from collections.abc import Iterator, Mapping
-from typing import Any
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-from pdlandau.case.reading import CaseSource
-from pdlandau.errors import InputError, PdlandauError
-from pdlandau.result import Result
+import numpy as np
 
-# Messages are written for the command line. These are the same things in Python.
-_ARGUMENTS = {
-    "`run --overwrite`": "overwrite=True",
-    "`pdlandau run`": "pdlandau.run",
-    "--overwrite": "overwrite=True",
-    "--resume": "resume=True",
-    "--set": "set",
-    " with -o": "",
-    "node groups:": "node_groups:",
-}
-_FLAG = re.compile(
-    "|".join(rf"(?<![\w/-]){flag}" if flag[0] == "-" else flag for flag in _ARGUMENTS)
-)
+from pdlandau.analysis.analysed_run import AnalysedRun
+from pdlandau.analysis.answers import Answer, curves_of
+from pdlandau.analysis.quantity import FromHistory
+from pdlandau.analysis.summary import summary_rows
+from pdlandau.analysis.units import AXES, unit
+from pdlandau.case.reading import CaseSource, Settings
+from pdlandau.errors import ExpansionWarning, InputError
+from pdlandau.keys.text import match_name
+from pdlandau.simulation.console import PythonConsole, aligned, printable
+from pdlandau.simulation.stopping import StopRequest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from xarray import Dataset
+
+    from pdlandau.simulation.driver import RunOptions
 
 
-@contextlib.contextmanager
-def _in_pythons_words() -> Iterator[None]:
-    try:
-        yield
-    except PdlandauError as error:
-        error.args = (_FLAG.sub(lambda flag: _ARGUMENTS[flag[0]], str(error)),)
-        raise
+_ONLY_SPECIES = "all"  # The name of a case's one species, if it gives none.
+_PARTS = {"mean": "", "std": "_std", "error": "_error"}
+
+
+class Result(AnalysedRun):
+    """A run's answers, as ``run`` and ``load`` return them.
+
+    In its methods ``t`` is a time, ``inputs`` is a dict such as {"z": 0.3} with a value for every
+    uncertain input, and ``species`` is a name, without which all species are covered. A plasma's
+    units are s, m/s, m⁻³ and eV. Other cases are dimensionless.
+
+    Attributes:
+        times: The times of the snapshots.
+        inputs, species: The names of the uncertain inputs, and of the species.
+        dimension, node_count: The velocity's components, and the quadrature nodes.
+        finished, evaluations, seconds: Whether the end was reached, and the work so far.
+        folder, case_text: The output folder, and the resolved case as TOML.
+
+    >>> result.statistic("temperature", 0.1, "e").quantile([0.05, 0.95])
+    """
+
+    def _attributes(self, quantity: str, name: str) -> dict[str, str]:
+        return {"long_name": name.replace("_", " "), "units": unit(self.case, quantity) or "1"}
+
+    def to_xarray(self) -> "Dataset":
+        """The history: each statistic by time, species and axis, with its units."""
+        import xarray
+
+        variables: dict[str, Any] = {}
+        for name, quantity in self.quantities.items():
+            if not isinstance(quantity, FromHistory):
+                continue
+            histories = [self.history(name, species) for species in self.each_species]
+            axes = ("time", "species", "axis")[: histories[0].values.ndim]
+            for part, suffix in _PARTS.items():
+                values = np.stack([getattr(each, part) for each in histories], axis=1)
+                variables[name + suffix] = (axes, values, self._attributes(name, name + suffix))
+            for part in ("sobol", "total_sobol") if self.inputs else ():
+                shares = [np.stack(list(getattr(each, part).values()), -1) for each in histories]
+                described = self._attributes("", f"{name}_{part}")
+                variables[f"{name}_{part}"] = ((*axes, "input"), np.stack(shares, 1), described)
+        coordinates: dict[str, Any] = {
+            "time": ("time", self.history_times, self._attributes("time", "time")),
+            "species": self.species or [_ONLY_SPECIES],
+            "axis": list(AXES[: self.dimension]),
+        }
+        if self.inputs:
+            coordinates["input"] = self.inputs
+        attributes: dict[str, Any] = {"title": self.case.title or "", "case": self.case_text}
+        if self.particle_error is not None:
+            attributes["particle_error"] = self.particle_error
+        return xarray.Dataset(variables, coordinates, attributes)
+
+    def to_dataframe(self) -> "DataFrame":
+        """The history, with a row for each time and species. ``attrs["units"]`` has the units."""
+        import xarray
+
+        dataset = self.to_xarray().drop_dims("input", errors="ignore")
+        columns = {}
+        for name in filter(dataset.__contains__, self.quantities):
+            for suffix in _PARTS.values():
+                variable = dataset[name + suffix]
+                if "axis" not in variable.dims:
+                    columns[name + suffix] = variable
+                    continue
+                for axis in dataset["axis"].values:
+                    columns[f"{name}_{axis}{suffix}"] = variable.sel(axis=axis, drop=True)
+        frame = xarray.Dataset(columns).to_dataframe(["time", "species"]).reset_index()
+        described = {"time": dataset["time"]} | columns
+        frame.attrs["units"] = {name: each.attrs["units"] for name, each in described.items()}
+        return frame
+
+    def plot(self, name: str = "temperature", species: str | None = None) -> "Figure":
+        """A matplotlib figure of the statistic ``name``, or of "reactivity", over time.
+
+        It shows the mean and the 5–95 % band of one ``species``, or else of each.
+        """
+        from pdlandau.report.curves import draw_bands
+        from pdlandau.report.drawing import ShownFigure
+
+        quantity = match_name(name, [*self.quantities, "reactivity"]) or name
+        curves = curves_of(self, quantity, species)
+        if not curves:
+            raise InputError(f"plot: no two species of this run fuse, so it has no {quantity}.")
+        figure = ShownFigure()
+        draw_bands(figure.subplots(), self, Answer(quantity, curves))
+        return figure
+
+    def _rows(self) -> list[tuple[str, str]]:
+        with warnings.catch_warnings(action="ignore", category=ExpansionWarning):
+            rows = summary_rows(self)
+        return [*rows, *(("warning", message) for message in self.progress.warnings)]
+
+    def _heading(self) -> str:
+        return f"{self.case.title or 'Result'}, in {self.folder}"
+
+    def __repr__(self) -> str:
+        return printable(f"{self._heading()}\n{aligned(self._rows())}")
+
+    def _repr_html_(self) -> str:
+        cells = ([html.escape(text) for text in row] for row in self._rows())
+        left = 'style="text-align: left"'
+        rows = "".join(
+            f"<tr><th {left}>{name}</th><td {left}>{text}</td></tr>" for name, text in cells
+        )
+        # The class keeps a notebook from typesetting dollar signs in users' names.
+        return (
+            f'<table class="tex2jax_ignore mathjax_ignore"><caption>{html.escape(self._heading())}'
+            f"</caption>{rows}</table>"
+        )
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """Open the output of a finished or running job. It never starts MPI."""
-    with _in_pythons_words():
-        return Result(folder)
+    """Open the output of a finished or running job. It never starts MPI.
+
+    ``folder`` is the run's output folder. Raises InputError if it holds no run.
+
+    >>> pdlandau.load("output/case").plot("temperature")
+    """
+    return Result(folder)
+
+
+def run_case(
+    source: CaseSource, path: str | os.PathLike[str], options: "RunOptions", settings: Settings = ()
+) -> Result:
+    """What ``run`` and the commands share. Every rank of the communicator gets the result."""
+    from pdlandau.simulation.driver import simulate  # It loads numba, which ``load`` does without.
+
+    # Any damage was reported when the run opened the folder.
+    return simulate(source, path, options, settings, lambda: Result(path, warn=lambda _: None))
 
 
 def run(
@@ -54,20 +173,28 @@ def run(
     node_groups: int | str | None = None,
     walltime: float | None = None,
 ) -> Result:
-    """Run a case, given as a path or as a dict like the TOML, and return its result.
+    """Run a case, and return its result. Any PdlandauError is raised on all ranks together.
 
-    ``set`` overrides keys, as in {"plasma.coulomb_log": 16}. ``walltime`` is in seconds. Every
-    rank of ``comm`` (by default, all) must make the call. Raises InputError, BreakdownError,
-    StorageError or StoppedEarly, on all ranks together.
+    Args:
+        case: The path of a TOML file, or a dict like one.
+        folder: Where the snapshots and the checkpoint are written.
+        resume: Continue the run in ``folder``, or start one if there is none.
+        overwrite: Replace the run in ``folder``.
+        comm: An mpi4py communicator, each of whose ranks must make the call. By default, all ranks.
+        set: Values that override the case's, by their dotted keys.
+        progress: Show a bar, in a terminal or a notebook.
+        threads: In each rank. By default OMP_NUM_THREADS, SLURM_CPUS_PER_TASK, or 1.
+        node_groups: How many groups of ranks share out the quadrature nodes, or "auto".
+        walltime: Write a checkpoint and raise StoppedEarly ahead of this many seconds.
+
+    >>> result = pdlandau.run("case.toml", "output/case", set={"plasma.coulomb_log": 16})
+    >>> result.statistic("temperature", result.times[-1], "e").mean
     """
     started = time.monotonic()
     if not isinstance(set, Mapping | None):
         raise InputError('set: it is not a dict. Write it as {"plasma.coulomb_log": 16}.')
     # The solver imports numba, which ``load`` has no need of.
-    from pdlandau.running import run_case
-    from pdlandau.simulation.console import PythonConsole
     from pdlandau.simulation.driver import RunOptions
-    from pdlandau.simulation.stopping import StopRequest
 
     console = PythonConsole(progress)
     options = RunOptions(
@@ -80,7 +207,6 @@ def run(
         comm=comm,
     )
     try:
-        with _in_pythons_words():
-            return run_case(case, folder, options, set or {})
+        return run_case(case, folder, options, set or {})
     finally:
         console.flush()

@@ -1,19 +1,21 @@
-"""The quantities that a run is about, each as curves over time."""
+"""The quantities that a run is about: as curves over time, and at the end with their errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.reactivity import reacting_pairs, reactivity
-from pdlandau.analysis.result import Result
+from pdlandau.analysis.units import AXES
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
-from pdlandau.collision.scheme import FIXED
+from pdlandau.collision.scheme import FIXED, PARTICLES
 
-AXES = "xyz"
 _ISOTROPIC_SPREAD = 5e-3  # Temperatures this close, relatively, would be drawn as one line.
 _LEAST_CURRENT = 1e-2  # Of the largest component. A smaller one is not worth a curve.
+BAND_LEVELS = np.array([0.05, 0.95])  # The quantiles at a band's edges.
+_BAND_SAMPLES = 2**14
 
 
 class Curve(NamedTuple):
@@ -27,12 +29,11 @@ class Answer(NamedTuple):
     curves: list[Curve]
 
 
-def _by_axis(result: Result, prefix: str, history: Statistic, axes: list[int]) -> Iterator[Curve]:
-    for axis in axes:
-        yield Curve(f"{prefix}along {AXES[axis]}", result.history_times, history[:, axis])
+def _by_axis(prefix: str, times: Floats, history: Statistic, axes: Iterable[int]) -> list[Curve]:
+    return [Curve(f"{prefix}along {AXES[axis]}", times, history[:, axis]) for axis in axes]
 
 
-def _temperatures(result: Result, species: str | None) -> Iterator[Curve]:
+def _temperatures(result: AnalysedRun, species: str | None) -> Iterator[Curve]:
     """Axes that have one temperature share a curve."""
     history = result.history("temperature", species)
     values = history.values
@@ -49,20 +50,12 @@ def _temperatures(result: Result, species: str | None) -> Iterator[Curve]:
         yield mean_of(species or "", slice(None))
     elif result.dimension == 3 and are_alike(slice(2)):
         yield mean_of(f"{prefix}across z", slice(2))
-        yield from _by_axis(result, prefix, history, [2])
+        yield from _by_axis(prefix, result.history_times, history, [2])
     else:
-        yield from _by_axis(result, prefix, history, list(range(result.dimension)))
+        yield from _by_axis(prefix, result.history_times, history, range(result.dimension))
 
 
-def _currents(result: Result) -> Iterator[Curve]:
-    history = result.history("current")
-    sizes = np.abs(history.values).max(axis=(0, 1))
-    return _by_axis(
-        result, "", history, np.flatnonzero(sizes >= _LEAST_CURRENT * sizes.max()).tolist()
-    )
-
-
-def _reactivities(result: Result) -> Iterator[Curve]:
+def _reactivities(result: AnalysedRun) -> Iterator[Curve]:
     """Of the pairs that can change."""
     fixed = {member.name for member in result.case.members if member.model == FIXED}
     for first, second in reacting_pairs(result):
@@ -72,12 +65,15 @@ def _reactivities(result: Result) -> Iterator[Curve]:
             yield Curve(f"{first} with {second}", result.times, history)
 
 
-def curves_of(result: Result, quantity: str, species: str | None = None) -> list[Curve]:
+def curves_of(result: AnalysedRun, quantity: str, species: str | None = None) -> list[Curve]:
     """Of a named statistic, or of "reactivity": for one species, or else for each."""
     if quantity == "reactivity":
         return list(_reactivities(result))
     if quantity == "current" and species is None:
-        return list(_currents(result))
+        history = result.history("current")
+        sizes = np.abs(history.values).max(axis=(0, 1))
+        axes = np.flatnonzero(sizes >= _LEAST_CURRENT * sizes.max())
+        return _by_axis("", result.history_times, history, axes)
     curves: list[Curve] = []
     for each in [species] if species else result.each_species:
         if quantity == "temperature":
@@ -89,12 +85,11 @@ def curves_of(result: Result, quantity: str, species: str | None = None) -> list
             curves.append(Curve(each or "", times, history))
         else:
             prefix = f"{each}, " if each else ""
-            for axis in range(history.values.shape[2]):
-                curves.append(Curve(f"{prefix}along {AXES[axis]}", times, history[:, axis]))
+            curves += _by_axis(prefix, times, history, range(history.values.shape[2]))
     return curves
 
 
-def answers(result: Result) -> list[Answer]:
+def answers(result: AnalysedRun) -> list[Answer]:
     """Those that apply to this run, the main one first."""
     case = result.case
     moving = [member.name or None for member in case.members if member.model != FIXED]
@@ -110,3 +105,50 @@ def answers(result: Result) -> list[Answer]:
     if case.has_field:
         found.sort(key=lambda answer: answer.quantity != "current")
     return [answer for answer in found if answer.curves]
+
+
+class Estimate(NamedTuple):
+    name: str
+    mean: float
+    std: float
+    low: float
+    high: float
+    expansion_error: float
+    particle_error: float | None
+    total_sobol: dict[str, float]
+
+
+def _particle_errors(result: AnalysedRun, answer: Answer) -> list[float | None]:
+    """By curve. The run's miss is a share of the largest change, which gives it a unit."""
+    miss = result.particle_error
+    # The miss says nothing of the tails, on which a reactivity rests, or of an undriven current.
+    is_undriven = answer.quantity == "current" and not result.case.has_field
+    if miss is None or answer.quantity == "reactivity" or is_undriven:
+        return [None] * len(answer.curves)
+    histories = [
+        curve.statistic.mean[np.searchsorted(curve.times, result.times)] for curve in answer.curves
+    ]
+    changes = [float(np.abs(history - history[0]).max()) for history in histories]
+    # A Maxwellian errs only by the heat that it exchanges, however far a hot species has cooled.
+    maxwellians = {
+        curve.name
+        for member in result.case.members
+        if member.model != PARTICLES and answer.quantity == "temperature"
+        for curve in curves_of(result, "temperature", member.name)
+    }
+    return [
+        miss * (change if curve.name in maxwellians else max(changes))
+        for curve, change in zip(answer.curves, changes, strict=True)
+    ]
+
+
+def estimates(result: AnalysedRun, answer: Answer) -> list[Estimate]:
+    """One for each curve."""
+    found = []
+    for curve, particle_error in zip(answer.curves, _particle_errors(result, answer), strict=True):
+        last = curve.statistic[int(np.searchsorted(curve.times, result.times[-1]))]
+        low, high = last.rough_quantile(BAND_LEVELS, _BAND_SAMPLES)
+        mean, std, low, high, error = map(float, (last.mean, last.std, low, high, last.error))
+        shares = {name: float(share) for name, share in last.total_sobol.items()}
+        found.append(Estimate(curve.name, mean, std, low, high, error, particle_error, shares))
+    return found

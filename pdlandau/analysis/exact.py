@@ -1,52 +1,54 @@
 """Exact solutions for Maxwell molecules (γ = 0), and a run's error against them."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from pdlandau.analysis.result import Result
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.case.parameters import sites_of
-from pdlandau.initial.data import bkw
+from pdlandau.initial.data.profiles import Bkw
 
 _GRID_SIDE = {2: 101, 3: 33}  # By dimension: some 10⁴ points, on which errors are measured.
 _SAME_WITHIN = 1e-9  # Relatively. Temperatures or rates this close differ by round-off alone.
 
 
-class Bkw:
-    """The BKW solution at each node of a run.
+@dataclass
+class BkwSolution:
+    """The solution of Bobylev (Dokl. Akad. Nauk SSSR 225 (1975) 1296), Krook and Wu, by node.
 
     With K = T (1 − 2/(d+2) exp(−2β(d−1)t)) and x² = m|v|²:
 
         f = n (m/2πK)^(d/2) exp(−x²/2K) [((d+2)K − dT)/2K + (T − K) x²/2K²]
     """
 
-    def __init__(self, result: Result, temperatures: Floats, rates: Floats) -> None:
-        self._result = result
-        self._temperatures = temperatures
-        self._rates = rates
+    result: AnalysedRun
+    temperatures: Floats
+    rates: Floats
 
     def _width(self, t: float) -> Floats:
         """K at each node."""
-        d = self._result.dimension
-        decay = np.exp(-2 * self._rates * (d - 1) * t)
-        return self._temperatures * (1 - 2 / (d + 2) * decay)
+        d = self.result.dimension
+        decay = np.exp(-2 * self.rates * (d - 1) * t)
+        return self.temperatures * (1 - 2 / (d + 2) * decay)
 
     def _mass_and_density(self, species: str | None) -> tuple[Floats, Floats]:
-        number = self._result.species_number(species) or 0
-        parameters = self._result.parameters
+        number = self.result.species_number(species) or 0
+        parameters = self.result.parameters
         return parameters.masses[:, number], parameters.densities[:, number]
 
     def fourth_moment(self, t: float, species: str | None = None) -> Floats:
         """⟨|v|⁴⟩ = d(d+2) K (2T − K)/m² at each node."""
-        d = self._result.dimension
+        d = self.result.dimension
         k = self._width(t)
         mass, _ = self._mass_and_density(species)
-        return d * (d + 2) * k * (2 * self._temperatures - k) / mass**2
+        return d * (d + 2) * k * (2 * self.temperatures - k) / mass**2
 
     def density(self, t: float, axes: list[Floats], species: str | None = None) -> Floats:
         """(nodes, *grid) values; with fewer axes than dimensions, of the marginal."""
         d = len(axes)  # Each marginal has the same form in its own dimension.
         k = self._width(t)[:, None]
-        temperature = self._temperatures[:, None]
+        temperature = self.temperatures[:, None]
         mass, density = (column[:, None] for column in self._mass_and_density(species))
         x2 = mass * (grid_points(axes) ** 2).sum(axis=0)
         gaussian = density * (mass / (2 * np.pi * k)) ** (d / 2) * np.exp(-x2 / (2 * k))
@@ -64,20 +66,16 @@ class Bkw:
         axes: list[Floats] | None = None,
     ) -> float:
         """The expectation of the relative L² error of the rebuilt f."""
-        result = self._result
+        result = self.result
         axes = axes or result.default_axes(species, _GRID_SIDE[result.dimension])
         found = result.density_on_grid(t, axes, species, debias=debias).statistic.values
         return relative_l2(found, self.density(t, axes, species), result.expansion.norm_weights)
 
 
-def _norms_by_node(values: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(values.reshape(len(values), -1), axis=1))
-
-
 def relative_l2(found: Floats, exact: Floats, node_weights: Floats) -> float:
     """E[‖found − exact‖/‖exact‖] of arrays whose first axis is the nodes."""
-    errors = _norms_by_node(found - exact) / _norms_by_node(exact)
-    return float(node_weights @ errors)
+    errors, sizes = np.linalg.norm(np.reshape([found - exact, exact], (2, len(exact), -1)), axis=2)
+    return float(node_weights @ (errors / sizes))
 
 
 def _same_for_all_species(values: Floats) -> bool:
@@ -85,11 +83,11 @@ def _same_for_all_species(values: Floats) -> bool:
     return np.allclose(values, values[0], rtol=_SAME_WITHIN, atol=0)
 
 
-def find_bkw(result: Result) -> Bkw | None:
+def find_bkw(result: AnalysedRun) -> BkwSolution | None:
     """The run's BKW solution, if it has one: all species need one temperature and one rate β."""
     members = result.case.members
     parameters = result.parameters
-    data = [member.initial for member in members if isinstance(member.initial, bkw.Bkw)]
+    data = [member.initial for member in members if isinstance(member.initial, Bkw)]
     if parameters.gamma.any() or len(data) < len(members) or result.case.terms:
         return None
     sites = sites_of(result.expansion)
@@ -98,11 +96,11 @@ def find_bkw(result: Result) -> Bkw | None:
     densities_per_mass = parameters.densities / parameters.masses
     rates = np.einsum("lab,lb->al", parameters.strengths, densities_per_mass) / parameters.masses.T
     if _same_for_all_species(temperatures) and _same_for_all_species(rates):
-        return Bkw(result, temperatures[0], rates[0])
+        return BkwSolution(result, temperatures[0], rates[0])
     return None
 
 
-def maxwell_temperatures(result: Result, t: float) -> Floats | None:
+def maxwell_temperatures(result: AnalysedRun, t: float) -> Floats | None:
     """(nodes, d) temperatures of one species with γ = 0, whose anisotropy decays as exp(−4dCnt)."""
     parameters = result.parameters
     if parameters.gamma.any() or len(result.case.members) > 1 or result.case.terms:

@@ -26,16 +26,19 @@ _NEGLECTED_SHARE = 1e-5  # Of a cloud's particles, which are faster than the def
 
 @dataclass(frozen=True)
 class Spectrum:
+    """dn/dE as a ``statistic`` at the ``energies``: in m⁻³ eV⁻¹ and eV, for a plasma."""
+
     energies: Floats
-    statistic: Statistic  # Of dn/dE.
+    statistic: Statistic
 
     @property
     def mean(self) -> Floats:
-        # A sparse rule has negative weights.
+        """E[dn/dE]. It is cut off at 0, since a sparse rule has negative weights."""
         return np.maximum(self.statistic.mean, 0.0)
 
     @property
     def variance(self) -> Floats:
+        """Var[dn/dE] over the uncertain inputs."""
         return np.asarray(self.statistic.variance)
 
 
@@ -58,7 +61,7 @@ class _MaxwellianSpeeds:
         return self.flow + math.sqrt(self.variance * special.chdtri(self.dimension, share))
 
 
-class _Part(NamedTuple):
+class _CloudSpectrum(NamedTuple):
     """One cloud at one node."""
 
     share: float  # Among the particles that were asked for.
@@ -86,12 +89,12 @@ def _speeds(cloud: Cloud) -> RadialDistribution | _MaxwellianSpeeds:
     return fit_radii(np.linalg.norm(cloud.points, axis=0), cloud.weights, dimension)
 
 
-def _parts_by_node(run: StoredRun, t: float, species: str | None) -> Iterator[list[_Part]]:
+def _parts_by_node(run: StoredRun, t: float, species: str | None) -> Iterator[list[_CloudSpectrum]]:
     number = run.species_number(species)
     for stored in run.node_samples(t):
         sample = with_thermal_peaks(run, stored)
         yield [
-            _Part(share, cloud.density, cloud.mass, _speeds(cloud))
+            _CloudSpectrum(share, cloud.density, cloud.mass, _speeds(cloud))
             for share, cloud in zip(sample.shares(number), sample.of_species(number), strict=True)
         ]
 

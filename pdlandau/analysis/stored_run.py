@@ -5,18 +5,20 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pdlandau.analysis.sample import Sample
 from pdlandau.arrays import Floats, slices_of
 from pdlandau.case.parameters import Parameters, evaluate_parameters, sites_of
 from pdlandau.case.reading import from_toml
 from pdlandau.case.rules import build_expansion
 from pdlandau.collision.clouds import Clouds
-from pdlandau.collision.scheme import Cloud
+from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.errors import ExpansionWarning, InputError, PdlandauWarning
+from pdlandau.initial.placement.lattice import on_lattice
+from pdlandau.initial.placement.shapes import GAUSSIAN
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.storage.diagnostics import truncation_warning
@@ -24,8 +26,44 @@ from pdlandau.storage.folder import Folder
 from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES
 from pdlandau.storage.reader import StoredState
 
+_MAXWELLIAN_POINTS = 32_000  # They average even a step in the speed to about 1 %.
 Inputs = Mapping[str, float] | None
 _SAME_TIME = 1e-9  # Of the last time.
+
+
+unit_maxwellian = functools.cache(functools.partial(on_lattice, GAUSSIAN))
+
+
+def _as_particles(cloud: Cloud) -> tuple[Floats, Floats]:
+    if cloud.model == PARTICLES:
+        return cloud.points, cloud.weights
+    unit = unit_maxwellian(_MAXWELLIAN_POINTS, len(cloud.points), turn=1)
+    return cloud.flow[:, None] + np.sqrt(cloud.variance) * unit.points, unit.weights
+
+
+class PlasmaState(NamedTuple):
+    """The plasma at one time, and at one value of the inputs."""
+
+    clouds: list[Cloud]
+    fractions: Floats  # Each cloud's share of its species.
+    following: bool  # Whether the blobs follow the clouds.
+
+    def of_species(self, species: int | None) -> list[Cloud]:
+        """None is all of them."""
+        return [cloud for cloud in self.clouds if species in (None, cloud.species)]
+
+    def shares(self, species: int | None) -> Floats:
+        """Of those clouds, among the particles of that species, even if it has no density."""
+        if species is not None:
+            return self.fractions[[cloud.species == species for cloud in self.clouds]]
+        densities = np.array([cloud.density for cloud in self.clouds])
+        return densities / densities.sum()
+
+    def particles(self, species: int | None) -> tuple[Floats, Floats]:
+        """(N, d) velocities, and weights that sum to 1. A Maxwellian gives a fine lattice."""
+        points, weights = zip(*map(_as_particles, self.of_species(species)), strict=True)
+        shared = [share * own for share, own in zip(self.shares(species), weights, strict=True)]
+        return np.vstack([each.T for each in points]), np.concatenate(shared)
 
 
 def _warn(message: str) -> None:
@@ -93,10 +131,12 @@ class StoredRun:
 
     @property
     def history_times(self) -> Floats:
+        """The times of the history's records, which include those of the snapshots."""
         return self.records["time"]
 
     @functools.cached_property
     def clouds(self) -> Clouds:
+        """Which stored points form each cloud, with the clouds' weights and blobs."""
         return self._reopen(self._newest.path).clouds()
 
     @functools.cached_property
@@ -111,12 +151,12 @@ class StoredRun:
         return self._reopen(self._newest.path).read("weights")[self._are_particles]
 
     def weights_at(self, inputs: Inputs = None) -> Floats:
-        """The weights for these values of the inputs, on which a mixture's fractions may depend."""
+        """(N,) weights at these ``inputs``, on which a mixture's fractions may depend."""
         weights = self.clouds.species_weights(self._fractions_at(self._point(inputs)))
         return weights[self._are_particles]
 
     def species_number(self, species: str | None) -> int | None:
-        """The place of a named species, or None for all of them."""
+        """The place of ``species`` in the case's order. None, for all species, stays None."""
         if species is None:
             return None
         if name := match_name(species, self.species):
@@ -124,7 +164,7 @@ class StoredRun:
         raise InputError(f"species: the run has no '{species}'. {suggest(species, self.species)}")
 
     def particles_of(self, species: str | None) -> slice:
-        """Which particles belong to a species."""
+        """The slice of ``weights`` and of the velocities that belongs to ``species``."""
         number = self.species_number(species)
         if number is None:
             return slice(None)
@@ -174,11 +214,14 @@ class StoredRun:
         return first + self.expansion.interpolate(self.clouds.fractions - first, point)[0]
 
     def coefficients(self, t: float, species: str | None = None) -> Floats:
-        """(modes, N, d), in the order of ``expansion.multi_index``."""
+        """(modes, N, d) modes of the velocities of ``species`` at the snapshot ``t``, in m/s.
+
+        They are in the order of ``expansion.multi_index``.
+        """
         return self._read_particles(t, COEFFICIENTS, species)
 
     def moment_points(self, t: float, species: str | None) -> tuple[Floats, Floats]:
-        """The coefficients and weights of points that have a species' moments, for any model."""
+        """Coefficients and weights that have the moments of ``species`` at ``t``, in any model."""
         points = self._points_of(species)
         snapshot = self._snapshot(t)
         return snapshot.read(COEFFICIENTS, np.s_[:, points]), snapshot.read("weights", points)
@@ -191,7 +234,10 @@ class StoredRun:
         return self.expansion.polynomials(point)[0]
 
     def velocities(self, t: float, inputs: Inputs = None, species: str | None = None) -> Floats:
-        """(N, d) at a snapshot's time, for the given values of the inputs."""
+        """The (N, d) particles of ``species`` at the snapshot ``t`` and these ``inputs``, in m/s.
+
+        >>> result.weights @ result.velocities(0.1, {"z": 0.3})
+        """
         point = self._point(inputs)
         coefficients = self.coefficients(t, species)
         return np.tensordot(self._polynomials_at(t, point), coefficients, 1)
@@ -205,10 +251,10 @@ class StoredRun:
             yield from self.expansion.to_nodes(coefficients, batch)
 
     def node_velocities(self, t: float, species: str | None = None) -> Iterator[Floats]:
-        """(N, d) at each quadrature node in turn."""
+        """The (N, d) particles of ``species`` at the snapshot ``t``, at each node in turn."""
         return self._at_nodes(lambda dataset: self._read_particles(t, dataset, species))
 
-    def _sample(self, velocities: Floats, fractions: Floats, parameters: Parameters) -> Sample:
+    def _sample(self, velocities: Floats, fractions: Floats, parameters: Parameters) -> PlasmaState:
         clouds = self.clouds
         members = self.case.members
         parts = []
@@ -223,9 +269,10 @@ class StoredRun:
                 model=members[species].model,
             )
             parts.append(cloud)
-        return Sample(parts, fractions, self.case.has_following_blobs)
+        return PlasmaState(parts, fractions, self.case.has_following_blobs)
 
-    def sample(self, t: float, inputs: Inputs = None) -> Sample:
+    def sample(self, t: float, inputs: Inputs = None) -> PlasmaState:
+        """All clouds of the plasma at the snapshot ``t`` and these ``inputs``."""
         point = self._point(inputs)
         site = Sites(self.inputs, point, lambda _: str(inputs))
         coefficients = self._snapshot(t).read(COEFFICIENTS)
@@ -233,7 +280,8 @@ class StoredRun:
         parameters = evaluate_parameters(self.case, site)
         return self._sample(velocities, self._fractions_at(point), parameters)
 
-    def node_samples(self, t: float) -> Iterator[Sample]:
+    def node_samples(self, t: float) -> Iterator[PlasmaState]:
+        """All clouds of the plasma at the snapshot ``t``, at each node in turn."""
         for node, velocities in enumerate(self._at_nodes(self._snapshot(t).read)):
             parameters = self.parameters.at(slice(node, node + 1))
             yield self._sample(velocities, self.clouds.fractions[node], parameters)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.exact import find_bkw
-from pdlandau.analysis.result import Result
 from pdlandau.analysis.units import label, unit
 from pdlandau.chaos.statistic import LEAST_OF_LARGEST, SOLVER_NOISE, Statistic
 from pdlandau.collision.scheme import FIXED
@@ -13,6 +13,10 @@ _MOST_ERROR_NODES = 64  # Rebuilding f at more nodes than this would keep the us
 Rows = list[tuple[str, str]]
 
 
+def _named(species: str | None, name: str) -> str:
+    return f"{species}: {name}" if species else name
+
+
 def _spread(statistic: Statistic, uncertain: bool) -> str:
     pairs = zip(np.atleast_1d(statistic.mean), np.atleast_1d(statistic.std), strict=True)
     return ", ".join(
@@ -20,7 +24,7 @@ def _spread(statistic: Statistic, uncertain: bool) -> str:
     )
 
 
-def _particle_error(result: Result) -> str:
+def _particle_error(result: AnalysedRun) -> str:
     if not result.case.particle_members:
         return "none: there are no particles"
     if error := result.progress.particle_error:
@@ -31,7 +35,7 @@ def _particle_error(result: Result) -> str:
     return "not estimated" + monitor * result.case.has_following_blobs
 
 
-def _expansion_error(result: Result) -> str:
+def _expansion_error(result: AnalysedRun) -> str:
     """The worst of the temperatures', at the snapshots."""
     records = np.searchsorted(result.history_times, result.times)
     shares = []
@@ -46,21 +50,21 @@ def _expansion_error(result: Result) -> str:
     return f"up to {100 * max(shares):.2g} % of a temperature's standard deviation, by {rule}"
 
 
-def _bkw_rows(result: Result, t: float, species: str | None) -> Rows:
+def _bkw_rows(result: AnalysedRun, t: float, species: str | None) -> Rows:
     bkw = find_bkw(result)
     if not bkw:
         return []
     exact = Statistic(result.expansion, bkw.fourth_moment(t, species))
-    rows = [("M4, exact", _spread(exact, bool(result.inputs)))]
+    rows = [(_named(species, "M4, exact"), _spread(exact, bool(result.inputs)))]
     if result.expansion.node_count <= _MOST_ERROR_NODES:
         debiased = bkw.density_error(t, species)
         plain = bkw.density_error(t, species, debias=False)
         text = f"{debiased:.2e} in relative L²; {plain:.2e} for the plain blob sum"
-        rows.append(("error against BKW", text))
+        rows.append((_named(species, "error against BKW"), text))
     return rows
 
 
-def _species_rows(result: Result, t: float, species: str | None) -> Rows:
+def _species_rows(result: AnalysedRun, t: float, species: str | None) -> Rows:
     """A plasma's answers are its temperatures and heat, and a model problem's its moments."""
     case = result.case
     names = ["temperature", "heating" if case.plasma else "fourth_moment"]
@@ -76,23 +80,16 @@ def _species_rows(result: Result, t: float, species: str | None) -> Rows:
     if len(result.inputs) > 1 and not case.plasma:
         shares = statistic.total_sobol.items()
         rows.append(("M4, total Sobol", ", ".join(f"{name} {each:.3f}" for name, each in shares)))
-    return _of_species(species, rows + _bkw_rows(result, t, species))
+    return [(_named(species, name), text) for name, text in rows] + _bkw_rows(result, t, species)
 
 
-def _of_species(species: str | None, rows: Rows) -> Rows:
-    return [(f"{species}: {name}" if species else name, text) for name, text in rows]
-
-
-def exact_rows(result: Result) -> Rows:
+def exact_rows(result: AnalysedRun) -> Rows:
     """The last snapshot against the exact solution, if there is one."""
     t = float(result.times[-1])
-    rows = []
-    for species in result.each_species:
-        rows += _of_species(species, _bkw_rows(result, t, species))
-    return rows
+    return [row for species in result.each_species for row in _bkw_rows(result, t, species)]
 
 
-def run_rows(result: Result) -> Rows:
+def run_rows(result: AnalysedRun) -> Rows:
     """How far the run is, what it took, and how accurate it is."""
     t = float(result.times[-1])
     progress = result.progress
@@ -115,7 +112,7 @@ def run_rows(result: Result) -> Rows:
     return rows
 
 
-def summary_rows(result: Result) -> Rows:
+def summary_rows(result: AnalysedRun) -> Rows:
     """Names and values, at the last snapshot."""
     t = float(result.times[-1])
     rows = run_rows(result)

@@ -5,18 +5,13 @@ The particles in that peak feel friction but no diffusion, and come to rest. The
 and their true distribution is the Maxwellian of the species that stopped them.
 """
 
-import functools
-
 import numpy as np
 
 from pdlandau.analysis.blend import ramp
-from pdlandau.analysis.sample import Sample
-from pdlandau.analysis.stored_run import StoredRun
+from pdlandau.analysis.stored_run import PlasmaState, StoredRun, unit_maxwellian
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.initial.following import distinct_particles
-from pdlandau.initial.placement.lattice import on_lattice
-from pdlandau.initial.placement.shapes import GAUSSIAN, Placed
 
 _PEAK_ENERGY = 4.0  # In temperatures. Slower particles belong to the peak.
 _RESTING_ENERGY = 0.003  # In temperatures.
@@ -24,11 +19,6 @@ _RESTING_ENERGY = 0.003  # In temperatures.
 # A Maxwellian has 0.003 in 2V, and less in 3V.
 _COLLAPSE = (0.02, 0.06)
 _PEAK_POINTS = 2000
-
-
-@functools.cache
-def _unit_maxwellian(dimension: int) -> Placed:
-    return on_lattice(GAUSSIAN, _PEAK_POINTS, dimension, 0)
 
 
 def _in_peak(energies: Floats) -> Floats:
@@ -41,7 +31,7 @@ def _peak(cloud: Cloud, flow: Floats, variance: float, resting: float) -> Cloud:
 
     The rest is cut as the moving particles were, or an equilibrium would get its tail twice.
     """
-    unit = _unit_maxwellian(len(flow))
+    unit = unit_maxwellian(_PEAK_POINTS, len(flow), turn=0)
     cut = unit.weights * _in_peak((unit.points**2).sum(axis=0) / 2)
     return cloud._replace(
         points=flow[:, None] + np.sqrt(variance) * unit.points,
@@ -50,7 +40,7 @@ def _peak(cloud: Cloud, flow: Floats, variance: float, resting: float) -> Cloud:
     )
 
 
-def _equilibrium(run: StoredRun, sample: Sample, cloud: Cloud) -> tuple[Floats, float] | None:
+def _equilibrium(run: StoredRun, sample: PlasmaState, cloud: Cloud) -> tuple[Floats, float] | None:
     """The flow and variance that other species give a slow particle, each by its friction."""
     others = [other for other in sample.clouds if other.species != cloud.species]
     strengths = run.parameters.strengths[:, cloud.species].mean(axis=0)
@@ -76,7 +66,7 @@ def _resting_share(cloud: Cloud, flow: Floats, variance: float) -> float:
     return float(cloud.weights @ np.exp(-energies / _RESTING_ENERGY))
 
 
-def _parts(run: StoredRun, sample: Sample, number: int) -> list[tuple[float, Cloud]]:
+def _parts(run: StoredRun, sample: PlasmaState, number: int) -> list[tuple[float, Cloud]]:
     """One of the sample's clouds, as shares of it and their particles."""
     cloud = sample.clouds[number]
     if cloud.model != PARTICLES:
@@ -100,11 +90,12 @@ def _parts(run: StoredRun, sample: Sample, number: int) -> list[tuple[float, Clo
     return [(left.sum(), cloud._replace(weights=left / left.sum())), (taken.sum(), peak)]
 
 
-def with_thermal_peaks(run: StoredRun, sample: Sample) -> Sample:
+def with_thermal_peaks(run: StoredRun, sample: PlasmaState) -> PlasmaState:
     """The sample, with a cloud of its own for each peak that has come to rest."""
     if not sample.following:
         return sample
-    clouds, fractions = [], []
+    clouds = []
+    fractions = []
     for number, fraction in enumerate(sample.fractions):
         for share, part in _parts(run, sample, number):
             clouds.append(part._replace(density=share * part.density))

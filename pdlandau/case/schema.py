@@ -6,21 +6,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
-from pdlandau.case.numerics import Chaos, Output, Scheme, Time
+from pdlandau.case.numerics import Chaos, Output, SchemeKeys, Time
 from pdlandau.case.species import Initial, Member, Species
 from pdlandau.chaos.law import Law
 from pdlandau.chaos.laws import LAWS
 from pdlandau.collision.scheme import FIXED, PARTICLES
-from pdlandau.initial.datum import Particles
+from pdlandau.initial.datum import ParticleKeys
 from pdlandau.keys.expression import Expression, is_zero
-from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table, within
+from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
 from pdlandau.keys.text import match_name, suggest
-from pdlandau.keys.values import (
-    Matrix,
-    PerAxis,
-    Value,
-    shown,
-)
+from pdlandau.keys.values import Matrix, PerAxis, Value, shown
 from pdlandau.terms import TERMS
 from pdlandau.terms.term import TermKeys
 
@@ -75,10 +70,10 @@ class Case(Table):
     collision: Collision | None = None
     plasma: Plasma | None = None
     initial: Initial | None = None
-    particles: Particles | None = None
+    particles: ParticleKeys | None = None
     species: dict[str, Species] | None = None
     terms: Terms = {}
-    scheme: Scheme = Field(default_factory=Scheme)
+    scheme: SchemeKeys = Field(default_factory=SchemeKeys)
     time: Time
     output: Output = Field(default_factory=Output)
 
@@ -106,8 +101,7 @@ class Case(Table):
                     "the sparse rule has one node for each mode. Remove this key.",
                 )
             if not self.is_sparse:
-                with within(f"uncertain.{name}"):
-                    law.size_for_tensor_rule()
+                law.size_for_tensor_rule(name)
         if self.is_sparse and self.chaos.max_nodes <= len(self.uncertain):
             raise KeyFault(
                 "chaos.max_nodes",
@@ -150,7 +144,7 @@ class Case(Table):
                     "initial",
                     "this table is missing. Add it with a kind, or add [species.NAME.initial].",
                 )
-            self.particles = self.particles or Particles()
+            self.particles = self.particles or ParticleKeys()
 
     def _check_species(self) -> None:
         members = self.members
@@ -187,7 +181,7 @@ class Case(Table):
     @property
     def members(self) -> list[Member]:
         if self.species:
-            return [Member.of_species(name, each) for name, each in self.species.items()]
+            return [each.as_member(name) for name, each in self.species.items()]
         assert self.initial
         assert self.particles
         mass = Expression(1.0)

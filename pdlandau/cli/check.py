@@ -16,8 +16,7 @@ from pdlandau.problem.problem import Problem
 from pdlandau.simulation.console import Console, aligned, clock
 from pdlandau.simulation.driver import counted, describe_size
 from pdlandau.simulation.forecast import Forecast, forecast
-from pdlandau.simulation.layout import fit_groups
-from pdlandau.simulation.resources import bytes_per_rank, gigabytes, history_bytes, require_memory
+from pdlandau.simulation.resources import bytes_per_rank, fit_groups, gigabytes, history_bytes
 from pdlandau.stepping.stability import EULER_INTERVAL, euler_warning
 
 _MANY_INPUTS = 3
@@ -76,7 +75,7 @@ def command(options: argparse.Namespace) -> None:
     on_one_host = math.ceil(ranks / options.hosts)
     problem = prepare(
         read_case(options.case, options.settings),
-        lambda case, rule: require_memory(case, rule, ranks, on_one_host, 1),
+        lambda case, rule: fit_groups(case, rule, 1, ranks, on_one_host),
     )
     if not is_first_process():
         return

@@ -8,8 +8,7 @@ from scipy import special
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.score.whitening import whiten
-from pdlandau.initial.datum import MEANS, Group, Velocities
-from pdlandau.initial.moments import group_moments
+from pdlandau.initial.datum import MEANS, Group, Velocities, group_moments
 from pdlandau.initial.placement.shapes import ball_volume
 
 FEWEST_PARTICLES = 12
@@ -102,7 +101,7 @@ def _thickened(group: Group, spread: _Spread, scales: Floats) -> Group:
 def distinct_particles(whitened: Floats, weights: Floats) -> tuple[Integers, Floats]:
     """Repeated particles are one of greater weight. Return the first of each, and that weight."""
     _, firsts, places = np.unique(whitened.round(9), axis=1, return_index=True, return_inverse=True)
-    return firsts, np.bincount(places.ravel(), weights)
+    return firsts.astype(np.int64), np.bincount(places.ravel(), weights).astype(float)
 
 
 def _measured_kappa(group: Group) -> float:

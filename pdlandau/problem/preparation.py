@@ -1,4 +1,7 @@
-"""From a case to a problem: defaults filled in, and the particles placed."""
+"""From a case to a problem: defaults filled in, and the particles placed.
+
+The given case is only read. The functions named ``_settle_…`` fill in the problem's own copy.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,7 +22,8 @@ from pdlandau.chaos.expansion import Expansion
 from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import HIGHEST_SCORE_DEGREE
 from pdlandau.errors import InputError
-from pdlandau.initial.datum import DEFAULT_COUNT, MEANS, Group, Population, Request
+from pdlandau.initial.components import populate_maxwellian
+from pdlandau.initial.datum import DEFAULT_COUNT, MEANS, Group, Population, Request, group_moments
 from pdlandau.initial.epsilon import Sharer, default_epsilons, measured_size
 from pdlandau.initial.following import (
     FEWEST_PARTICLES,
@@ -27,8 +31,6 @@ from pdlandau.initial.following import (
     fit_for_following,
     score_degree,
 )
-from pdlandau.initial.maxwellian import populate_maxwellian
-from pdlandau.initial.moments import group_moments
 from pdlandau.initial.placement.lattice import LatticeStyle
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
@@ -40,6 +42,14 @@ from pdlandau.problem.stages import attach_earlier_runs
 _DEFAULT_DIMENSION = 2
 STEP_TOLERANCE = 1e-4
 _MOST_REFINEMENT = 10  # Beyond this, the error of the field itself is the larger.
+
+
+def _sized_copy(given: Case, blobs: str) -> Case:
+    """The problem's own case, with its kind of blob, its counts and its dimension."""
+    case = given.model_copy(deep=True)
+    case.scheme.blobs = blobs
+    _settle_sizes(case)
+    return case
 
 
 def _settle_sizes(case: Case) -> None:
@@ -86,14 +96,6 @@ def _request(case: Case, number: int, sites: Sites) -> Request:
         half_width=half_width,
         is_plasma=bool(case.plasma),
     )
-
-
-def _populate(member: Member, request: Request) -> Population:
-    if request.is_plasma:
-        refuse_si_units(member, request.sites)
-    if member.has_particles:
-        return member.initial.populate(request)
-    return populate_maxwellian(member.initial, request)
 
 
 def _settle_epsilons(case: Case, populations: list[Population], requests: list[Request]) -> None:
@@ -165,7 +167,12 @@ def _build(case: Case, expansion: Expansion) -> Problem:
     requests = [_request(case, number, sites) for number in range(len(case.members))]
     populations = []
     for member, request in zip(case.members, requests, strict=True):
-        populations.append(_populate(member, request))
+        if case.plasma:
+            refuse_si_units(member, sites)
+        if member.has_particles:
+            populations.append(member.initial.populate(request))
+        else:
+            populations.append(populate_maxwellian(member.initial, request))
         member.initial.density = member.initial.density or Expression(populations[-1].density)
 
     groups = [group for population in populations for group in population.groups]
@@ -204,10 +211,8 @@ def _with_fixed_blobs(given: Case, expansion: Expansion, key: str, reason: str) 
     """The way out for particles that have no shape to follow."""
     if given.scheme.blobs == "following":
         raise InputError(f'{key}: {reason}. Change that, or set scheme.blobs = "fixed".')
-    case = given.model_copy(deep=True)
-    case.scheme.blobs = "fixed"
+    case = _sized_copy(given, "fixed")
     case.scheme.score_degree = None
-    _settle_sizes(case)
     problem = _build(case, expansion)
     problem.notes.append(f"{key}: {reason}. The run has fixed blobs, which are less accurate.")
     return problem
@@ -218,13 +223,12 @@ def prepare(
     check_size: Callable[[Case, Expansion], object] = lambda *_: None,
     expansion: Expansion | None = None,
 ) -> Problem:
-    """Resolve a case. ``check_size`` sees its counts before any particle is placed.
+    """The problem that a case poses. ``given`` stays as it is; ``problem.case`` has every default.
 
-    A sparse case needs its ``expansion``, or else has one node.
+    ``check_size`` sees the counts before any particle is placed. A sparse case needs its
+    ``expansion``, or else has one node.
     """
-    case = given.model_copy(deep=True)
-    case.scheme.blobs = "following" if case.has_following_blobs else "fixed"
-    _settle_sizes(case)
+    case = _sized_copy(given, "following" if given.has_following_blobs else "fixed")
     expansion = expansion or build_expansion(case)
     check_size(case, expansion)
     for member in case.particle_members if case.has_following_blobs else []:

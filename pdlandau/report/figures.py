@@ -4,11 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pdlandau.analysis.answers import AXES
+from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.density import GridDensity
-from pdlandau.analysis.result import Result
-from pdlandau.analysis.units import label, time_label
-from pdlandau.chaos.basis import Basis
+from pdlandau.analysis.units import AXES, label, time_label
 from pdlandau.report.curves import band, input_colour
 from pdlandau.report.drawing import (
     MEAN_COLOURS,
@@ -21,24 +19,24 @@ from pdlandau.report.drawing import (
     legend_below,
     log_colour_map,
     log_plot,
-    make_room_for_legend,
     panels,
     plain,
 )
 from pdlandau.storage.diagnostics import TRUNCATION_LIMIT
 
+_MOST_INSIDE = 4  # A legend with more entries would hide the curves.
 _NOISE_SHARE = 1e-6  # Of the peak of f. A smaller deviation is not given the whole colour scale.
 _LEAST_MODE = 1e-10  # In thermal speeds. Round-off would take half of the axis.
 _LOG_FLOOR = 1e-5  # Of the peak of f. It is ten times the error of the sums that rebuild f.
 
 
-def _rows_of_f(result: Result) -> int:
+def _rows_of_f(result: AnalysedRun) -> int:
     """The mean on two scales, and the variance if anything is uncertain."""
     return 3 if result.inputs else 2
 
 
 def density(
-    result: Result, planes: dict[float, GridDensity], kept: tuple[int, int] = (0, 1)
+    result: AnalysedRun, planes: dict[float, GridDensity], kept: tuple[int, int] = (0, 1)
 ) -> Figure:
     """E[f] and Var[f] in the plane of two components, with a column for each time."""
     figure, grid = panels(_rows_of_f(result), len(planes))
@@ -57,7 +55,7 @@ def density(
     return figure
 
 
-def marginals(result: Result, axis: int, lines: dict[float, GridDensity]) -> Figure:
+def marginals(result: AnalysedRun, axis: int, lines: dict[float, GridDensity]) -> Figure:
     """Along one axis, at several times."""
     figure, (linear, logarithmic, *others) = column(_rows_of_f(result))
     case = result.case
@@ -80,7 +78,7 @@ def marginals(result: Result, axis: int, lines: dict[float, GridDensity]) -> Fig
     return figure
 
 
-def conservation(result: Result) -> list[Figure]:
+def conservation(result: AnalysedRun) -> list[Figure]:
     time = label(result.case, "time")
     figure, (axes,) = column(1)
     for name, values in result.drift._asdict().items():
@@ -101,15 +99,7 @@ def conservation(result: Result) -> list[Figure]:
     return drawn
 
 
-def _standard_deviation(basis: Basis) -> float:
-    """Of an input, by its own quadrature rule."""
-    if basis.size == 1:
-        return 0.0
-    variance = np.cov(basis.nodes, aweights=basis.weights, ddof=0)
-    return float(np.sqrt(variance))
-
-
-def modes(result: Result) -> list[Figure]:
+def modes(result: AnalysedRun) -> list[Figure]:
     drawn = [column(1)[0] for _ in range(3)]
     decay, last, slope = (figure.axes[0] for figure in drawn)
     times = result.history_times
@@ -121,7 +111,8 @@ def modes(result: Result) -> list[Figure]:
         final_amplitudes = result.records["mode_amplitude"][-1, k, degrees]
         log_plot(decay, degrees, final_amplitudes, "o-", markersize=4, **look)
         log_plot(last, times, truncation[name], **look)
-        slope.plot(times, _standard_deviation(basis) * norms[name], **look)
+        deviation = np.sqrt(np.cov(basis.nodes, aweights=basis.weights, ddof=0))
+        slope.plot(times, deviation * norms[name], **look)
     last.axhline(TRUNCATION_LIMIT, color="black", linestyle=":", label="warning level")
     bottom, top = last.get_ylim()
     last.set_ylim(max(bottom, _LEAST_MODE), top)
@@ -135,11 +126,12 @@ def modes(result: Result) -> list[Figure]:
     for axes in (last, slope):
         axes.ticklabel_format(axis="x", scilimits=PLAIN_TICK_POWERS)
     for axes in (decay, last, slope):
-        make_room_for_legend(axes)
+        if len(axes.get_legend_handles_labels()[0]) > _MOST_INSIDE:
+            legend_below(axes)
     return drawn
 
 
-def timings(result: Result) -> Figure:
+def timings(result: AnalysedRun) -> Figure:
     figure, (axes,) = column(1)
     least, mean, most = np.array(list(result.progress.timings.values())).T
     ranges = np.maximum([mean - least, most - mean], 0)

@@ -1,8 +1,15 @@
-"""How much memory a job needs."""
+"""How much memory a job needs, and the node groups and threads that it gets.
+
+Those are as asked, else as the run had them, else the fastest that fit.
+"""
+
+from typing import NamedTuple
 
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import InputError
+from pdlandau.parallel.launch import wanted_threads
+from pdlandau.parallel.layout import group_choices
 from pdlandau.parallel.memory import host_bytes, process_bytes
 from pdlandau.stepping.anderson import WINDOW
 from pdlandau.stepping.stability import KRYLOV_VECTORS
@@ -60,27 +67,44 @@ def history_bytes(case: Case, expansion: Expansion) -> float:
     return records * (_RECORD_OVERHEAD_BYTES + _HISTORY_COPIES * _DOUBLE_BYTES * doubles)
 
 
-def memory_shortage(
-    case: Case, expansion: Expansion, ranks: int, on_this_host: int, groups: int
-) -> tuple[float, float] | None:
-    """The bytes that are needed and those that there are, if they are too few."""
-    per_rank = bytes_per_rank(case, expansion, ranks, groups)
-    history = history_bytes(case, expansion)
-    needed = per_rank * on_this_host + history
-    available = host_bytes(on_this_host)
-    if per_rank + history > process_bytes():
-        needed = per_rank + history
-        available = process_bytes()
-    return (needed, available) if needed > available else None
+class Wishes(NamedTuple):
+    """None leaves the choice open."""
 
+    node_groups: int | str | None
+    threads: int | None
 
-def require_memory(
-    case: Case, expansion: Expansion, ranks: int, on_this_host: int, groups: int
-) -> None:
-    if shortage := memory_shortage(case, expansion, ranks, on_this_host, groups):
-        needed, available = shortage
-        raise InputError(
-            f"particles.count: the job needs about {gigabytes(needed)} of memory on this host, "
-            f"which has {gigabytes(available)}. Use fewer particles, lower orders or fewer "
-            "records, or spread it over more hosts."
+    def keeping(self, layout: dict[str, int], ranks: int) -> "Wishes":
+        """On as many ranks as before, the stored layout keeps a resumed run bit for bit."""
+        if layout["ranks"] != ranks:
+            return self
+        return Wishes(
+            self.node_groups or layout["node_groups"],
+            self.threads or wanted_threads() or layout["threads"],
         )
+
+    def as_layout(self, ranks: int) -> dict[str, int]:
+        """For a run that has no layout yet. What is still open is 0."""
+        groups = self.node_groups if isinstance(self.node_groups, int) else 0
+        threads = self.threads or wanted_threads() or 0
+        return {"ranks": ranks, "threads": threads, "node_groups": groups}
+
+
+def fit_groups(
+    case: Case, expansion: Expansion, wanted: int | str | None, ranks: int, on_one_host: int
+) -> int:
+    """The fastest number of node groups that fits in this host's memory."""
+    history = history_bytes(case, expansion)
+    for groups in group_choices(wanted or "auto", ranks, expansion.node_count):
+        per_rank = bytes_per_rank(case, expansion, ranks, groups)
+        needed = per_rank * on_one_host + history
+        available = host_bytes(on_one_host)
+        if per_rank + history > process_bytes():
+            needed = per_rank + history
+            available = process_bytes()
+        if needed <= available:
+            return groups
+    raise InputError(
+        f"particles.count: the job needs about {gigabytes(needed)} of memory on this host, which "
+        f"has {gigabytes(available)}. Use fewer particles, lower orders or fewer records, or "
+        "spread it over more hosts."
+    )

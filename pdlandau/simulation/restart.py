@@ -3,14 +3,14 @@
 import contextlib
 import dataclasses
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pdlandau.case.reading import differences, from_toml
 from pdlandau.case.schema import Case
-from pdlandau.chaos.laws.lognormal import Lognormal
-from pdlandau.errors import InputError, StorageError
+from pdlandau.chaos.laws.normal import Lognormal
+from pdlandau.errors import InputError, StorageError, another_folder, switch, worded
 from pdlandau.keys.text import match_name
 from pdlandau.problem.problem import Problem
 from pdlandau.problem.stages import StoredSpecies
@@ -20,16 +20,7 @@ from pdlandau.storage.reader import StoredState
 from pdlandau.storage.search import StoredSearch, read_search
 
 _MAY_CHANGE = re.compile(r"title|time\.end|output\..*|(.*\.)?initial\.path")
-_REMEDY = "Restore it, or start again in another folder, or with `run --overwrite`."
 _SAME_WEIGHT = 1e-9  # Another processor may round the weights differently.
-
-
-class _Change(NamedTuple):
-    """A key's value in the stored run, and now. None stands for a key that is absent."""
-
-    key: str
-    old: Any
-    new: Any
 
 
 def _stored_case(folder: Folder) -> Case | None:
@@ -43,11 +34,12 @@ def _stored_case(folder: Folder) -> Case | None:
     return None
 
 
-def inherit_scheme(case: Case, folder: Folder) -> None:
+def with_stored_scheme(given: Case, folder: Folder) -> Case:
     """A run goes on with the scheme and the bases that it began with, whatever the defaults."""
     began = _stored_case(folder)
     if began is None:
-        return
+        return given
+    case = given.model_copy(deep=True)
     if not began.has_following_blobs:
         case.scheme.blobs = case.scheme.blobs or "fixed"
         for member, earlier in zip(case.members, began.members, strict=False):
@@ -59,17 +51,12 @@ def inherit_scheme(case: Case, folder: Folder) -> None:
         is_free = "variable" not in law.model_fields_set
         if isinstance(law, Lognormal) and isinstance(old, Lognormal) and is_free:
             law.variable = old.variable
+    return case
 
 
-def _changes(problem: Problem, case_text: str) -> list[_Change]:
-    """The keys that differ from the stored run's, and may not."""
-    began = from_toml(case_text)
-    began.scheme.blobs = "following" if began.has_following_blobs else "fixed"
-    return [
-        _Change(key, old, new)
-        for key, old, new in differences(began, problem.case)
-        if not _MAY_CHANGE.fullmatch(key)
-    ]
+def _remedy() -> str:
+    overwrite = worded("`run --overwrite`", "overwrite=True")
+    return f"Restore it, or start again in another folder, or with {overwrite}."
 
 
 def _shown(value: Any) -> str:
@@ -79,20 +66,21 @@ def _shown(value: Any) -> str:
 def _require_same_physics(
     problem: Problem, case_text: str, digests: list[str], folder: Folder
 ) -> None:
-    changed = _changes(problem, case_text)
     for member, old, new in zip(problem.case.members, digests, problem.digests, strict=False):
         if old and new and old != new:
             key = "initial.path" if hasattr(member.initial, "path") else "initial"
             raise InputError(
                 f"{member.prefix}{key}: the particles in it differ from those of the run in "
-                f"{folder.path}. {_REMEDY}"
+                f"{folder.path}. {_remedy()}"
             )
-    if changed:
-        culprit = changed[0]
-        raise InputError(
-            f"{culprit.key}: it is {_shown(culprit.new)}, but {_shown(culprit.old)} in the run "
-            f"in {folder.path}, which cannot resume so. {_REMEDY}"
-        )
+    began = from_toml(case_text)
+    began.scheme.blobs = "following" if began.has_following_blobs else "fixed"
+    for key, old, new in differences(began, problem.case):
+        if not _MAY_CHANGE.fullmatch(key):
+            raise InputError(
+                f"{key}: it is {_shown(new)}, but {_shown(old)} in the run in {folder.path}, "
+                f"which cannot resume so. {_remedy()}"
+            )
 
 
 def _require_same_run(problem: Problem, stored: StoredState, folder: Folder) -> None:
@@ -100,7 +88,7 @@ def _require_same_run(problem: Problem, stored: StoredState, folder: Folder) -> 
     if stored.progress.counts != problem.counts:
         raise InputError(
             f"particles.count: the run in {folder.path} has {stored.progress.counts} particles, "
-            f"not {problem.counts}. {_REMEDY}"
+            f"not {problem.counts}. {_remedy()}"
         )
 
 
@@ -140,8 +128,8 @@ def open_folder(
         folder.clear()
     if not resume and (folder.states() or folder.search.exists()):
         raise InputError(
-            f"{folder.path}: it already holds a run. Use --resume, --overwrite, or another folder "
-            "with -o."
+            f"{folder.path}: it already holds a run. Use {switch('resume')}, "
+            f"{switch('overwrite')}, or {another_folder()}."
         )
     if not folder.states():
         return None

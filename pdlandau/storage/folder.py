@@ -4,12 +4,16 @@ import contextlib
 import os
 import re
 import shutil
+import socket
 import uuid
 from collections.abc import Callable
 from pathlib import Path
 
-from pdlandau.errors import InputError, StorageError
-from pdlandau.storage.lock import FolderLock
+import numpy as np
+
+from pdlandau.errors import InputError, StorageError, another_folder, switch, worded
+from pdlandau.parallel.ranks import Ranks
+from pdlandau.storage.lock import FolderLock, appears
 from pdlandau.storage.reader import StoredState, is_foreign
 from pdlandau.storage.writer import failure, is_full
 
@@ -18,6 +22,8 @@ REPORT_PAGE = "report.html"
 REPORT_LISTING = ".pdlandau-files"
 _SNAPSHOT = re.compile(r"snapshot_(\d{4}|[1-9]\d{4,})\.h5")
 _PARTIAL = re.compile(r"\.pdlandau-[0-9a-f]{32}\.partial")
+_NAME_BYTES = 64  # The longest name of a host.
+_MOST_NAMED = 4
 
 
 class Folder:
@@ -55,8 +61,8 @@ class Folder:
             if is_full(error):
                 raise failure(self.path, error) from None
             raise InputError(
-                f"{self.path}: cannot be used for output ({error.strerror}). Choose another with "
-                "-o."
+                f"{self.path}: cannot be used for output ({error.strerror}). Choose another"
+                f"{worded(' with -o', '')}."
             ) from None
         return self._lock.token
 
@@ -83,7 +89,7 @@ class Folder:
             if is_foreign(path):
                 raise InputError(
                     f"{path}: pdlandau did not write it, so will not remove it. Move it, or "
-                    "choose another folder with -o."
+                    f"choose {another_folder()}."
                 )
         try:
             self.clear_report()
@@ -128,12 +134,11 @@ class Folder:
         if not states and self.search.exists():
             raise InputError(
                 f"{self.path}: its run is still choosing its modes, and has no results yet. If it "
-                "has stopped, use --resume."
+                f"has stopped, use {switch('resume')}."
             )
         if not states:
-            raise InputError(
-                f"{self.path}: it holds no run. Give the output folder of `pdlandau run`."
-            )
+            command = worded("`pdlandau run`", "pdlandau.run")
+            raise InputError(f"{self.path}: it holds no run. Give the output folder of {command}.")
         checkpoints = [path for path in states if path == self.checkpoint]
         snapshots = [path for path in reversed(states) if path != self.checkpoint]
         candidates = [_first_good(paths, warn, verify) for paths in (checkpoints, snapshots)]
@@ -141,7 +146,7 @@ class Folder:
         if not good:
             raise StorageError(
                 f"{self.path}: every snapshot and checkpoint is damaged. Start again with "
-                "--overwrite."
+                f"{switch('overwrite')}."
             )
         return max(good, key=lambda state: state.progress.time)
 
@@ -165,3 +170,25 @@ def _sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _hosts(is_named: bool, ranks: Ranks) -> list[str]:
+    """The names of the hosts on which a rank says so."""
+    name = socket.gethostname().encode()[:_NAME_BYTES] if is_named else b""
+    rows = ranks.from_all(np.array(list(name.ljust(_NAME_BYTES)), dtype=float))
+    names = {row.tobytes().decode(errors="replace").strip() for row in rows.astype(np.uint8)}
+    return sorted(names - {""})
+
+
+def lock_for_all(folder: Folder, ranks: Ranks) -> None:
+    """Rank 0 locks the folder, and every other rank must find that lock in it."""
+    token = ranks.on_root(folder.lock)
+    is_blind = ranks.rank != 0 and not appears(folder.path, token)
+    if ranks.add_up(np.array([float(is_blind)]))[0]:
+        hosts = _hosts(is_blind, ranks)
+        more = f" and {len(hosts) - _MOST_NAMED} more" if len(hosts) > _MOST_NAMED else ""
+        raise InputError(
+            f"{folder.path}: the ranks on {', '.join(hosts[:_MOST_NAMED])}{more} do not see the "
+            "folder that rank 0 has under this name. Choose one that all hosts share"
+            f"{worded(' with -o', '')}."
+        )

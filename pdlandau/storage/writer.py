@@ -17,10 +17,9 @@ import h5py
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.errors import StorageError
+from pdlandau.errors import StorageError, switch
 from pdlandau.parallel.ranks import Ranks
-from pdlandau.storage.digests import digest_of, digest_of_dataset
-from pdlandau.storage.format import HDF5_VERSIONS
+from pdlandau.storage.format import HDF5_VERSIONS, digest_of, digest_of_dataset
 
 PIECE_BYTES = 2**25  # The most that rank 0 holds of other ranks' particles.
 _DOUBLE_BYTES = 8
@@ -61,7 +60,7 @@ def failure(path: Path, error: Exception) -> StorageError:
     cause = getattr(error, "strerror", None) or error
     return StorageError(
         f"{path} could not be written ({cause}). Free some space or check the folder, then use "
-        "--resume."
+        f"{switch('resume')}."
     )
 
 
@@ -209,15 +208,10 @@ class Writer:
     def _prepare_collective(self, partial: Path, contents: Contents) -> None:
         """Reserve the file, or give up writing together for the rest of this job."""
         ranks = self._ranks
-        faults = np.zeros(2)
-
-        def reserve() -> None:
-            faults[0] = not _reserve(partial, contents)
-
-        ranks.on_root(reserve)
-        faults[1] = not (self._is_tried or _can_lock(partial))
+        lacks_room = not ranks.on_root(lambda: _reserve(partial, contents))
+        is_unlocked = not (self._is_tried or _can_lock(partial))
         self._is_tried = True
-        lacks_room, lacks_locks = ranks.add_up(faults)
+        (lacks_locks,) = ranks.add_up(np.array([float(is_unlocked)]))
         if lacks_room or lacks_locks:
             self._is_collective = False
             lack = "cannot reserve room" if lacks_room else "has no file locks"

@@ -9,9 +9,16 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.initial.datum import MOST_PARTICLES
-from pdlandau.initial.files.content import Found, Momenta, listed
-from pdlandau.initial.files.hdf5 import label_of, member, stored_array
-from pdlandau.initial.files.stored_array import StoredArray, si_factor, text_of, unpacked
+from pdlandau.initial.files.content import Momenta, ParticleFile, listed
+from pdlandau.initial.files.stored_array import (
+    StoredArray,
+    label_of,
+    member,
+    si_factor,
+    stored_array,
+    text_of,
+    unpacked,
+)
 from pdlandau.keys.text import match_name
 
 SOFTWARE = "pdlandau"
@@ -20,7 +27,7 @@ MOMENTUM_DIMENSION = (1, 1, -1, 0, 0, 0, 0)  # Powers of length, mass, time and 
 _ALIVE = 1  # The particleStatus of a particle that is not lost.
 
 
-class Choice(NamedTuple):
+class Selection(NamedTuple):
     """What the case asks for. None will do where the file has only one."""
 
     species: str | None = None
@@ -52,7 +59,7 @@ def _iteration(path: Path, file: Any, wanted: int | None) -> Any:
     return member(parent, numbered[_chosen(path, "iteration", asked, sorted(numbered, key=int))])
 
 
-def _species(path: Path, file: Any, choice: Choice) -> Any:
+def _species(path: Path, file: Any, choice: Selection) -> Any:
     iteration = _iteration(path, file, choice.iteration)
     particles = iteration.get(text_of(file.attrs.get("particlesPath", "particles/")), {})
     if "momentum" in particles:  # Beam codes leave out the level of the species.
@@ -120,7 +127,7 @@ def _is_in_si(file: Any, momentum: Any) -> bool | None:
     return False if text_of(file.attrs.get("software", "")) == SOFTWARE else None
 
 
-def read_openpmd(path: Path, file: Any, choice: Choice) -> Found:
+def read_openpmd(path: Path, file: Any, choice: Selection) -> ParticleFile:
     species = _species(path, file, choice)
     momentum = member(species, "momentum")
     axes = _axes(momentum)
@@ -153,7 +160,7 @@ def read_openpmd(path: Path, file: Any, choice: Choice) -> Found:
     density = species.attrs.get(DENSITY_ATTRIBUTE)
     left_out = count - len(momenta)
     note = f"{path}: {left_out:,} particles that are lost or have no weight are left out."
-    return Found(
+    return ParticleFile(
         velocities=momenta,
         weights=weighting,
         notes=[note] if left_out else [],

@@ -1,6 +1,11 @@
-"""Find where an f lies, from its values alone. Faults raise ValueError, with a remedy."""
+"""Find where an f lies, and its symmetries, from its values alone.
+
+Quadrature and quantiles keep the symmetries only nearly, and a run whose particles have them
+exactly is several times faster. Faults raise ValueError, with a remedy.
+"""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
@@ -9,9 +14,21 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.initial.placement.cubature import FINE, FINEST, ROUGH, Cubature
-from pdlandau.initial.placement.mirrors import symmetric_frame, symmetries_of
-from pdlandau.initial.placement.rays import RADII, Density, Frame, Rays, sphere, weighted_moments
+from pdlandau.initial.placement.rays import (
+    RADII,
+    AffineFrame,
+    Density,
+    Rays,
+    sphere,
+    weighted_moments,
+)
+from pdlandau.initial.placement.shapes import Placed
 
+_PROBES = 20_000
+_ROUND_OFF = 1e-9  # Of the sum of f over the probes.
+_SAME_MOMENTS = 2e-3  # In standard deviations. The quadrature's own error is below it.
+_SAME_PLACE = 1e-8
+_NEAR = 0.05  # In standard deviations. An image further off lies across a gap in f.
 # The first look is from the origin, in steps of 5 %, over every scale that a case may have.
 _SPEED_STEP = 0.05
 _SPEEDS = np.exp(np.arange(math.log(1e-10), math.log(1e12), _SPEED_STEP))
@@ -44,13 +61,61 @@ UNMEASURABLE = (
 Rule = TypeVar("Rule", Rays, Cubature)
 
 
+def symmetries_of(density: Density, frame: AffineFrame) -> Floats:
+    """(group, d, d) matrices: the changes of sign that keep f, and the exchange of x and y."""
+    dimension = len(frame.mean)
+    normals = np.random.default_rng(0).standard_normal((dimension, _PROBES, 1))
+    probes = frame.velocities(normals)
+    values = density(probes)
+    inverse = np.linalg.inv(frame.factor)
+    identity = np.eye(dimension)
+
+    def is_kept(matrix: Floats) -> bool:
+        # The moments show a part of f that is too small for the probes to hit.
+        shift = inverse @ (matrix @ frame.mean - frame.mean)
+        turn = inverse @ matrix @ frame.factor
+        if max(np.abs(shift).max(), np.abs(turn @ turn.T - identity).max()) > _SAME_MOMENTS:
+            return False
+        changes = density(np.tensordot(matrix, probes, 1)) - values
+        return bool(np.abs(changes).sum() < _ROUND_OFF * values.sum())
+
+    signs = [(1.0, -1.0) if is_kept(np.diag(1 - 2 * axis)) else (1.0,) for axis in identity]
+    group = np.array([np.diag(each) for each in itertools.product(*signs)])
+    exchange = identity[[1, 0, 2][:dimension]]
+    # Without both mirrors, the exchange would not commute with the frame's triangular factor.
+    if len(signs[0]) == len(signs[1]) == 2 and is_kept(exchange):
+        return np.concatenate([group, exchange @ group])
+    return group
+
+
+def symmetric_frame(frame: AffineFrame, group: Floats) -> AffineFrame:
+    factors = group @ frame.factor
+    covariance = (factors @ factors.mT).mean(axis=0)
+    return AffineFrame((group @ frame.mean).mean(axis=0), np.linalg.cholesky(covariance))
+
+
+def symmetric_points(points: Floats, source: Placed, group: Floats) -> Floats:
+    """Points that were carried from ``source``, averaged over the symmetries that it has too."""
+    from scipy.spatial import KDTree  # Slow to import.
+
+    tree = KDTree(source.points.T)
+    copies = []
+    for matrix in group:
+        distances, images = tree.query((matrix @ source.points).T)
+        if distances.max() < _SAME_PLACE:
+            copies.append(matrix.T @ points[:, images])
+    averaged = np.mean(copies, axis=0)
+    moved = np.sqrt(((averaged - points) ** 2).sum(axis=0) @ source.weights)
+    return averaged if moved < _NEAR else points
+
+
 class TooThinError(ValueError):
     """f may be a distribution, but the rays do not find all of it."""
 
 
 class Measured(NamedTuple):
     cubature: Cubature  # In a frame near the moments.
-    moments: Frame  # The frame of just the moments.
+    moments: AffineFrame  # The frame of just the moments.
     symmetries: Floats  # (group, d, d)
     error: float  # Of the moments, in standard deviations and variances.
 
@@ -75,7 +140,7 @@ def _staggered_directions(dimension: int) -> Floats:
     return directions * np.exp(_SPEED_STEP * generator.random(directions.shape[1]))
 
 
-def first_look(density: Density, dimension: int) -> tuple[Frame, float]:
+def first_look(density: Density, dimension: int) -> tuple[AffineFrame, float]:
     """A rough frame, and the highest peak seen. Its rays include the axes, as beams often do."""
     spread = sphere(dimension)[0][:, :: _DIRECTION_STRIDE[dimension]]
     directions = np.hstack([spread, np.eye(dimension), -np.eye(dimension)])
@@ -94,15 +159,15 @@ def first_look(density: Density, dimension: int) -> tuple[Frame, float]:
     mean, covariance = weighted_moments(points, masses)
     blur = _FIRST_BLUR**2 * (mean @ mean) + _LARGEST_SHRINK * np.trace(covariance)
     peak = values[masses > _LEAST_PEAK_MASS * masses.max()].max()
-    return Frame(mean, np.linalg.cholesky(covariance + blur * np.eye(dimension))), peak
+    return AffineFrame(mean, np.linalg.cholesky(covariance + blur * np.eye(dimension))), peak
 
 
-def _moved(frame: Frame, mean: Floats, covariance: Floats) -> Frame:
+def _moved(frame: AffineFrame, mean: Floats, covariance: Floats) -> AffineFrame:
     """The frame of moments that were measured in ``frame``."""
     if np.linalg.eigvalsh(covariance)[0] < _LARGEST_SHRINK:
         blur = _LARGEST_SHRINK + _FIRST_BLUR**2 * (mean @ mean)
         covariance = covariance + blur * np.eye(len(mean))
-    return Frame(frame.velocities(mean), frame.factor @ np.linalg.cholesky(covariance))
+    return AffineFrame(frame.velocities(mean), frame.factor @ np.linalg.cholesky(covariance))
 
 
 def _departure(mean: Floats, covariance: Floats) -> float:
@@ -111,7 +176,10 @@ def _departure(mean: Floats, covariance: Floats) -> float:
 
 
 def settle(
-    density: Density, frame: Frame, rule: Callable[[Density, Frame], Rule], within: float = _SETTLED
+    density: Density,
+    frame: AffineFrame,
+    rule: Callable[[Density, AffineFrame], Rule],
+    within: float = _SETTLED,
 ) -> Rule:
     """From a rough frame on: f in a frame near its own moments, or else in the last one tried."""
     for _ in range(_MOST_ROUNDS):
@@ -125,7 +193,7 @@ def settle(
     return sampled
 
 
-def measure(density: Density, frame: Frame) -> Measured:
+def measure(density: Density, frame: AffineFrame) -> Measured:
     """From a rough frame on."""
     rough_cubature = functools.partial(Cubature, effort=ROUGH)
     cubature = settle(density, frame, rough_cubature, _ROUGHLY_SETTLED)

@@ -2,7 +2,8 @@
 
 Each point has three *levels* from 0 to 1: the share of the mass at smaller polar angles; at smaller
 azimuths on its cone; and nearer the centre on its ray. The map takes the levels of points under the
-first f, and then the points of those levels under the second.
+first f, and then the points of those levels under the second. The map in Cartesian coordinates is
+in Knothe, Michigan Math. J. 4 (1957) 39.
 """
 
 import math
@@ -49,7 +50,8 @@ def _by_rows(x: Floats, xs: Floats, ys: Floats) -> Floats:
 def _cone_table(cubature: Cubature) -> tuple[Floats, Floats]:
     """Values of −cos θ, in which an isotropic f is uniform, and the levels there."""
     cells = cubature.cells
-    starts, widths = cells.corners[:, :1], cells.sizes[:, :1]
+    starts = cells.corners[:, :1]
+    widths = cells.sizes[:, :1]
     bounds = -np.cos(starts + widths * _PART_EDGES)
     densities = cells.ray_masses @ LOBATTO.weights * cells.sizes[:, 1:]
     jumps = np.diff(densities, axis=1, prepend=0, append=0)
@@ -62,7 +64,8 @@ def _azimuth_tables(cubature: Cubature, polar: Floats) -> Iterator[tuple[Integer
     """For each set of cones that cross the same cells: which they are, azimuths, and levels."""
     cells = cubature.cells
     nodes = POLAR_RULES[len(cubature.frame.mean)].nodes
-    starts, widths = cells.corners[:, 0], cells.sizes[:, 0]
+    starts = cells.corners[:, 0]
+    widths = cells.sizes[:, 0]
     borders = np.unique(np.append(starts, math.pi).round(12))
     strips = np.searchsorted(borders[1:-1], polar)
     for strip in np.unique(strips):
@@ -130,12 +133,18 @@ def points_at(cubature: Cubature, levels: Levels) -> Floats:
     return points
 
 
-def isotropic_levels(points: Floats, weights: Floats) -> Levels:
-    """Of a weighted sample of any isotropic f. Points of one radius share their level."""
-    radii = np.linalg.norm(points, axis=0)
+def quantile_levels(radii: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The weight within each point's radius, and beyond it. Points of one radius share these."""
     ranks = np.unique(radii.round(9), return_inverse=True)[1]
     shares = np.bincount(ranks, weights)
     within = shares.cumsum() - shares / 2
     beyond = shares[::-1].cumsum()[::-1] - shares / 2
+    return within[ranks], beyond[ranks]
+
+
+def isotropic_levels(points: Floats, weights: Floats) -> Levels:
+    """Of a weighted sample of any isotropic f."""
+    radii = np.linalg.norm(points, axis=0)
+    within, beyond = quantile_levels(radii, weights)
     turns = np.arctan2(points[1], points[0]) / (2 * math.pi) % 1
-    return Levels((1 - points[-1] / radii) / 2, turns, np.log(within / beyond)[ranks])
+    return Levels((1 - points[-1] / radii) / 2, turns, np.log(within / beyond))

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pdlandau.analysis.result import Result
+from pdlandau.api import Result
 from pdlandau.arrays import Floats
 from pdlandau.report.drawing import finish, log_plot, panels, save
-from pdlandau.studies.paper.claims import Claim, at_most
-from pdlandau.studies.paper.common import Results, Settings, Size, variant
+from pdlandau.studies.paper.common import Claim, PaperSize, Results, Settings, at_most, variant
 from pdlandau.studies.series import Variant
 
 _DEFAULTS: Settings = {
@@ -54,7 +53,7 @@ def _table_miss(result: Result, scenario: str) -> float:
 
 
 def _trubnikov(result: Result) -> Floats:
-    """The expectation of exp(−t/τ), with τ = 4 T^(3/2)/(C √π)."""
+    """E[exp(−t/τ)], with τ = 4 T^(3/2)/(C √π), after Trubnikov, Rev. Plasma Phys. 1 (1965) 105."""
     strengths = result.parameters.strengths[:, 0, 0]
     temperatures = result.statistic("temperature", 0).values.mean(axis=1)
     rates = strengths * math.sqrt(math.pi) / 4 / temperatures**1.5
@@ -62,7 +61,7 @@ def _trubnikov(result: Result) -> Floats:
 
 
 class Test5:
-    def __init__(self, size: Size) -> None:
+    def __init__(self, size: PaperSize) -> None:
         self.size = size
         self.small = size.choose(30, quick=10)
         self.large = size.choose(120, quick=40)
@@ -133,14 +132,9 @@ class Test5:
         for k, name in enumerate(_SCENARIOS):
             paper = results[f"coulomb_{name}"]
             defaults = results[f"coulomb_{name}_following"]
-            axes.plot(paper.history_times, anisotropy(paper), color=f"C{k}", label=f"({name})")
-            axes.plot(
-                defaults.history_times,
-                anisotropy(defaults),
-                "--",
-                color=f"C{k}",
-                label=f"({name}), defaults",
-            )
+            for run, style, note in ((paper, "-", ""), (defaults, "--", ", defaults")):
+                label = f"({name}){note}"
+                axes.plot(run.history_times, anisotropy(run), style, color=f"C{k}", label=label)
             misses[name] = np.abs(anisotropy(paper) - _trubnikov(paper)).max()
         axes.plot(defaults.history_times, _trubnikov(defaults), "k:", label="Trubnikov")
         finish(axes, "t", "E[ΔT(t)/ΔT(0)]", "Coulomb")

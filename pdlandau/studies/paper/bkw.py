@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pdlandau.analysis.exact import Bkw, find_bkw
-from pdlandau.analysis.result import Result
+from pdlandau.analysis.exact import BkwSolution, find_bkw
+from pdlandau.api import Result
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.report.drawing import (
@@ -18,8 +18,7 @@ from pdlandau.report.drawing import (
     panels,
     save,
 )
-from pdlandau.studies.paper.claims import Claim, at_most
-from pdlandau.studies.paper.common import Results, Settings, Size, variant
+from pdlandau.studies.paper.common import Claim, PaperSize, Results, Settings, at_most, variant
 from pdlandau.studies.series import Variant
 
 _TIMES = (np.arange(11) / 2).tolist()
@@ -29,7 +28,7 @@ _HEADROOM = 1.15  # Of the colour scale over the exact peak, so that an overshoo
 _PLANE_STYLES = {"mean": ("E[f]", MEAN_COLOURS), "variance": ("Var[f]", VARIANCE_COLOURS)}
 
 
-def _exact(result: Result) -> Bkw:
+def _exact(result: Result) -> BkwSolution:
     bkw = find_bkw(result)
     assert bkw
     return bkw
@@ -49,14 +48,8 @@ def _compare_planes(paper: Result, defaults: Result, moment: str, folder: Path) 
             "defaults": getattr(defaults.density_on_grid(t, grid), moment),
         }
         for panel, (source, values) in zip(column, fields.items(), strict=True):
-            colour_map(
-                panel,
-                grid,
-                values,
-                colours,
-                MapLabels("$v_x$", "$v_y$", name, f"{source}, t = {t:g}"),
-                _HEADROOM * exact.max(),
-            )
+            labels = MapLabels("$v_x$", "$v_y$", name, f"{source}, t = {t:g}")
+            colour_map(panel, grid, values, colours, labels, _HEADROOM * exact.max())
     save(figure, folder / f"test4_{moment}.png")
     return float(np.linalg.norm(found - exact) / np.linalg.norm(exact))
 
@@ -83,7 +76,7 @@ def _errors(result: Result, debias: bool) -> Floats:
 
 
 class Test4:
-    def __init__(self, size: Size) -> None:
+    def __init__(self, size: PaperSize) -> None:
         self.size = size
         self.sides = size.choose([60, 80, 100, 120], quick=[20, 60])
 

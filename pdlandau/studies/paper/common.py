@@ -1,12 +1,13 @@
-"""What the paper's tests share: their sizes and their case files."""
+"""What the paper's tests share: their claims and verdicts, their sizes and their case files."""
 
+import math
+import operator
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from pdlandau.analysis.result import Result
-from pdlandau.studies.paper.claims import Claim
+from pdlandau.api import Result
 from pdlandau.studies.series import Variant
 
 Results = dict[str, Result]
@@ -16,7 +17,47 @@ BETA_SHAPES = {"uniform": (1, 1), "beta25": (2, 5), "beta52": (5, 2)}
 
 
 @dataclass(frozen=True)
-class Size:
+class Criterion:
+    """A bound, set so far from the known value that round-off cannot change the verdict."""
+
+    bound: float
+    is_lower: bool
+    expected_to_hold: bool
+
+    def __str__(self) -> str:
+        return f"{'≥' if self.is_lower else '≤'} {self.bound:g}"
+
+
+def at_most(bound: float, *, holds: bool = True) -> Criterion:
+    return Criterion(bound, is_lower=False, expected_to_hold=holds)
+
+
+def at_least(bound: float, *, holds: bool = True) -> Criterion:
+    return Criterion(bound, is_lower=True, expected_to_hold=holds)
+
+
+@dataclass(frozen=True)
+class Claim:
+    statement: str
+    measure: str
+    value: float
+    criterion: Criterion
+
+    @property
+    def verdict(self) -> str:
+        # NaN gets a verdict of its own, or it would pass for an expected failure.
+        if not math.isfinite(self.value):
+            return "undefined"
+        compare = operator.ge if self.criterion.is_lower else operator.le
+        return "holds" if compare(self.value, self.criterion.bound) else "fails"
+
+    @property
+    def expected(self) -> str:
+        return "holds" if self.criterion.expected_to_hold else "fails"
+
+
+@dataclass(frozen=True)
+class PaperSize:
     quick: bool = False
     full: bool = False  # Test 3 as printed; every other test is at its printed size anyway.
     distributions: tuple[str, ...] = tuple(BETA_SHAPES)
@@ -37,14 +78,9 @@ class PaperTest(Protocol):
         """Draw the figures, and judge the claims."""
 
 
-def _as_toml(value: object) -> str:
-    return str(value).lower() if isinstance(value, bool) else repr(value)
-
-
 def variant(config: str, settings: Settings) -> Variant:
     """A shipped case file with some keys replaced."""
-    path = Path(str(resources.files("pdlandau.configs").joinpath(f"{config}.toml")))
-    return Variant(path, [f"{key}={_as_toml(value)}" for key, value in settings.items()])
+    return str(resources.files("pdlandau.configs") / f"{config}.toml"), settings
 
 
 def beta_settings(name: str, distribution: str) -> Settings:
