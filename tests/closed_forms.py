@@ -37,7 +37,7 @@ def maxwell_molecules(**changes):
         "uncertain": inputs,
         "chaos": {"rule": "sparse"},
         "collision": {"gamma": 0, "strength": "C*c/8"},
-        "species": {"a": {"mass": "m", "initial": initial, "particles": {"count": 300}}},
+        "species": {"a": {"mass": "m", "initial": initial, "particles": {"count": 600}}},
         "time": {"end": 1},
         "output": {"particle_error": False},
     } | changes

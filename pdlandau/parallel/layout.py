@@ -6,7 +6,7 @@ nodes that are left after the last full turn go to fewer and larger groups.
 
 import functools
 
-from pdlandau.errors import InputError
+from pdlandau.errors import InputError, worded
 
 _SHARING_POWER = 0.6  # A group of p ranks takes a node about p to this power times as fast as one.
 
@@ -39,6 +39,7 @@ def group_choices(wanted: int | str, size: int, nodes: int) -> list[int]:
         return [groups for groups in reversed(divisors) if groups <= fastest]
     if wanted not in divisors:
         raise InputError(
-            f"node groups: {wanted} does not divide {size} ranks. Use auto, or one of {divisors}."
+            f"{worded('node groups', 'node_groups')}: {wanted} does not divide {size} ranks. Use "
+            f"auto, or one of {divisors}."
         )
     return [int(wanted)]

@@ -1,7 +1,7 @@
 """A run in time. One from the start and one from a stored state take the same path."""
 
 from pdlandau.arrays import Floats
-from pdlandau.errors import BreakdownError, StoppedEarly, StorageError
+from pdlandau.errors import BreakdownError, StoppedEarly, StorageError, switch
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.problem.problem import Problem
 from pdlandau.simulation.console import Silent
@@ -97,7 +97,7 @@ class Simulation:
             self._observer.save_checkpoint(self._point)
             raise StoppedEarly(
                 f"stopped by {self._stop.cause} at t = {self._point.time:g} of "
-                f"{self._case.time.end:g}. {self._checkpoint} is written: use --resume."
+                f"{self._case.time.end:g}. {self._checkpoint} is written: use {switch('resume')}."
             ) from None
         finally:
             self._console.close()

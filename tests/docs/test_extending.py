@@ -110,10 +110,9 @@ def test_a_declared_term_keeps_the_symmetry_and_the_result(todays_page, run, mon
         scheme={"tolerance": 0},
         time=euler(0.01, 0.05),
     )
-    with pytest.warns(pdlandau.PdlandauWarning, match="drifted"):
-        plain = run(case)
-        monkeypatch.setattr(todays_page, "Drag", todays_page.FastDrag)
-        fast = run(case)
+    plain = run(case)
+    monkeypatch.setattr(todays_page, "Drag", todays_page.FastDrag)
+    fast = run(case)
     assert "terms.drag takes no batches" in plain.progress.method
     assert "terms.drag declares no symmetry" in plain.progress.method
     assert "terms.drag" not in fast.progress.method

@@ -14,6 +14,7 @@ from plasmas import conduction, posed, species
 from support import UNIFORM, assert_same_files, euler, small_case, stored_arrays, two_species
 
 import pdlandau
+from pdlandau.collision.score import following
 from pdlandau.parallel import mpi, mpi_team
 from pdlandau.parallel.layout import plan_turns
 from pdlandau.simulation import driver
@@ -139,6 +140,8 @@ def test_ranks_agree_on_a_current(groups, folder):
 def test_particles_that_stay_in_blocks_agree(name, folder, monkeypatch):
     monkeypatch.setattr(layouts, "LEAST_CLOUD_IN_BLOCKS", 1)
     monkeypatch.setattr(mpi_team, "MOST_MESSAGE_DOUBLES", 5000)
+    # One rank would take literal sums, which agree with a mesh only to the tolerance.
+    monkeypatch.setitem(following.MOST_DIRECT_PARTICLES, 2, 0)
     case = copy.deepcopy(CASES[name])
     case["scheme"]["symmetry"] = False
     assert_agrees_with_one_rank(case, folder, node_groups=1)

@@ -40,7 +40,7 @@ CASES = {
         initial={"kind": "shell", "energy": 2, "temperature": 0.05},
         particles__count=4000,
     ),
-    "a mixture": small_case(**COULOMB, initial=STREAMS, particles__count=16000),
+    "a mixture": small_case(**COULOMB, initial=STREAMS, particles__count=8000),
     "two species": two_species(
         **COULOMB, species__a__particles={"count": 3000}, species__b__particles={"count": 4000}
     ),

@@ -17,7 +17,7 @@ from pdlandau.collision.pairs.planner import PRICE_PER_MESH, Planner
 Part = TypeVar("Part")
 
 # The search takes time, so it is made only for a sum that costs
-_UNUSUAL_COST = 1.2  # this many times a Maxwellian's, which no split will much undercut,
+_UNUSUAL_COST = 1.3  # this many times a Maxwellian's, which no split will much undercut,
 _LEAST_COST = 4 * PRICE_PER_MESH  # and more than the meshes of its parts would.
 _CLEARLY_CHEAPER = 0.8  # The model is rough, so a split must come below this share of the cost.
 _LEAST_INNER_SHARE = 1 / 16  # Of the particles. A smaller core leaves the rest as hard as it was.

@@ -24,7 +24,7 @@ BAND_RADII = (1.5, 2.5, 3.25, 4.0, 4.75)
 BAND_REACH = 1.5
 
 
-class Basis(NamedTuple):
+class TrialFunctions(NamedTuple):
     """The monomials in ascending degree, which start with 1, x, y and z; and then the bands."""
 
     powers: Integers  # (monomials, d)
@@ -38,7 +38,7 @@ class Basis(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def make_basis(degree: int, dimension: int, group: bytes) -> Basis:
+def make_basis(degree: int, dimension: int, group: bytes) -> TrialFunctions:
     """``group`` holds the matrices of the symmetry, each of which exchanges and reverses axes."""
     candidates = itertools.product(range(degree, -1, -1), repeat=dimension)
     listed = sorted((each for each in candidates if sum(each) <= degree), key=sum)
@@ -59,7 +59,7 @@ def make_basis(degree: int, dimension: int, group: bytes) -> Basis:
     exchange = next((each for each in matrices if not each[0, 0]), np.eye(dimension))
     images = np.array(numbers(turning @ np.abs(exchange).astype(np.int64)))
     images[len(powers) :] += len(powers) - 1 + dimension * np.arange(len(radii)).repeat(dimension)
-    return Basis(
+    return TrialFunctions(
         powers=powers,
         lowered=np.column_stack([numbers(np.maximum(powers - step, 0)) for step in steps]),
         radii=radii,
@@ -70,7 +70,9 @@ def make_basis(degree: int, dimension: int, group: bytes) -> Basis:
 
 
 @inline
-def tabulate(basis: Basis, count: int, table: Floats, taming: Floats, lengths: Floats) -> None:
+def tabulate(
+    basis: TrialFunctions, count: int, table: Floats, taming: Floats, lengths: Floats
+) -> None:
     """From the rows x of (functions, ·) values, fill in the others, and also s and |x|."""
     monomials, size = basis.powers.shape
     for i in range(count):

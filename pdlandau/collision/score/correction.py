@@ -1,7 +1,7 @@
 """The correction that gives a score the moments of the true one.
 
 For every smooth φ, the true score obeys ∫ f F φ = −∫ f ∇φ, and the particles can evaluate both
-sides with no blob. The nearest score that obeys it for each function φ_k of a ``Basis`` is
+sides with no blob. The nearest score that obeys it for each function φ_k of a ``TrialFunctions`` is
 
     F_i − Σ_k (G⁻¹ r)_k φ_k(x_i),    G = Σ_i w_i φ φᵀ,    r_k = Σ_i w_i (F_i φ_k + ∇φ_k)
 
@@ -17,7 +17,7 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.score.basis import (
     BAND_REACH,
     TAMING_SQUARE,
-    Basis,
+    TrialFunctions,
     bump_root,
     make_basis,
     tabulate,
@@ -46,7 +46,7 @@ class _Tile(NamedTuple):
 
 
 @inline
-def _add_products(tile: _Tile, count: int, basis: Basis, sums: Floats) -> None:
+def _add_products(tile: _Tile, count: int, basis: TrialFunctions, sums: Floats) -> None:
     """Add a tile's part of G's lower triangle, and of Σ w F φ."""
     functions = len(tile.values)
     weighted = tile.work[:count]
@@ -63,7 +63,7 @@ def _add_products(tile: _Tile, count: int, basis: Basis, sums: Floats) -> None:
 
 
 @inline
-def _add_monomial_gradients(tile: _Tile, count: int, basis: Basis, out: Floats) -> None:
+def _add_monomial_gradients(tile: _Tile, count: int, basis: TrialFunctions, out: Floats) -> None:
     """Σ w ∇φ. One part is from the monomial, and −(p − 1) s² x φ/25 is from its factor."""
     monomials, size = basis.powers.shape
     weights = tile.weights[:count]
@@ -81,7 +81,9 @@ def _add_monomial_gradients(tile: _Tile, count: int, basis: Basis, out: Floats) 
 
 
 @inline
-def _add_band_sums(tile: _Tile, count: int, basis: Basis, out: Floats, masses: Floats) -> None:
+def _add_band_sums(
+    tile: _Tile, count: int, basis: TrialFunctions, out: Floats, masses: Floats
+) -> None:
     """Σ w ∇·(x b), in equal parts for a bump's d bands. ``masses`` gets Σ w b and Σ w² b."""
     monomials, size = basis.powers.shape
     parts = tile.work[:count]
@@ -105,7 +107,7 @@ def _accumulate(
     weights: Floats,
     scores: Floats,
     edges: Integers,
-    basis: Basis,
+    basis: TrialFunctions,
     tile: _Tile,
     sums: Floats,
 ) -> None:
@@ -132,7 +134,7 @@ def _accumulate(
 
 
 @inline
-def _average_over_exchange(sums: Floats, basis: Basis, out: Floats) -> None:
+def _average_over_exchange(sums: Floats, basis: TrialFunctions, out: Floats) -> None:
     """From [G, r] of one particle an orbit, those of all particles."""
     functions, columns = out.shape
     images = basis.images
@@ -148,7 +150,7 @@ def _average_over_exchange(sums: Floats, basis: Basis, out: Floats) -> None:
 
 
 @inline
-def _regularize(system: Floats, basis: Basis) -> None:
+def _regularize(system: Floats, basis: TrialFunctions) -> None:
     """Add about RESOLUTION² Σ w ∇φ·∇φᵀ to G, from its entries for the next lower monomials."""
     monomials, size = basis.powers.shape
     for k in range(monomials - 1, size, -1):  # Downwards, so that the lower ones are unchanged.
@@ -176,7 +178,7 @@ def _eliminate(system: Floats, unknowns: int) -> None:
 
 
 @inline
-def _solve(system: Floats, masses: Floats, basis: Basis, radial: Floats) -> None:
+def _solve(system: Floats, masses: Floats, basis: TrialFunctions, radial: Floats) -> None:
     """Turn the r of [G, r] into the coefficients. ``radial`` is room for the bumps' system."""
     monomials, size = basis.powers.shape
     functions = len(system)
@@ -202,7 +204,9 @@ def _solve(system: Floats, masses: Floats, basis: Basis, radial: Floats) -> None
 
 
 @inline
-def _subtract(points: Floats, system: Floats, basis: Basis, tile: _Tile, scores: Floats) -> None:
+def _subtract(
+    points: Floats, system: Floats, basis: TrialFunctions, tile: _Tile, scores: Floats
+) -> None:
     size, total = points.shape
     for first in range(0, total, _TILE):
         count = min(_TILE, total - first)
@@ -225,7 +229,7 @@ def _subtract(points: Floats, system: Floats, basis: Basis, tile: _Tile, scores:
 def _apply(
     points: Floats,
     sums: Floats,
-    basis: Basis,
+    basis: TrialFunctions,
     tile: _Tile,
     rooms: tuple[Floats, Floats],
     scores: Floats,
