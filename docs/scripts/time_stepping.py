@@ -12,6 +12,7 @@ CASE = {
     "collision": {"gamma": 0, "strength": 0.5},
     "initial": {"kind": "gaussian", "temperature": [0.75, 0.5]},
     "particles": {"count": 3600},
+    "scheme": {"blobs": "fixed"},  # All three methods then solve the same equations.
 }
 METHODS = {
     "adaptive": ("tolerance", [1e-3, 1e-4, 1e-5, 1e-6, 1e-7]),
