@@ -12,9 +12,8 @@ SOURCES = sorted(PACKAGE.rglob("*.py"))
 
 def _levels():
     """The row of each package or module."""
-    table = (
-        (ROOT / "docs" / "method.md").read_text("utf-8").split("## The code")[1].split("\n\n")[2]
-    )
+    section = (ROOT / "docs" / "method.md").read_text("utf-8").split("## The code")[1]
+    table = next(part for part in section.split("\n\n") if part.startswith("| Package"))
     return {
         name: level
         for level, row in enumerate(table.splitlines())
