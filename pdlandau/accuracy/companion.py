@@ -24,6 +24,7 @@ from pdlandau.problem.problem import Problem
 from pdlandau.stepping.loop import march
 from pdlandau.stepping.system import Point
 from pdlandau.storage.diagnostics import ParticleError, collisional_gains
+from pdlandau.storage.format import Companion
 from pdlandau.system.assembly import assemble, make_integrator
 from pdlandau.system.history import History
 
@@ -73,7 +74,7 @@ def _is_on_lattices(case: Case) -> bool:
     return case.has_following_blobs and placements == {"grid"}
 
 
-def _companion_case(case: Case) -> Case:
+def _companion_case(case: Case, degree: int) -> Case:
     is_alike = _is_on_lattices(case)
     most = math.inf if is_alike else DEFAULT_COUNT
     companion = on_coarser_lattices(case, lambda count: int(min(count // _COARSENING, most)))
@@ -87,7 +88,7 @@ def _companion_case(case: Case) -> Case:
     return companion
 
 
-def _central_node(expansion: Expansion) -> int:
+def central_node(expansion: Expansion) -> int:
     """The node nearest the inputs' means. Its values have no error of interpolation."""
     offsets = expansion.nodes - expansion.means
     reaches = np.abs(offsets).max(axis=0)
@@ -95,19 +96,35 @@ def _central_node(expansion: Expansion) -> int:
     return int(distances.round(9).argmin())
 
 
-def _records(
+def solve_in_memory(
     problem: Problem, times: list[float], ranks: Ranks, should_stop: Callable[[], bool]
-) -> dict[str, Floats]:
-    """Solve a problem in memory. Rank 0 gets its history at these times."""
+) -> Companion:
+    """A problem of one node. Rank 0 gets its history, and its particles at these times."""
     system, state = assemble(problem, ranks)
     system.should_stop = should_stop
+    space = system.space
     history = History(problem, system)
     integrator = make_integrator(system, problem.case.time)
     start = Point(0.0, state, system.evaluate(0.0, state))
-    for point in itertools.chain([start], march(integrator, start, times)):
-        if point.time in times:
+    velocities = []
+    stride = problem.case.record_every
+    for steps, point in enumerate(itertools.chain([start], march(integrator, start, times))):
+        if point.time in times or steps % stride == 0:
             history.record(point, system.evaluations)
-    return history.arrays()
+        if point.time in times:
+            block = space.particles(point.state)[0].T
+            velocities.append(ranks.to_root(block, space.count, 0, space.count))
+    return Companion(history.arrays(), problem.clouds, np.array(velocities))
+
+
+def solve_companion(
+    problem: Problem, times: list[float], ranks: Ranks, should_stop: Callable[[], bool]
+) -> Companion:
+    """All ranks take part."""
+    there = Points(problem.expansion, problem.expansion.nodes[[central_node(problem.expansion)]])
+    case = _companion_case(problem.case, int(problem.clouds.degrees.max()))
+    coarser = ranks.on_root(lambda: prepare(case, expansion=there).at_node(0))
+    return solve_in_memory(coarser, times, ranks, should_stop)
 
 
 def _compared(fine: Floats, coarse: Floats, size: Floats | float) -> _Change:
@@ -143,6 +160,11 @@ def _bath_miss(fine: Floats, coarse: Floats, baths: list[bool]) -> float:
     return float(np.abs(fine - coarse)[:, baths].max() / largest) if largest else 0.0
 
 
+def _own_share(problem: Problem, companion: Companion) -> float:
+    """How much of the two runs' difference is the finer one's error."""
+    return 0.3 if _is_on_lattices(problem.case) else 1.0
+
+
 def _miss_of_steps(case: Case) -> float:
     if case.time.method != "adaptive":
         return 0.0
@@ -150,22 +172,12 @@ def _miss_of_steps(case: Case) -> float:
 
 
 def estimate_particle_error(
-    problem: Problem,
-    history: Mapping[str, Floats],
-    times: list[float],
-    ranks: Ranks,
-    should_stop: Callable[[], bool],
-) -> ParticleError | None:
-    """All ranks solve the companion. Rank 0, which has the run's history, gets the estimate."""
-    node = _central_node(problem.expansion)
-    there = Points(problem.expansion, problem.expansion.nodes[[node]])
-    companion = ranks.on_root(
-        lambda: prepare(_companion_case(problem.case), expansion=there).at_node(0)
-    )
-    coarse = _records(companion, times, ranks, should_stop)
-    if ranks.rank != 0:
-        return None
-
+    problem: Problem, history: Mapping[str, Floats], times: list[float], companion: Companion
+) -> ParticleError:
+    """From the run's history and its companion's, at the times of the snapshots."""
+    node = central_node(problem.expansion)
+    snapshots = np.searchsorted(companion.history["time"], times)
+    coarse = {name: values[snapshots] for name, values in companion.history.items()}
     names = ("temperature", "fourth_moment")
     records = np.searchsorted(history["time"], times)
     difference = _difference(
@@ -185,9 +197,7 @@ def estimate_particle_error(
         carriers = (parameters.charges * parameters.densities / parameters.masses)[node]
         momenta = history["momentum"][records, node]
         difference = max(difference, _current_miss(momenta, coarse["momentum"][:, 0], carriers))
-    if _is_on_lattices(problem.case):
-        is_lower = (companion.clouds.degrees < problem.clouds.degrees).any()
-        order = _LOWER_DEGREE_ORDER if is_lower else _LATTICE_ORDER
-        miss = difference / (_COARSENING**order - 1)
-        return ParticleError(max(miss, _miss_of_steps(problem.case)), _LATTICE_ORDER)
-    return ParticleError(difference, _SAMPLE_ORDER)
+    share = _own_share(problem, companion)
+    least = _miss_of_steps(problem.case)
+    order = _LATTICE_ORDER if _is_on_lattices(problem.case) else _SAMPLE_ORDER
+    return ParticleError(max(share * difference, least), order, node, share, least)

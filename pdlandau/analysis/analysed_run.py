@@ -1,16 +1,18 @@
 """A run's output, as answers."""
 
+import functools
 import inspect
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pdlandau.analysis.comparison import Comparison
 from pdlandau.analysis.density import GridDensity, bulk, rebuilt
 from pdlandau.analysis.quantities import QUANTITIES
 from pdlandau.analysis.quantity import FromHistory, FromParticles, Quantity, Records
 from pdlandau.analysis.reactivity import reactivity
-from pdlandau.analysis.spectrum import Spectrum, share_above, spectrum
+from pdlandau.analysis.spectrum import Spectra, Spectrum, checked_energies
 from pdlandau.analysis.stored_run import Inputs, StoredRun, find_time, is_among
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.case.parameters import mass_unit
@@ -45,15 +47,37 @@ def _with_weights(function: Function) -> Callable[[Floats, Floats], ArrayLike]:
     return lambda velocities, _: function(velocities)
 
 
-def _at_time(times: Floats, values: Floats, t: float) -> Floats:
-    """A record, or a monotone cubic between the records."""
-    if not times[0] < t < times[-1] or is_among(times, t):
-        return values[find_time(times, t, "record")]
+def _records(run: StoredRun, species: str | None) -> Records:
+    return Records(run.records, run.parameters, mass_unit(run.case), run.species_number(species))
+
+
+def _between_records(
+    quantity: FromHistory, species: str | None, run: StoredRun, times: Floats
+) -> Floats:
+    """(nodes, *times' shape, ...) values: the records, and a monotone cubic between them."""
     from scipy.interpolate import PchipInterpolator  # Slow to import.
 
-    following = int(np.searchsorted(times, t))
-    near = slice(max(following - _NEIGHBOURS, 0), following + _NEIGHBOURS)
-    return np.asarray(PchipInterpolator(times[near], values[near])(t))
+    recorded = run.history_times
+    first, last = np.searchsorted(recorded, [times.min(), times.max()])
+    near = slice(max(first - _NEIGHBOURS, 0), last + _NEIGHBOURS)
+    values = quantity.values(_records(run, species)).swapaxes(0, 1)
+    return np.asarray(PchipInterpolator(recorded[near], values[:, near], axis=1)(times))
+
+
+def _of_particles(
+    function: Callable[[Floats, Floats], ArrayLike], species: str | None, run: StoredRun, t: float
+) -> tuple[Floats, Floats]:
+    """The values by node, and the size of the terms that they sum."""
+    values = []
+    scale = np.zeros(())
+    for sample in run.node_samples(t):
+        velocities, weights = sample.particles(run.species_number(species))
+        value = np.asarray(function(velocities, weights), dtype=float)
+        if value.shape[:1] == weights.shape:
+            scale = np.maximum(scale, np.tensordot(weights, np.abs(value), 1))
+            value = np.tensordot(weights, value, 1)
+        values.append(value)
+    return np.array(values), scale
 
 
 class AnalysedRun(StoredRun):
@@ -72,9 +96,30 @@ class AnalysedRun(StoredRun):
             raise InputError(f"statistic: '{name}' needs physical units, and so a [plasma] case.")
         raise InputError(f"statistic: '{name}' is unknown. {suggest(name, self.quantities)}")
 
-    def _records(self, species: str | None) -> Records:
-        number = self.species_number(species)
-        return Records(self.records, self.parameters, mass_unit(self.case), number)
+    @functools.cached_property
+    def _comparison(self) -> Comparison:
+        return Comparison(self)
+
+    def _at_snapshot(self, ask: Callable[[StoredRun, float], Floats], t: float) -> Statistic:
+        deviations = self._comparison.of_snapshot(ask, t)
+        return Statistic(self.expansion, ask(self, t), 0.0, deviations)
+
+    def _of_history(self, quantity: FromHistory, t: float | None, species: str | None) -> Statistic:
+        """At one time, or else at all records."""
+        records = _records(self, species)
+        ask = functools.partial(_between_records, quantity, species)
+        times = self.history_times
+        if t is None:
+            values = quantity.values(records).swapaxes(0, 1)
+        elif times[0] < t < times[-1] and not is_among(times, t):
+            times = np.array(float(t))
+            values = ask(self, times)
+        else:
+            place = find_time(times, t, "record")
+            times = np.array(times[place])
+            values = quantity.values(records)[place]
+        deviations = self._comparison.of_history(ask, times)
+        return Statistic(self.expansion, values, quantity.scale(records), deviations)
 
     def statistic(self, name: str | Function, t: float, species: str | None = None) -> Statistic:
         """The quantity ``name`` of ``species`` at the time ``t``, over the uncertain inputs.
@@ -90,9 +135,7 @@ class AnalysedRun(StoredRun):
         >>> result.statistic(lambda v: abs(v[:, 2]), 0.1, "e").std
         """
         if isinstance(name, str) and isinstance(quantity := self._quantity(name), FromHistory):
-            records = self._records(species)
-            values = _at_time(self.history_times, quantity.values(records), t)
-            statistic = Statistic(self.expansion, values, quantity.scale(records))
+            statistic = self._of_history(quantity, t, species)
         else:
             statistic = self._of_particles(name, t, species)
         statistic.warn_if_doubtful(f"the {name}" if isinstance(name, str) else "this function")
@@ -105,16 +148,9 @@ class AnalysedRun(StoredRun):
             function = quantity.value
         else:
             function = _with_weights(name)
-        values = []
-        scale = np.zeros(())
-        for sample in self.node_samples(t):
-            velocities, weights = sample.particles(self.species_number(species))
-            value = np.asarray(function(velocities, weights), dtype=float)
-            if value.shape[:1] == weights.shape:
-                scale = np.maximum(scale, np.tensordot(weights, np.abs(value), 1))
-                value = np.tensordot(weights, value, 1)
-            values.append(value)
-        return Statistic(self.expansion, np.array(values), scale)
+        ask = functools.partial(_of_particles, function, species)
+        deviations = self._comparison.of_snapshot(lambda run, time: ask(run, time)[0], t)
+        return Statistic(self.expansion, *ask(self, t), deviations)
 
     def times_of(self, name: str | Function) -> Floats:
         """The times along which ``history(name)`` runs."""
@@ -127,9 +163,7 @@ class AnalysedRun(StoredRun):
         Those are ``history_times``, or ``times`` for a quantity that needs the particles.
         """
         if isinstance(name, str) and isinstance(quantity := self._quantity(name), FromHistory):
-            records = self._records(species)
-            values = quantity.values(records).swapaxes(0, 1)
-            return Statistic(self.expansion, values, quantity.scale(records))
+            return self._of_history(quantity, None, species)
         return Statistic.stacked([self._of_particles(name, t, species) for t in self.times])
 
     def density(
@@ -157,7 +191,7 @@ class AnalysedRun(StoredRun):
 
     def default_axes(self, species: str | None = None, side: int = 121) -> list[Floats]:
         """For each axis, ``side`` velocities that span the bulk of ``species`` at all times."""
-        centre, half_width = bulk(self._records(species), self.expansion.norm_weights)
+        centre, half_width = bulk(_records(self, species), self.expansion.norm_weights)
         return [np.linspace(middle - half_width, middle + half_width, side) for middle in centre]
 
     def marginal(
@@ -194,12 +228,15 @@ class AnalysedRun(StoredRun):
                 "velocities."
             )
         targets = grid_points(lines)
-        by_node = [
-            rebuilt(self, sample, species, kept, targets, debias, _GRID_ERROR)
-            for sample in self.node_samples(t)
-        ]
-        values = np.reshape(by_node, (-1, *map(len, lines)))
-        return GridDensity(lines, Statistic(self.expansion, values))
+
+        def ask(run: StoredRun, time: float) -> Floats:
+            by_node = [
+                rebuilt(run, sample, species, kept, targets, debias, _GRID_ERROR)
+                for sample in run.node_samples(time)
+            ]
+            return np.reshape(by_node, (-1, *map(len, lines)))
+
+        return GridDensity(lines, self._at_snapshot(ask, t))
 
     def density_on_grid(
         self,
@@ -231,7 +268,13 @@ class AnalysedRun(StoredRun):
         grids = [each for each in arguments if not isinstance(each, str)]
         if len(names) > 1 or len(grids) > 1:
             raise InputError("spectrum: give at most one list of energies, and one species.")
-        return spectrum(self, t, names[0] if names else None, grids[0] if grids else None)
+        name = names[0] if names else None
+        fitted = Spectra(self, t, name)
+        grid = fitted.grid(grids[0] if grids else None)
+        deviations = self._comparison.of_energies(
+            lambda run, at: Spectra(run, t, name).per_energy(at), grid
+        )
+        return Spectrum(grid, Statistic(self.expansion, fitted.per_energy(grid), 0.0, deviations))
 
     def share_above(self, energy: ArrayLike, t: float, species: str | None = None) -> Statistic:
         """The share of the particles whose m|v|²/2 exceeds ``energy``, at the snapshot ``t``.
@@ -241,7 +284,13 @@ class AnalysedRun(StoredRun):
 
         >>> result.share_above([1e4, 1e6], 0.1, "alpha").mean
         """
-        statistic = share_above(self, energy, t, species)
+        energies = checked_energies("energy", energy)
+
+        def ask(run: StoredRun, at: Floats) -> Floats:
+            return Spectra(run, t, species).share_above(at)
+
+        deviations = self._comparison.of_energies(ask, energies)
+        statistic = Statistic(self.expansion, ask(self, energies), 1.0, deviations)
         statistic.warn_if_doubtful("the share")
         return statistic
 
@@ -251,7 +300,7 @@ class AnalysedRun(StoredRun):
         They are D with T, D or ³He, and σ is Bosch and Hale's. The ``branch`` of D with D is "n"
         or "p"; by default both are summed.
         """
-        statistic = reactivity(self, first, second, t, branch)
+        statistic = self._at_snapshot(functools.partial(reactivity, first, second, branch), t)
         statistic.warn_if_doubtful("the reactivity")
         return statistic
 
@@ -279,6 +328,6 @@ class AnalysedRun(StoredRun):
         by_node = np.broadcast_to(
             squares, (len(squares), self.expansion.node_count, *squares.shape[2:])
         )
-        averaged = self._records(species).averaged(by_node)
+        averaged = _records(self, species).averaged(by_node)
         norms = np.sqrt(np.einsum("l,rlk->kr", self.expansion.norm_weights, averaged))
         return dict(zip(self.inputs, norms, strict=True))

@@ -1,16 +1,18 @@
 """The quantities that a run is about: as curves over time, and at the end with their errors."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.reactivity import reacting_pairs, reactivity
+from pdlandau.analysis.reactivity import reacting_pairs
 from pdlandau.analysis.units import AXES
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.collision.scheme import FIXED, PARTICLES
+from pdlandau.errors import ExpansionWarning
 
 _ISOTROPIC_SPREAD = 5e-3  # Temperatures this close, relatively, would be drawn as one line.
 _LEAST_CURRENT = 1e-2  # Of the largest component. A smaller one is not worth a curve.
@@ -60,9 +62,9 @@ def _reactivities(result: AnalysedRun) -> Iterator[Curve]:
     fixed = {member.name for member in result.case.members if member.model == FIXED}
     for first, second in reacting_pairs(result):
         if not {first, second} <= fixed:
-            columns = [reactivity(result, first, second, t, None).values for t in result.times]
-            history = Statistic(result.expansion, np.column_stack(columns))
-            yield Curve(f"{first} with {second}", result.times, history)
+            with warnings.catch_warnings(action="ignore", category=ExpansionWarning):
+                columns = [result.reactivity(first, second, t) for t in result.times]
+            yield Curve(f"{first} with {second}", result.times, Statistic.stacked(columns))
 
 
 def curves_of(result: AnalysedRun, quantity: str, species: str | None = None) -> list[Curve]:

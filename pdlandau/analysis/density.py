@@ -1,6 +1,7 @@
 """f of a stored run, at points and on grids."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -31,6 +32,11 @@ class GridDensity:
     def variance(self) -> Floats:
         """Var[f] over the uncertain inputs, with the grid's shape."""
         return np.asarray(self.statistic.variance)
+
+    @property
+    def particle_error(self) -> Floats | None:
+        """The estimated error of ``mean`` from the particles and the time steps, or None."""
+        return cast(Floats | None, self.statistic.particle_error)
 
 
 def _gaussian(flow: Floats, variance: float, targets: Floats) -> Floats:

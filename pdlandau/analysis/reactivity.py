@@ -9,7 +9,6 @@ import numpy as np
 
 from pdlandau.analysis.stored_run import StoredRun
 from pdlandau.arrays import Floats
-from pdlandau.chaos.statistic import Statistic
 from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.errors import InputError, PdlandauWarning
 from pdlandau.plasma.constants import MASS_UNIT
@@ -91,7 +90,8 @@ def _of_clouds(first: Cloud, second: Cloud, branches: list[Branch]) -> float:
     return float(first.weights @ np.exp(np.interp(speeds, centres, logarithms)))
 
 
-def reactivity(run: StoredRun, first: str, second: str, t: float, branch: str | None) -> Statistic:
+def reactivity(first: str, second: str, branch: str | None, run: StoredRun, t: float) -> Floats:
+    """By node."""
     a = run.species_number(first)
     b = run.species_number(second)
     fuels = _fuels(run)
@@ -110,4 +110,4 @@ def reactivity(run: StoredRun, first: str, second: str, t: float, branch: str | 
         pairs = itertools.product(sample.of_species(a), sample.of_species(b))
         by_pair = [_of_clouds(*pair, branches) for pair in pairs]
         values.append(np.outer(sample.shares(a), sample.shares(b)).ravel() @ by_pair)
-    return Statistic(run.expansion, np.array(values))
+    return np.array(values)

@@ -2,9 +2,8 @@
 
 import math
 import reprlib
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +39,11 @@ class Spectrum:
     def variance(self) -> Floats:
         """Var[dn/dE] over the uncertain inputs."""
         return np.asarray(self.statistic.variance)
+
+    @property
+    def particle_error(self) -> Floats | None:
+        """The estimated error of ``mean`` from the particles and the time steps, or None."""
+        return cast(Floats | None, self.statistic.particle_error)
 
 
 @dataclass(frozen=True)
@@ -89,17 +93,7 @@ def _speeds(cloud: Cloud) -> RadialDistribution | _MaxwellianSpeeds:
     return fit_radii(np.linalg.norm(cloud.points, axis=0), cloud.weights, dimension)
 
 
-def _parts_by_node(run: StoredRun, t: float, species: str | None) -> Iterator[list[_CloudSpectrum]]:
-    number = run.species_number(species)
-    for stored in run.node_samples(t):
-        sample = with_thermal_peaks(run, stored)
-        yield [
-            _CloudSpectrum(share, cloud.density, cloud.mass, _speeds(cloud))
-            for share, cloud in zip(sample.shares(number), sample.of_species(number), strict=True)
-        ]
-
-
-def _checked(key: str, energies: ArrayLike) -> Floats:
+def checked_energies(key: str, energies: ArrayLike) -> Floats:
     try:
         values = np.asarray(energies, dtype=float)
     except (TypeError, ValueError):
@@ -111,22 +105,33 @@ def _checked(key: str, energies: ArrayLike) -> Floats:
     return values
 
 
-def spectrum(run: StoredRun, t: float, species: str | None, energies: ArrayLike | None) -> Spectrum:
-    nodes = list(_parts_by_node(run, t, species))
-    if energies is None:
-        highest = max(part.highest_energy() for parts in nodes for part in parts)
-        # Even in the speed, since the spectrum starts as √E.
-        grid = highest * np.linspace(0, 1, _DEFAULT_POINTS) ** 2
-    else:
-        grid = np.atleast_1d(_checked("energies", energies))
+class Spectra:
+    """The clouds of a species at a snapshot, fitted at each node. Answers have a node axis."""
+
+    def __init__(self, run: StoredRun, t: float, species: str | None) -> None:
+        number = run.species_number(species)
+        self._nodes = []
+        for stored in run.node_samples(t):
+            sample = with_thermal_peaks(run, stored)
+            shares = zip(sample.shares(number), sample.of_species(number), strict=True)
+            self._nodes.append(
+                [_CloudSpectrum(share, c.density, c.mass, _speeds(c)) for share, c in shares]
+            )
+
+    def grid(self, energies: ArrayLike | None) -> Floats:
+        """The energies that a user gave, or else some that cover the particles."""
+        if energies is None:
+            highest = max(part.highest_energy() for parts in self._nodes for part in parts)
+            # Even in the speed, since the spectrum starts as √E.
+            return highest * np.linspace(0, 1, _DEFAULT_POINTS) ** 2
+        grid = np.atleast_1d(checked_energies("energies", energies))
         if grid.ndim != 1:
             raise InputError(f"energies: the shape is {grid.shape}. Give a list of energies.")
-    values = [sum(part.per_energy(grid) for part in parts) for parts in nodes]
-    return Spectrum(grid, Statistic(run.expansion, np.array(values)))
+        return grid
 
+    def per_energy(self, energies: Floats) -> Floats:
+        return np.array([sum(part.per_energy(energies) for part in parts) for parts in self._nodes])
 
-def share_above(run: StoredRun, energy: ArrayLike, t: float, species: str | None) -> Statistic:
-    energies = _checked("energy", energy)
-    nodes = _parts_by_node(run, t, species)
-    values = [sum(part.share_above(energies) for part in parts) for parts in nodes]
-    return Statistic(run.expansion, np.array(values).clip(0, 1), scale=1.0)
+    def share_above(self, energies: Floats) -> Floats:
+        values = [sum(part.share_above(energies) for part in parts) for parts in self._nodes]
+        return np.array(values).clip(0, 1)

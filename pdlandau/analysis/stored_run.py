@@ -23,7 +23,7 @@ from pdlandau.keys.sites import Sites
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.storage.diagnostics import truncation_warning
 from pdlandau.storage.folder import Folder
-from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES
+from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES, Companion
 from pdlandau.storage.reader import StoredState
 
 _MAXWELLIAN_POINTS = 32_000  # They average even a step in the speed to about 1 %.
@@ -249,6 +249,18 @@ class StoredRun:
         coefficients = read(COEFFICIENTS)
         for batch in self.expansion.batches(len(coefficients)):
             yield from self.expansion.to_nodes(coefficients, batch)
+
+    def points_at_node(self, t: float, node: int) -> Floats:
+        """All (N, d) stored points of the snapshot ``t`` at the ``node``."""
+        snapshot = self._snapshot(t)
+        if self.expansion.is_collocation and self.node_count > 1:
+            return snapshot.read(NODE_VELOCITIES, node)
+        polynomials = self.expansion.polynomials(self.expansion.nodes[[node]])
+        return np.tensordot(polynomials[0], snapshot.read(COEFFICIENTS), 1)
+
+    def stored_companion(self) -> Companion:
+        """The output of the coarser run that a finished run keeps, for its error estimates."""
+        return self._snapshot(self.times[-1]).companion()
 
     def node_velocities(self, t: float, species: str | None = None) -> Iterator[Floats]:
         """The (N, d) particles of ``species`` at the snapshot ``t``, at each node in turn."""

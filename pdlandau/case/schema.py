@@ -19,6 +19,7 @@ from pdlandau.keys.values import Matrix, PerAxis, Value, shown
 from pdlandau.terms import TERMS
 from pdlandau.terms.term import TermKeys
 
+_MOST_DEFAULT_RECORDS = 1000
 MOST_NODES = 100_000
 MOST_SNAPSHOTS = 10_000
 
@@ -239,6 +240,13 @@ class Case(Table):
         if self.is_sparse:
             return self.chaos.max_nodes
         return math.prod(law.nodes or 1 for law in self.uncertain.values())
+
+    @property
+    def record_every(self) -> int:
+        """The steps from one record of the history to the next."""
+        # The small offset keeps round-off in the number of steps from halving the records.
+        thinning = math.ceil(self.time.fixed_steps / _MOST_DEFAULT_RECORDS - 1e-9)
+        return self.output.record_every or max(thinning, 1)
 
     @property
     def snapshot_times(self) -> list[float]:

@@ -9,6 +9,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, NDArray
 
 from pdlandau.arrays import Floats
+from pdlandau.chaos.deviations import Deviations, combined
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import ExpansionWarning, InputError
 
@@ -19,6 +20,7 @@ _TAIL_ERROR = 10  # In the tails the error is up to this many times its root mea
 LEAST_OF_LARGEST = 1e-2  # A spread counts as at least this share of its quantity's largest.
 LARGE_ERROR = 0.1  # Of the standard deviation.
 SOLVER_NOISE = 1e-4  # Of the size. The sums and the steps are no more accurate by default.
+_MOST_ERROR_GROWTH = 5  # A node's value may be small only because it changes sign nearby.
 _SHOWN_INPUTS = 4
 _SHOWN_ENTRIES = 12
 _SHORT_FLOATS: Any = {"float_kind": "{:.6g}".format}
@@ -36,11 +38,19 @@ class Statistic(NDArrayOperatorsMixin):
     >>> (temperature[0] / temperature[2]).std
 
     ``expansion`` gives the nodes. ``scale`` is the size of the terms that the quantity was summed
-    from. Variation below their round-off counts as none, and then every Sobol index is 0.
+    from. Variation below their round-off counts as none, and then every Sobol index is 0. The
+    ``deviations`` give the ``particle_error``.
     """
 
-    def __init__(self, expansion: Expansion, values: Floats, scale: float | Floats = 0.0) -> None:
+    def __init__(
+        self,
+        expansion: Expansion,
+        values: Floats,
+        scale: float | Floats = 0.0,
+        deviations: Deviations | None = None,
+    ) -> None:
         self.values = values
+        self._deviations = deviations
         self._expansion = expansion.interpolating
         self._judge = expansion
         root_mean_square = np.sqrt(np.tensordot(expansion.norm_weights, values**2, 1))
@@ -51,7 +61,10 @@ class Statistic(NDArrayOperatorsMixin):
     def stacked(cls, statistics: list["Statistic"]) -> "Statistic":
         """One statistic, with a leading axis over these ``statistics`` of one run."""
         values = np.stack([each.values for each in statistics], axis=1)
-        return cls(statistics[0]._judge, values, np.array([each._scale for each in statistics]))
+        scales = np.array([each._scale for each in statistics])
+        parts = [each._deviations for each in statistics]
+        deviations = combined(parts, lambda found: np.stack(found, axis=1))
+        return cls(statistics[0]._judge, values, scales, deviations)
 
     @functools.cached_property
     def mean(self) -> Any:
@@ -86,6 +99,21 @@ class Statistic(NDArrayOperatorsMixin):
     def error(self) -> Any:
         """The estimated L² error of the polynomial, in the statistic's own units."""
         return np.sqrt(self._squared_errors.sum(axis=0))[()]
+
+    @property
+    def particle_error(self) -> Any:
+        """The estimated error of ``mean`` from the particles and the time steps, in its units.
+
+        It is None if the run did not estimate it.
+        """
+        if self._deviations is None:
+            return None
+        # It is measured at one node. Where the quantity is larger elsewhere, so is its error.
+        there = np.abs(self.values[self._deviations.node])
+        size = np.abs(self.mean)
+        least = np.maximum(there, size / _MOST_ERROR_GROWTH)
+        growth = np.divide(size, least, out=np.ones_like(size), where=size > least)
+        return (growth * np.abs(self._deviations.values).max(axis=0))[()]
 
     def worst_input(self, among: NDArray[np.bool_]) -> str:
         """The input that leaves most of the error in the entries that ``among`` marks."""
@@ -181,7 +209,8 @@ class Statistic(NDArrayOperatorsMixin):
     def __getitem__(self, index: Any) -> "Statistic":
         entries = index if isinstance(index, tuple) else (index,)
         scale = np.broadcast_to(self._scale, self.values.shape[1:])[index]
-        return Statistic(self._judge, self.values[:, *entries], scale)
+        deviations = self._deviations and self._deviations.changed(lambda each: each[:, *entries])
+        return Statistic(self._judge, self.values[:, *entries], scale, deviations)
 
     def __len__(self) -> int:
         return len(self.values[0])
@@ -205,7 +234,8 @@ class Statistic(NDArrayOperatorsMixin):
             for each in inputs
         ]
         values = np.moveaxis(np.asarray(ufunc(*operands), dtype=float), -1, 0)
-        return Statistic(self._judge, values, _round_off_scale(ufunc, inputs, operands))
+        scale = _round_off_scale(ufunc, inputs, operands)
+        return Statistic(self._judge, values, scale, _deviations_of(ufunc, inputs, operands))
 
     def __repr__(self) -> str:
         rows = {"mean": self.mean}
@@ -213,6 +243,8 @@ class Statistic(NDArrayOperatorsMixin):
             rows |= {"std": self.std, "error": self.error}
             shares = sorted(self.total_sobol.items(), key=lambda each: -np.sum(each[1]))
             rows |= {f"share of {name}": each.round(3) for name, each in shares[:_SHOWN_INPUTS]}
+        if self._deviations:
+            rows["particle error"] = self.particle_error
         width = max(map(len, rows))
         lines = ["Statistic"]
         for name, values in rows.items():
@@ -235,6 +267,28 @@ def _round_off_scale(ufunc: np.ufunc, inputs: tuple[Any, ...], operands: list[Fl
                 moved = ufunc(*operands[:k], nudged, *operands[k + 1 :]) - result
                 scale = scale + np.nan_to_num(np.abs(moved)).min(axis=-1) / _NUDGE
     return scale
+
+
+def _deviations_of(
+    ufunc: np.ufunc, inputs: tuple[Any, ...], operands: list[Floats]
+) -> Deviations | None:
+    """How far a result moves when all its operands deviate together."""
+    places = [k for k, each in enumerate(inputs) if isinstance(each, Statistic)]
+
+    def moved(deviations: list[Floats]) -> Floats:
+        node = inputs[places[0]]._deviations.node
+        there = [each[..., [node if k in places else 0]] for k, each in enumerate(operands)]
+        shifts = dict(zip(places, (np.moveaxis(each, 0, -1) for each in deviations), strict=True))
+        with np.errstate(all="ignore"):
+            plain = np.asarray(ufunc(*there), dtype=float)
+            forth, back = (
+                ufunc(*(each + sign * shifts.get(k, 0) for k, each in enumerate(there))) - plain
+                for sign in (1, -1)
+            )
+        # A deviation may leave the function's domain, as a negative share does a logarithm's.
+        return np.moveaxis(np.where(np.isfinite(forth), forth, -back), -1, 0)
+
+    return combined([inputs[k]._deviations for k in places], moved)
 
 
 @functools.lru_cache(maxsize=4)

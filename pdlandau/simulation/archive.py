@@ -1,7 +1,6 @@
 """Save a running simulation: its snapshots, its checkpoint and its timings."""
 
 import copy
-import dataclasses
 import functools
 import itertools
 import platform
@@ -19,7 +18,15 @@ from pdlandau.case.schema import Case
 from pdlandau.parallel.memory import peak_bytes
 from pdlandau.stepping.system import Point
 from pdlandau.storage.folder import Folder
-from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES, TALLIES, Progress, attributes
+from pdlandau.storage.format import (
+    COEFFICIENTS,
+    NODE_VELOCITIES,
+    TALLIES,
+    Companion,
+    Progress,
+    attributes,
+    run_arrays,
+)
 from pdlandau.storage.writer import Contents, Writer
 from pdlandau.system.history import History
 from pdlandau.system.state import StateSpace
@@ -64,6 +71,7 @@ class Archive:
         self._space = space
         self._history = history
         self._progress = progress
+        self.companion: Companion | None = None  # On rank 0, once the run has ended.
         self._earlier_timings = copy.deepcopy(progress.timings)
         ranks = space.ranks
         self._writer = Writer(ranks, warn)
@@ -93,11 +101,8 @@ class Archive:
         arrays = space.expansion.stored_arrays()
         arrays["weights"] = self._weights
         arrays[TALLIES] = space.tallies(state)
-        for each in dataclasses.fields(space.clouds):
-            arrays[f"clouds/{each.name}"] = getattr(space.clouds, each.name)
-        for name, values in self._history.arrays().items():
-            arrays[f"history/{name}"] = values
-        return arrays
+        arrays |= run_arrays(self._history.arrays(), space.clouds)
+        return arrays | (self.companion.arrays() if self.companion else {})
 
     def _save(self, point: Point, final: Path) -> None:
         space = self._space

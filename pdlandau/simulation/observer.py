@@ -1,13 +1,12 @@
 """What happens after each step: the history, the checks of health, and the files."""
 
-import math
 import time
 from collections.abc import Callable
 
 import numpy as np
 
 from pdlandau.accuracy import health
-from pdlandau.accuracy.companion import can_estimate, estimate_particle_error
+from pdlandau.accuracy.companion import can_estimate, estimate_particle_error, solve_companion
 from pdlandau.errors import BreakdownError
 from pdlandau.problem.plausibility import validity_warnings
 from pdlandau.problem.problem import Problem
@@ -21,7 +20,6 @@ from pdlandau.storage.reader import StoredState
 from pdlandau.system.history import History
 from pdlandau.system.sweep import GalerkinSystem
 
-_MOST_DEFAULT_RECORDS = 1000
 _RECORDS_PER_CHECK = 8  # A check of the drift and of the speeds costs as much as a small step.
 
 
@@ -55,9 +53,6 @@ class Observer:
             self.progress,
             self.warn,
         )
-        # The small offset keeps round-off in the number of steps from halving the records.
-        thinning = math.ceil(self._case.time.fixed_steps / _MOST_DEFAULT_RECORDS - 1e-9)
-        self._record_every = self._case.output.record_every or max(thinning, 1)
         self._unchecked = 0
         self._last_checkpoint = time.monotonic()
 
@@ -73,7 +68,7 @@ class Observer:
         progress.integrator = point.memory.stored()
         progress.evaluations = self._system.evaluations
         progress.method = self._system.method
-        if is_snapshot or progress.steps % self._record_every == 0:
+        if is_snapshot or progress.steps % self._case.record_every == 0:
             self._history.record(point, progress.evaluations)
             self._unchecked += 1
             if is_snapshot or self._unchecked >= _RECORDS_PER_CHECK:
@@ -119,8 +114,13 @@ class Observer:
         if case.output.particle_error and case.time.end > 0 and can_estimate(case):
             try:
                 with self._ranks.stopwatch.sealed("error estimate"):
+                    companion = solve_companion(
+                        self._problem, times, self._ranks, self._stop.is_due
+                    )
+                if self._ranks.rank == 0:
+                    self._archive.companion = companion
                     self.progress.particle_error = estimate_particle_error(
-                        self._problem, history, times, self._ranks, self._stop.is_due
+                        self._problem, history, times, companion
                     )
             except (BreakdownError, NotFiniteError):
                 self.warn("the particle error is not estimated, as a coarser run broke down.")

@@ -20,6 +20,10 @@ class ParticleError(NamedTuple):
 
     miss: float
     order: float
+    # For the error of any other answer. A run that kept no companion has none of these.
+    node: int = 0  # At which the companion ran.
+    share: float = 0.0  # Of the difference from the companion, which is the run's own error.
+    least: float = 0.0  # The share of any change that may be wrong, however well the two agree.
 
     def describe(self, counts: list[int]) -> str:
         """The miss, and what 1 % would need, for a run with these counts by species."""

@@ -8,11 +8,13 @@ import hashlib
 import json
 import math
 import uuid
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdlandau.arrays import Floats
+from pdlandau.collision.clouds import Clouds
 from pdlandau.storage.diagnostics import ParticleError
 
 FORMAT_VERSION = 3
@@ -22,7 +24,26 @@ HDF5_VERSIONS = ("v110", "v110")  # The oldest layout with checksums on all of i
 COEFFICIENTS = "coefficients"
 NODE_VELOCITIES = "node_velocities"
 TALLIES = "ledger"
+COMPANION = "companion/"  # Before the names of its arrays, in a finished run's last snapshot.
 _SLAB_BYTES = 2**25
+
+
+class Companion(NamedTuple):
+    """The output of the coarser run, at one node, from which the particle error is estimated."""
+
+    history: dict[str, Floats]
+    clouds: Clouds
+    velocities: Floats  # (snapshots, N, d)
+
+    def arrays(self) -> dict[str, Any]:
+        named = run_arrays(self.history, self.clouds) | {"velocities": self.velocities}
+        return {COMPANION + name: values for name, values in named.items()}
+
+
+def run_arrays(history: dict[str, Floats], clouds: Clouds) -> dict[str, Any]:
+    """By their names in a file."""
+    arrays = {f"clouds/{each.name}": getattr(clouds, each.name) for each in fields(clouds)}
+    return arrays | {f"history/{name}": values for name, values in history.items()}
 
 
 @dataclass

@@ -16,9 +16,11 @@ from pdlandau.errors import InputError, PdlandauError, StorageError
 from pdlandau.storage import migration
 from pdlandau.storage.format import (
     COEFFICIENTS,
+    COMPANION,
     FORMAT_VERSION,
     NODE_VELOCITIES,
     TALLIES,
+    Companion,
     Progress,
     checksum,
     digest_of,
@@ -128,6 +130,14 @@ class StoredState:
         if self.version == 2:  # No score was corrected beyond degree 1.
             arrays["degrees"] = np.ones_like(arrays["counts"])
         return Clouds(**arrays)
+
+    def companion(self) -> Companion:
+        with _opened(self.path) as file:
+            return Companion(
+                history=self._group(file, f"{COMPANION}history"),
+                clouds=Clouds(**self._group(file, f"{COMPANION}clouds")),
+                velocities=self._whole(file, f"{COMPANION}velocities"),
+            )
 
     def sparse_rule(self) -> SparseRule | None:
         if _OPEN not in self._digests:

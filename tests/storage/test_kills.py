@@ -25,17 +25,21 @@ def deadly(*arguments):
 setattr(owner, name, deadly)
 pdlandau.run(case, folder, resume=True)
 """
-EVALUATING = ("simulation.galerkin.GalerkinSystem", "evaluate")
+EVALUATING = ("system.sweep.GalerkinSystem", "evaluate")
 PUBLISHING = ("storage.folder.Folder", "publish")
 IN_THE_LOOP = [(*EVALUATING, 22), (*PUBLISHING, 2)]
 SPARSE_STAGES = [
     (*EVALUATING, 3),  # The pilots' steps are being planned.
     (*PUBLISHING, 2),  # A later round is written, but not yet in place.
-    ("simulation.pilot.Pilot", "solve", 2),  # Between rounds.
-    ("simulation.loop.Simulation", "_begin", 1),  # The modes are chosen, and no snapshot exists.
-    ("simulation.loop.Simulation", "run", 1),  # There is one snapshot.
+    ("accuracy.pilot.Pilot", "solve", 2),  # Between rounds.
+    (
+        "simulation.simulation.Simulation",
+        "_begin",
+        1,
+    ),  # The modes are chosen, and no snapshot exists.
+    ("simulation.simulation.Simulation", "run", 1),  # There is one snapshot.
     (*PUBLISHING, 2),  # In the time loop.
-    ("simulation.particle_error", "_records", 1),  # In the error estimate.
+    ("accuracy.companion", "solve_in_memory", 1),  # In the error estimate.
 ]
 
 

@@ -354,8 +354,8 @@ def test_a_stop_during_the_error_estimate_resumes_bit_for_bit(tmp_path, monkeypa
     case = small_case(particles={"count": 200}, output={"times": [0.05]})
     whole = pdlandau.run(case, tmp_path / "whole")
     with monkeypatch.context() as patch:
-        solve = companion._records
-        patch.setattr(companion, "_records", lambda *given: solve(*given[:3], lambda: True))
+        solve = companion.solve_in_memory
+        patch.setattr(companion, "solve_in_memory", lambda *given: solve(*given[:3], lambda: True))
         with pytest.raises(pdlandau.StoppedEarly, match=r"t = 0\.1 of 0\.1"):
             pdlandau.run(case, tmp_path / "broken")
     assert not pdlandau.load(tmp_path / "broken").finished

@@ -1,0 +1,128 @@
+"""The particle error of any answer, from putting its question to the run's companion too.
+
+The two runs may agree by chance at one time or one energy. So their difference counts also nearby,
+and a share of the quantity's change counts however well they agree.
+"""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pdlandau.analysis.stored_run import PlasmaState, StoredRun, find_time
+from pdlandau.arrays import Floats
+from pdlandau.chaos.deviations import Deviations
+from pdlandau.chaos.tensor import TensorExpansion
+from pdlandau.collision.clouds import Clouds
+from pdlandau.errors import PdlandauWarning
+from pdlandau.storage.diagnostics import ParticleError
+
+_TIME_FACTORS = np.array([1.0, 0.6, 1.6])
+_ENERGY_FACTORS = np.array([1.0, 0.8, 1.25])
+
+
+class OneNode(StoredRun):
+    """A run at one of its nodes, or its companion, as a run without uncertainty."""
+
+    def __init__(
+        self,
+        run: StoredRun,
+        node: int,
+        records: dict[str, Floats],
+        clouds: Clouds,
+        velocities: Callable[[float], Floats],
+    ) -> None:
+        vars(self).update(vars(run), records=records, clouds=clouds)
+        self.expansion = TensorExpansion({})
+        self.parameters = run.parameters.at(slice(node, node + 1))
+        self._velocities = velocities
+
+    def node_samples(self, t: float) -> Iterator[PlasmaState]:
+        yield self._sample(self._velocities(t), self.clouds.fractions[0], self.parameters)
+
+
+class Comparison:
+    """Each method takes a question, whose answer has a leading axis over the run's nodes.
+
+    It gives None if the run kept no companion, as those of format versions 1 and 2 did not.
+    """
+
+    def __init__(self, run: StoredRun) -> None:
+        self._run = run
+        self._error = run.progress.particle_error or ParticleError(0.0, 0.0)
+
+    @functools.cached_property
+    def _fine(self) -> OneNode:
+        run = self._run
+        node = self._error.node
+        records = {
+            name: values[:, [node]] if values.shape[1:2] == (run.node_count,) else values
+            for name, values in run.records.items()
+        }
+        clouds = dataclasses.replace(run.clouds, fractions=run.clouds.fractions[[node]])
+        return OneNode(run, node, records, clouds, lambda t: run.points_at_node(t, node))
+
+    @functools.cached_property
+    def _coarse(self) -> OneNode:
+        run = self._run
+        history, clouds, velocities = run.stored_companion()
+        return OneNode(
+            run,
+            self._error.node,
+            history,
+            clouds,
+            lambda t: velocities[find_time(run.times, t, "snapshot")],
+        )
+
+    def _lazily(self, compute: Callable[[], list[Floats]]) -> Deviations | None:
+        def quietly() -> Floats:
+            # The question has had its warnings already.
+            with warnings.catch_warnings(action="ignore", category=PdlandauWarning):
+                return np.array(compute())
+
+        return Deviations(self._error.node, quietly) if self._error.share else None
+
+    def of_history(
+        self, ask: Callable[[StoredRun, Floats], Floats], times: Floats
+    ) -> Deviations | None:
+        """``ask`` takes a run and any array of times."""
+
+        def compute() -> list[Floats]:
+            nearby = np.minimum(np.multiply.outer(_TIME_FACTORS, times), self._run.times[-1])
+            (fine,) = ask(self._fine, nearby)
+            (coarse,) = ask(self._coarse, nearby)
+            (start,) = ask(self._fine, 0 * times)
+            return [*(self._error.share * (coarse - fine)), self._error.least * (fine[0] - start)]
+
+        return self._lazily(compute)
+
+    def of_snapshot(self, ask: Callable[[StoredRun, float], Floats], t: float) -> Deviations | None:
+        """``ask`` takes a run and the time of a snapshot."""
+        times = self._run.times
+        place = find_time(times, t, "snapshot")
+        nearby = times[
+            [place, max(place - 1, min(place, 1)), min(place + 1, 2 * place, len(times) - 1)]
+        ]
+
+        def compute() -> list[Floats]:
+            fine = {each: ask(self._fine, each)[0] for each in {0.0, *nearby}}
+            coarse = {each: ask(self._coarse, each)[0] for each in set(nearby)}
+            differences = [self._error.share * (coarse[each] - fine[each]) for each in nearby]
+            return [*differences, self._error.least * (fine[nearby[0]] - fine[0.0])]
+
+        return self._lazily(compute)
+
+    def of_energies(
+        self, ask: Callable[[StoredRun, Floats], Floats], energies: Floats
+    ) -> Deviations | None:
+        """``ask`` takes a run and any array of energies, and gives what is never negative."""
+
+        def compute() -> list[Floats]:
+            nearby = np.multiply.outer(_ENERGY_FACTORS, energies)
+            (fine,) = ask(self._fine, nearby)
+            (coarse,) = ask(self._coarse, nearby)
+            return [*(self._error.share * (coarse - fine)), 0 * fine[0]]
+
+        return self._lazily(compute)
