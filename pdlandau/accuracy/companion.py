@@ -16,7 +16,7 @@ from pdlandau.arrays import Floats
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.chaos.points import Points
-from pdlandau.collision.scheme import FIXED
+from pdlandau.collision.scheme import FIXED, HIGHEST_SCORE_DEGREE
 from pdlandau.initial.datum import DEFAULT_COUNT
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.problem.preparation import STEP_TOLERANCE, prepare
@@ -33,8 +33,10 @@ _COARSEST_TOLERANCE = 1e-2
 _FEWEST_PARTICLES = 24  # Of a companion's cloud. Fewer say nothing of a finer run.
 # The miss falls as the count to minus this power. On lattices it was measured as 0.6 to 1.5.
 _LATTICE_ORDER = 0.9
-_LOWER_DEGREE_ORDER = 1.2  # Down to a companion that is too small for the run's score degree.
 _SAMPLE_ORDER = 0.5
+# The run's error over its difference from the companion, as measured on five reference plasmas.
+_SHARE_ONE_DEGREE_UP = 0.25
+_SHARE_TWO_DEGREES_UP = 0.2
 # Adaptive steps of second order leave a miss of about this times tolerance^(2/3); up to 0.4 was
 # measured. In the companion, that error may cancel the particles' own.
 _STEP_MISS = 0.25
@@ -68,23 +70,26 @@ def can_estimate(case: Case) -> bool:
     )
 
 
-def _is_on_lattices(case: Case) -> bool:
-    """Whether the run has the companion's own scheme, so that the two differ in count alone."""
+def _has_best_scheme(case: Case) -> bool:
+    """Then the companion is the worse run. Otherwise it has that scheme, and is the better one."""
     placements = {member.particles.placement for member in case.particle_members}
-    return case.has_following_blobs and placements == {"grid"}
+    return case.scheme.score_degree == HIGHEST_SCORE_DEGREE and placements == {"grid"}
 
 
-def _companion_case(case: Case, degree: int) -> Case:
-    is_alike = _is_on_lattices(case)
-    most = math.inf if is_alike else DEFAULT_COUNT
+def _companion_case(case: Case) -> Case:
+    """It differs in all that can bias a run, since a smaller copy would share the run's bias."""
+    is_best = _has_best_scheme(case)
+    most = math.inf if is_best else DEFAULT_COUNT
     companion = on_coarser_lattices(case, lambda count: int(min(count // _COARSENING, most)))
+    companion.scheme.score_degree = HIGHEST_SCORE_DEGREE - is_best
+    companion.scheme.regularization = "antisymmetric"
+    for member in companion.particle_members:
+        member.particles.seed ^= 1
     tolerance = case.time.tolerance or STEP_TOLERANCE
-    # Coarser steps too, so that their error is estimated with the rest.
-    companion.time.tolerance = min(_COARSENING * tolerance, max(tolerance, _COARSEST_TOLERANCE))
-    if not is_alike:  # The run's own step may be unstable for other particles.
-        companion.time.tolerance = STEP_TOLERANCE
-        companion.scheme.regularization = "antisymmetric"
-        companion.time.method = "adaptive"
+    coarser = min(_COARSENING * tolerance, max(tolerance, _COARSEST_TOLERANCE))
+    # The run's own fixed step may be unstable for other particles.
+    companion.time.method = "adaptive"
+    companion.time.tolerance = coarser if is_best else STEP_TOLERANCE
     return companion
 
 
@@ -122,7 +127,7 @@ def solve_companion(
 ) -> Companion:
     """All ranks take part."""
     there = Points(problem.expansion, problem.expansion.nodes[[central_node(problem.expansion)]])
-    case = _companion_case(problem.case, int(problem.clouds.degrees.max()))
+    case = _companion_case(problem.case)
     coarser = ranks.on_root(lambda: prepare(case, expansion=there).at_node(0))
     return solve_in_memory(coarser, times, ranks, should_stop)
 
@@ -161,8 +166,11 @@ def _bath_miss(fine: Floats, coarse: Floats, baths: list[bool]) -> float:
 
 
 def _own_share(problem: Problem, companion: Companion) -> float:
-    """How much of the two runs' difference is the finer one's error."""
-    return 0.3 if _is_on_lattices(problem.case) else 1.0
+    """How much of the two runs' difference is the run's own error."""
+    if not _has_best_scheme(problem.case):
+        return 1.0
+    is_much_lower = (problem.clouds.degrees - companion.clouds.degrees > 1).any()
+    return _SHARE_TWO_DEGREES_UP if is_much_lower else _SHARE_ONE_DEGREE_UP
 
 
 def _miss_of_steps(case: Case) -> float:
@@ -199,5 +207,5 @@ def estimate_particle_error(
         difference = max(difference, _current_miss(momenta, coarse["momentum"][:, 0], carriers))
     share = _own_share(problem, companion)
     least = _miss_of_steps(problem.case)
-    order = _LATTICE_ORDER if _is_on_lattices(problem.case) else _SAMPLE_ORDER
+    order = _LATTICE_ORDER if _has_best_scheme(problem.case) else _SAMPLE_ORDER
     return ParticleError(max(share * difference, least), order, node, share, least)

@@ -12,7 +12,13 @@ from pdlandau.analysis.density import GridDensity, bulk, rebuilt
 from pdlandau.analysis.quantities import QUANTITIES
 from pdlandau.analysis.quantity import FromHistory, FromParticles, Quantity, Records
 from pdlandau.analysis.reactivity import reactivity
-from pdlandau.analysis.spectrum import Spectra, Spectrum, checked_energies
+from pdlandau.analysis.spectrum import (
+    Spectra,
+    Spectrum,
+    checked_energies,
+    share_fit_error,
+    spectrum_fit_error,
+)
 from pdlandau.analysis.stored_run import Inputs, StoredRun, find_time, is_among
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.case.parameters import mass_unit
@@ -272,7 +278,7 @@ class AnalysedRun(StoredRun):
         fitted = Spectra(self, t, name)
         grid = fitted.grid(grids[0] if grids else None)
         deviations = self._comparison.of_energies(
-            lambda run, at: Spectra(run, t, name).per_energy(at), grid
+            lambda run, at: Spectra(run, t, name).per_energy(at), grid, spectrum_fit_error
         )
         return Spectrum(grid, Statistic(self.expansion, fitted.per_energy(grid), 0.0, deviations))
 
@@ -289,7 +295,7 @@ class AnalysedRun(StoredRun):
         def ask(run: StoredRun, at: Floats) -> Floats:
             return Spectra(run, t, species).share_above(at)
 
-        deviations = self._comparison.of_energies(ask, energies)
+        deviations = self._comparison.of_energies(ask, energies, share_fit_error)
         statistic = Statistic(self.expansion, ask(self, energies), 1.0, deviations)
         statistic.warn_if_doubtful("the share")
         return statistic

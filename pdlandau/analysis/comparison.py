@@ -115,14 +115,17 @@ class Comparison:
         return self._lazily(compute)
 
     def of_energies(
-        self, ask: Callable[[StoredRun, Floats], Floats], energies: Floats
+        self,
+        ask: Callable[[StoredRun, Floats], Floats],
+        energies: Floats,
+        fit_error: Callable[[Floats], Floats],
     ) -> Deviations | None:
-        """``ask`` takes a run and any array of energies, and gives what is never negative."""
+        """``ask`` takes a run and any array of energies. Both runs share the error of its fit."""
 
         def compute() -> list[Floats]:
             nearby = np.multiply.outer(_ENERGY_FACTORS, energies)
             (fine,) = ask(self._fine, nearby)
             (coarse,) = ask(self._coarse, nearby)
-            return [*(self._error.share * (coarse - fine)), 0 * fine[0]]
+            return [*(self._error.share * (coarse - fine)), fit_error(fine[0])]
 
         return self._lazily(compute)

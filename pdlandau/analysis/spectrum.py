@@ -19,6 +19,8 @@ from pdlandau.errors import InputError
 from pdlandau.plasma.maxwellian import speed_density
 
 _DEFAULT_POINTS = 400
+_SHARE_FIT_ERROR = 0.01
+_SPECTRUM_FIT_ERROR = 0.01
 _TINY_SPEED = 1e-60  # Below any speed that a case has, in any units.
 _NEGLECTED_SHARE = 1e-5  # Of a cloud's particles, which are faster than the default grid reaches.
 
@@ -91,6 +93,15 @@ def _speeds(cloud: Cloud) -> RadialDistribution | _MaxwellianSpeeds:
         flow = float(np.linalg.norm(cloud.flow))
         return _MaxwellianSpeeds(flow, float(cloud.variance), dimension)
     return fit_radii(np.linalg.norm(cloud.points, axis=0), cloud.weights, dimension)
+
+
+def share_fit_error(shares: Floats) -> Floats:
+    """What the fit itself errs by. It is relatively larger in the tails, as a count's error is."""
+    return _SHARE_FIT_ERROR * np.sqrt(shares * (1 - shares))
+
+
+def spectrum_fit_error(values: Floats) -> Floats:
+    return _SPECTRUM_FIT_ERROR * values
 
 
 def checked_energies(key: str, energies: ArrayLike) -> Floats:

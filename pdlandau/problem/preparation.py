@@ -92,7 +92,9 @@ def _request(case: Case, number: int, sites: Sites) -> Request:
         seed=[member.particles.seed, number],
         first_cloud=sum(other.initial.cloud_count for other in rivals),
         following=case.has_following_blobs,
-        lattice=LatticeStyle(case.scheme.score_degree != 1, case.has_field),
+        lattice=LatticeStyle(
+            case.scheme.score_degree != 1, case.has_field, member.particles.seed % 2 == 1
+        ),
         half_width=half_width,
         is_plasma=bool(case.plasma),
     )

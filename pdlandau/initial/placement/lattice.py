@@ -54,6 +54,7 @@ class LatticeStyle(NamedTuple):
 
     is_corrected: bool = False  # Whether the score is corrected beyond degree 1.
     is_driven: bool = False  # Whether a field drives a current through them.
+    is_squat: bool = False  # Whether the stagger shortens z, which gives another placement.
 
     def kappa(self, spacing: float) -> float:
         """The blobs' variance on a lattice of this spacing."""
@@ -74,7 +75,8 @@ class LatticeStyle(NamedTuple):
     def staggered(self, points: Floats) -> Floats:
         """The (d, n) points of a lattice, with more distinct speeds in the same volume."""
         if self.is_corrected and len(points) == 3:
-            return points * _STAGGER ** np.array([[-0.5], [-0.5], [1]])
+            stagger = 1 / _STAGGER if self.is_squat else _STAGGER
+            return points * stagger ** np.array([[-0.5], [-0.5], [1]])
         return points
 
 

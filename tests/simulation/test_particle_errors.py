@@ -1,0 +1,77 @@
+"""Each answer's stated particle error, against its true one."""
+
+import h5py
+import numpy as np
+import pytest
+from plasmas import posed, reference_case, reference_temperatures, species
+from scipy import stats
+from support import UNIFORM
+
+import pdlandau
+from pdlandau.studies.benchmark.answers import REFERENCES
+
+
+def assert_honest(statistic, exact, most_overstated=10):
+    true = np.abs(statistic.mean - exact)
+    assert (true <= 3 * statistic.particle_error).all()
+    assert np.median(statistic.particle_error) < most_overstated * np.median(true)
+
+
+@pytest.mark.parametrize(("name", "member"), [("runaway", "e"), ("proton_beam", "beam")])
+def test_beams_and_runaways_know_their_temperatures_errors(name, member, run):
+    result = run(reference_case(name, 1000))
+    snapshots = np.searchsorted(result.history_times, result.times[1:])
+    temperatures = result.history("temperature", member)[snapshots]
+    exact = reference_temperatures(name)[member][1:]
+    assert_honest(temperatures, exact)
+    assert_honest(temperatures[:, 2] / temperatures[:, 0], exact[:, 2] / exact[:, 0])
+
+
+def test_shares_know_their_errors(run):
+    result = run(reference_case("runaway", 1000))
+    expected = REFERENCES["runaway"]["expected"]["e"]["share_above"]
+    shares = result.share_above(list(map(float, expected)), result.times[-1], "e")
+    assert_honest(shares, [each[-1] for each in expected.values()])
+
+
+def test_a_run_with_release_2s_score_sees_its_bias(run):
+    """A smaller copy of it would agree with it, and both be a quarter off."""
+    result = run(reference_case("runaway", 2000, scheme={"score_degree": 1}))
+    along = result.statistic("temperature", result.times[-1], "e")[2]
+    true = abs(along.mean - reference_temperatures("runaway")["e"][-1, 2])
+    assert along.particle_error == pytest.approx(true, rel=0.3)
+
+
+def test_a_maxwellians_spectrum_reactivity_and_f(run):
+    def fuel(model):
+        tables = {"D": species("D+", 2000, 1e20, model), "T": species("T+", 2000, 1e20, model)}
+        return run(posed(1e-3, **tables) | {"output": {}})
+
+    particles, exact = fuel("particles"), fuel("maxwellian")
+    energies = np.linspace(500, 16_000, 12)
+    spectrum = 1e20 * stats.gamma(1.5, scale=2000).pdf(energies)
+    assert_honest(particles.spectrum(1e-3, energies, "D").statistic, spectrum, 30)
+    assert_honest(particles.reactivity("D", "T", 1e-3), exact.reactivity("D", "T", 1e-3).mean, 30)
+    speeds = [np.linspace(0, 9e5, 4)]
+    found, expected = (each.marginal(1e-3, 2, speeds, "D") for each in (particles, exact))
+    assert_honest(found.statistic, expected.mean, 30)
+
+
+def test_the_error_of_a_mean_over_inputs(run):
+    """The logarithm only sets the clock, so the central node's error is the reference's."""
+    case = reference_case("anisotropic_hydrogen", 500)
+    (member,) = case["species"]
+    plain = run(case)
+    case["uncertain"] = {"z": UNIFORM | {"order": 2}}
+    case["plasma"]["coulomb_log"] = f"{case['plasma']['coulomb_log']} * (0.9 + z/5)"
+    t = plain.times[2]
+    found, expected = (each.statistic("temperature", t, member) for each in (run(case), plain))
+    np.testing.assert_allclose(found.particle_error, expected.particle_error, rtol=0.1)
+
+
+def test_a_damaged_companion_gives_no_number(run):
+    result = run(reference_case("anisotropic_hydrogen", 200))
+    with h5py.File(sorted(result.folder.glob("snapshot_*.h5"))[-1], "r+") as file:
+        file["companion/history/temperature"][-1] *= 2
+    with pytest.raises(pdlandau.StorageError, match="companion"):
+        _ = pdlandau.load(result.folder).history("temperature").particle_error
