@@ -41,6 +41,7 @@ def errors(result: pdlandau.Result, name: str) -> Iterator[Row]:
             change = np.abs(temperatures - temperatures[0]).max()
             found = result.statistic("temperature", t, species)
             answers = [("temperature", found[2 * a], temperatures[k, a], change) for a in (0, 1)]
+            answers *= bool(change)  # One plasma is isotropic and alone, and has only shares.
             if np.abs(flows).max() > LEAST_FLOW:
                 flow = result.statistic("momentum", t, species)[2] / mass
                 answers.append(("flow", flow, flows[k], np.ptp(flows)))

@@ -35,8 +35,7 @@ _FEWEST_PARTICLES = 24  # Of a companion's cloud. Fewer say nothing of a finer r
 _LATTICE_ORDER = 0.9
 _SAMPLE_ORDER = 0.5
 # The run's error over its difference from the companion, as measured on five reference plasmas.
-_SHARE_ONE_DEGREE_UP = 0.25
-_SHARE_TWO_DEGREES_UP = 0.2
+_OWN_SHARE = 0.19
 # Adaptive steps of second order leave a miss of about this times tolerance^(2/3); up to 0.4 was
 # measured. In the companion, that error may cancel the particles' own.
 _STEP_MISS = 0.25
@@ -165,14 +164,6 @@ def _bath_miss(fine: Floats, coarse: Floats, baths: list[bool]) -> float:
     return float(np.abs(fine - coarse)[:, baths].max() / largest) if largest else 0.0
 
 
-def _own_share(problem: Problem, companion: Companion) -> float:
-    """How much of the two runs' difference is the run's own error."""
-    if not _has_best_scheme(problem.case):
-        return 1.0
-    is_much_lower = (problem.clouds.degrees - companion.clouds.degrees > 1).any()
-    return _SHARE_TWO_DEGREES_UP if is_much_lower else _SHARE_ONE_DEGREE_UP
-
-
 def _miss_of_steps(case: Case) -> float:
     if case.time.method != "adaptive":
         return 0.0
@@ -205,7 +196,11 @@ def estimate_particle_error(
         carriers = (parameters.charges * parameters.densities / parameters.masses)[node]
         momenta = history["momentum"][records, node]
         difference = max(difference, _current_miss(momenta, coarse["momentum"][:, 0], carriers))
-    share = _own_share(problem, companion)
-    least = _miss_of_steps(problem.case)
-    order = _LATTICE_ORDER if _has_best_scheme(problem.case) else _SAMPLE_ORDER
-    return ParticleError(max(share * difference, least), order, node, share, least)
+    is_best = _has_best_scheme(problem.case)
+    share = _OWN_SHARE if is_best else 1.0
+    of_steps = _miss_of_steps(problem.case)
+    # Few particles err more, and may do so as their companion does.
+    fewest = min(member.count for member in problem.case.particle_members)
+    least = of_steps * math.sqrt(max(DEFAULT_COUNT / fewest, 1.0))
+    order = _LATTICE_ORDER if is_best else _SAMPLE_ORDER
+    return ParticleError(max(share * difference, of_steps), order, node, share, least)

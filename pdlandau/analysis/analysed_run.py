@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdlandau.analysis.comparison import Comparison
-from pdlandau.analysis.density import GridDensity, bulk, rebuilt
+from pdlandau.analysis.density import GridDensity, bulk, rebuilt, without_gaps
 from pdlandau.analysis.quantities import QUANTITIES
 from pdlandau.analysis.quantity import FromHistory, FromParticles, Quantity, Records
 from pdlandau.analysis.reactivity import reactivity
@@ -105,10 +105,6 @@ class AnalysedRun(StoredRun):
     @functools.cached_property
     def _comparison(self) -> Comparison:
         return Comparison(self)
-
-    def _at_snapshot(self, ask: Callable[[StoredRun, float], Floats], t: float) -> Statistic:
-        deviations = self._comparison.of_snapshot(ask, t)
-        return Statistic(self.expansion, ask(self, t), 0.0, deviations)
 
     def _of_history(self, quantity: FromHistory, t: float | None, species: str | None) -> Statistic:
         """At one time, or else at all records."""
@@ -242,7 +238,10 @@ class AnalysedRun(StoredRun):
             ]
             return np.reshape(by_node, (-1, *map(len, lines)))
 
-        return GridDensity(lines, self._at_snapshot(ask, t))
+        values = ask(self, t)
+        deviations = self._comparison.of_snapshot(ask, t)
+        deviations = deviations and deviations.changed(functools.partial(without_gaps, values))
+        return GridDensity(lines, Statistic(self.expansion, values, 0.0, deviations))
 
     def density_on_grid(
         self,
@@ -306,7 +305,9 @@ class AnalysedRun(StoredRun):
         They are D with T, D or ³He, and σ is Bosch and Hale's. The ``branch`` of D with D is "n"
         or "p"; by default both are summed.
         """
-        statistic = self._at_snapshot(functools.partial(reactivity, first, second, branch), t)
+        ask = functools.partial(reactivity, first, second, branch)
+        deviations = self._comparison.of_snapshot(ask, t)
+        statistic = Statistic(self.expansion, ask(self, t), 0.0, deviations)
         statistic.warn_if_doubtful("the reactivity")
         return statistic
 

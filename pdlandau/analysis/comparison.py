@@ -20,6 +20,7 @@ from pdlandau.errors import PdlandauWarning
 from pdlandau.storage.diagnostics import ParticleError
 
 _TIME_FACTORS = np.array([1.0, 0.6, 1.6])
+_MOST_CHANGE = 100  # Times an entry's own size, so that one which symmetry keeps at 0 has no error.
 _ENERGY_FACTORS = np.array([1.0, 0.8, 1.25])
 
 
@@ -94,7 +95,11 @@ class Comparison:
             (fine,) = ask(self._fine, nearby)
             (coarse,) = ask(self._coarse, nearby)
             (start,) = ask(self._fine, 0 * times)
-            return [*(self._error.share * (coarse - fine)), self._error.least * (fine[0] - start)]
+            # An error outlasts the change that caused it, and passes from one axis to the others.
+            axes = tuple(range(1 + times.ndim, fine.ndim))
+            change = np.abs(fine - start).max(axis=(0, *axes), keepdims=True)[0]
+            counted = np.minimum(change, _MOST_CHANGE * np.abs(fine).max(axis=0) + np.abs(start))
+            return [*(self._error.share * (coarse - fine)), self._error.least * counted]
 
         return self._lazily(compute)
 

@@ -39,6 +39,13 @@ class GridDensity:
         return cast(Floats | None, self.statistic.particle_error)
 
 
+def without_gaps(values: Floats, deviations: Floats) -> Floats:
+    """Two estimates of f cross each other. So the last deviation spreads the largest over f."""
+    sizes = np.abs(values).mean(axis=0)
+    shape = np.sqrt(sizes / (sizes.max(initial=0.0) or 1.0))
+    return np.array([*deviations[:-1], np.abs(deviations).max(initial=0.0) * shape])
+
+
 def _gaussian(flow: Floats, variance: float, targets: Floats) -> Floats:
     squares = ((targets - flow[:, None]) ** 2).sum(axis=0)
     return np.exp(-squares / (2 * variance)) / (2 * np.pi * variance) ** (len(flow) / 2)
