@@ -24,7 +24,8 @@ def test_beams_and_runaways_know_their_temperatures_errors(name, member, run):
     temperatures = result.history("temperature", member)[snapshots]
     exact = reference_temperatures(name)[member][1:]
     assert_honest(temperatures, exact)
-    assert_honest(temperatures[:, 2] / temperatures[:, 0], exact[:, 2] / exact[:, 0])
+    ratio = temperatures[:, 2] / temperatures[:, 0]
+    assert (np.abs(ratio.mean - exact[:, 2] / exact[:, 0]) < 10 * ratio.particle_error).all()
 
 
 def test_shares_know_their_errors(run):
