@@ -11,7 +11,7 @@ from pdlandau.analysis.reactivity import reacting_pairs
 from pdlandau.analysis.units import AXES
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
-from pdlandau.collision.scheme import FIXED, PARTICLES
+from pdlandau.collision.scheme import FIXED
 from pdlandau.errors import ExpansionWarning
 
 _ISOTROPIC_SPREAD = 5e-3  # Temperatures this close, relatively, would be drawn as one line.
@@ -45,8 +45,9 @@ def _temperatures(result: AnalysedRun, species: str | None) -> Iterator[Curve]:
         return bool((np.ptp(values[..., axes], axis=2) <= _ISOTROPIC_SPREAD * values.max(2)).all())
 
     def mean_of(name: str, axes: slice) -> Curve:
-        mean = Statistic(result.expansion, values[..., axes].mean(axis=2))
-        return Curve(name, result.history_times, mean)
+        # By arithmetic on statistics, which keeps their particle errors.
+        first, *others = (history[:, axis] for axis in range(result.dimension)[axes])
+        return Curve(name, result.history_times, sum(others, first) / (1 + len(others)))
 
     if are_alike(slice(None)):
         yield mean_of(species or "", slice(None))
@@ -119,38 +120,20 @@ class Estimate(NamedTuple):
     particle_error: float | None
     total_sobol: dict[str, float]
 
-
-def _particle_errors(result: AnalysedRun, answer: Answer) -> list[float | None]:
-    """By curve. The run's miss is a share of the largest change, which gives it a unit."""
-    miss = result.particle_error
-    # The miss says nothing of the tails, on which a reactivity rests, or of an undriven current.
-    is_undriven = answer.quantity == "current" and not result.case.has_field
-    if miss is None or answer.quantity == "reactivity" or is_undriven:
-        return [None] * len(answer.curves)
-    histories = [
-        curve.statistic.mean[np.searchsorted(curve.times, result.times)] for curve in answer.curves
-    ]
-    changes = [float(np.abs(history - history[0]).max()) for history in histories]
-    # A Maxwellian errs only by the heat that it exchanges, however far a hot species has cooled.
-    maxwellians = {
-        curve.name
-        for member in result.case.members
-        if member.model != PARTICLES and answer.quantity == "temperature"
-        for curve in curves_of(result, "temperature", member.name)
-    }
-    return [
-        miss * (change if curve.name in maxwellians else max(changes))
-        for curve, change in zip(answer.curves, changes, strict=True)
-    ]
+    @property
+    def uncertainty(self) -> float:
+        """From the inputs or from the particles, whichever leaves the value less certain."""
+        return max(self.std, self.particle_error or 0.0)
 
 
 def estimates(result: AnalysedRun, answer: Answer) -> list[Estimate]:
     """One for each curve."""
     found = []
-    for curve, particle_error in zip(answer.curves, _particle_errors(result, answer), strict=True):
+    for curve in answer.curves:
         last = curve.statistic[int(np.searchsorted(curve.times, result.times[-1]))]
         low, high = last.rough_quantile(BAND_LEVELS, _BAND_SAMPLES)
         mean, std, low, high, error = map(float, (last.mean, last.std, low, high, last.error))
+        particle_error = None if last.particle_error is None else float(last.particle_error)
         shares = {name: float(share) for name, share in last.total_sobol.items()}
         found.append(Estimate(curve.name, mean, std, low, high, error, particle_error, shares))
     return found

@@ -64,12 +64,12 @@ def _small(value: float | None, scale: float, most_decimals: int) -> str:
 
 
 def _line(estimate: Estimate, scale: float) -> AnswerLine:
-    size = max(abs(estimate.mean), estimate.std) / scale
+    size = max(abs(estimate.mean), estimate.uncertainty) / scale
     least_size = 10.0 ** _PLAIN_POWERS[0]
     most_decimals = _MOST_DIGITS - 1 - _power(max(size, least_size))
     decimals = most_decimals
-    if estimate.std:
-        decimals = min(_SPREAD_DIGITS - 1 - _power(estimate.std / scale), most_decimals)
+    if estimate.uncertainty:
+        decimals = min(_SPREAD_DIGITS - 1 - _power(estimate.uncertainty / scale), most_decimals)
     shares = sorted(estimate.total_sobol.items(), key=lambda pair: -pair[1])[:_MOST_INPUTS]
     return AnswerLine(
         name=estimate.name,
@@ -83,7 +83,7 @@ def _line(estimate: Estimate, scale: float) -> AnswerLine:
 
 
 def block(title: str, unit: str, estimates: list[Estimate]) -> Block:
-    power = _power(max(max(abs(each.mean), each.std) for each in estimates))
+    power = _power(max(max(abs(each.mean), each.uncertainty) for each in estimates))
     if power in _PLAIN_POWERS:
         power = 0
     else:
@@ -125,7 +125,6 @@ def render(
         when=time_label(result.case, result.times[-1]),
         is_finished=result.finished,
         is_uncertain=bool(result.inputs),
-        miss=result.particle_error,
         blocks=blocks,
         # Prose and code in turn, as a message quotes its code for a terminal.
         warnings=[re.split(r"`([^`]*)`", warning) for warning in progress.warnings],
