@@ -10,6 +10,7 @@ from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import BAND_LEVELS, Answer, Curve
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import label, time_label
+from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.report.drawing import PLAIN_TICK_POWERS, column, finish, legend_below, plain
 
@@ -19,6 +20,8 @@ _LEAST_RANGE = 0.02  # Of an axis, relatively; or it would magnify round-off.
 _WIDEST_LINEAR = 30  # Temperatures further apart than this get a logarithmic axis.
 _LEAST_SHARE = 0.02  # Of the variance. An input that never has as much gets no curve.
 _FEW_POINTS = 12  # Up to this many, each gets a marker.
+_MOST_BARS = 12  # Of a curve. More would look like a second band.
+_CAP_AREA = 16  # The square of the width of a bar's caps, in points.
 _SPECTRUM_DECADES = 3
 _SPECTRUM_BULK = 1e-2  # Of the peak. Further out, the Sobol indices are noise.
 _STRONG, _PALE = colormaps["tab20"](np.arange(20).reshape(10, 2).T)
@@ -29,8 +32,22 @@ def input_colour(number: int) -> Any:
     return _INPUT_COLOURS[number % len(_INPUT_COLOURS)]
 
 
+def error_bars(axes: Any, x: Floats, statistic: Statistic, colour: Any) -> None:
+    """The mean ± its particle error, if that is known, at points that are spread along ``x``."""
+    errors = statistic.particle_error
+    if errors is None:
+        return
+    kept = np.arange(len(x))
+    if len(x) > _MOST_BARS:
+        kept = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _MOST_BARS)))
+    ends = statistic.mean[kept] + np.outer([-1, 1], errors[kept])
+    # Not errorbar(), whose caps would stand among the curves in ``axes.lines``.
+    axes.vlines(x[kept], *ends, color=colour, linewidth=1)
+    axes.scatter([x[kept]] * 2, ends, _CAP_AREA, color=colour, marker="_", linewidth=1)
+
+
 def band(axes: Any, x: Any, statistic: Statistic, name: str) -> None:
-    """The mean, and the 5–95 % range."""
+    """The mean, its 5–95 % range over the inputs, and bars for its particle error."""
     kept = np.unique(np.linspace(0, len(x) - 1, _MOST_POINTS).round().astype(int))
     style = "o-" if len(x) <= _FEW_POINTS else "-"
     (line,) = axes.plot(x, statistic.mean, style, markersize=3, label=plain(name) or None)
@@ -40,6 +57,7 @@ def band(axes: Any, x: Any, statistic: Statistic, name: str) -> None:
         is_positive = (statistic.values[:, kept] >= 0).all(axis=0)
         low = np.where(is_positive, np.maximum(low, 0), low)
         axes.fill_between(x[kept], low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+    error_bars(axes, x, statistic, line.get_color())
 
 
 def draw_bands(axes: Any, result: AnalysedRun, answer: Answer) -> None:
@@ -53,7 +71,10 @@ def draw_bands(axes: Any, result: AnalysedRun, answer: Answer) -> None:
     if answer.quantity == "temperature" and max(finals) > _WIDEST_LINEAR * min(finals) > 0:
         axes.set_yscale("log")
         axes.autoscale(axis="y")
-    title = "mean and 5–95 % band" if result.inputs else ""
+    marks = ["mean and 5–95 % band of the inputs"] if result.inputs else []
+    if answer.curves[0].statistic.particle_error is not None:
+        marks.append("bars: ± particle error")
+    title = "; ".join(marks)
     finish(axes, label(result.case, "time"), label(result.case, answer.quantity), title)
 
 

@@ -32,7 +32,8 @@ _HEADINGS = {
         "⟨σv⟩ at the snapshots. That of D with D has both branches.",
     ),
 }
-_BANDS = " Lines are means, and bands reach from 5 to 95\u00a0%."
+_BANDS = " Lines are means, and bands reach from 5 to 95\u00a0% over the uncertain inputs."
+_BARS = " Bars are the solver's error: ± the particle error."
 _SHARES = (
     " Below each are its Sobol indices: an input's share of the variance, acting alone (solid) "
     "and with its interactions (dashed). Inputs that stay below 2\u00a0% are left out."
@@ -94,6 +95,8 @@ class _Report:
         self.answers = answers(result)
         self.estimates = {each.quantity: estimates(result, each) for each in self.answers}
         self.sections: list[Section] = []
+        has_errors = result.history("energy").particle_error is not None
+        self._marks = _BANDS * bool(result.inputs) + _BARS * has_errors
 
     def _listed(self, name: str) -> Path:
         with (self._folder / REPORT_LISTING).open("a") as listing:
@@ -171,7 +174,8 @@ class _Report:
                 columns = zip(spectrum.energies, spectrum.mean, spectrum.variance, strict=True)
                 rows += [(species, t, *row) for row in columns]
         caption = "Particles per volume and energy, on a linear and a logarithmic scale."
-        self._section("spectrum", "Energy spectrum", caption + _spectrum_doubt(every), drawn)
+        caption += self._marks + _spectrum_doubt(every)
+        self._section("spectrum", "Energy spectrum", caption, drawn)
         header = ("species", "t (s)", "energy (eV)", "mean (m⁻³ eV⁻¹)", "variance")
         self._table("spectrum", header, rows)
 
@@ -179,7 +183,7 @@ class _Report:
         result = self._result
         for answer in self.answers:
             title, caption = _HEADINGS[answer.quantity]
-            caption += _BANDS * bool(result.inputs) + _SHARES * (len(result.inputs) > 1)
+            caption += self._marks + _SHARES * (len(result.inputs) > 1)
             self._section(answer.quantity, title, caption, {"": answer_figures(result, answer)})
         if result.case.plasma and result.case.particle_members:
             self._spectra()
