@@ -11,6 +11,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@")  # A spreadsheet would run a cell that st
 
 
 def _cell(value: object) -> str:
+    if value is None:
+        return ""
     if isinstance(value, numbers.Integral):
         return str(value)
     if isinstance(value, numbers.Real):

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import Answer, Curve, answers, estimates
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import AXES, label, unit
-from pdlandau.chaos.statistic import LARGE_ERROR
+from pdlandau.chaos.statistic import LARGE_ERROR, Statistic
 from pdlandau.report import figures
 from pdlandau.report.curves import answer_figures, spectrum_figures
 from pdlandau.report.drawing import save
@@ -51,6 +52,11 @@ def _histories(result: AnalysedRun, found: list[Answer]) -> Iterator[tuple[str, 
     for answer in found:
         if answer.quantity == "reactivity":
             yield from ((answer.quantity, curve) for curve in answer.curves)
+
+
+def _error_cells(statistic: Statistic) -> NDArray[np.object_]:
+    """Its particle errors, in its shape. One that was not estimated is None."""
+    return np.full(statistic.mean.shape, statistic.particle_error, dtype=object)
 
 
 def _shown_times(result: AnalysedRun) -> list[float]:
@@ -171,13 +177,14 @@ class _Report:
             drawn[species or ""] = spectrum_figures(result, spectra)
             every += spectra.values()
             for t, spectrum in spectra.items():
-                columns = zip(spectrum.energies, spectrum.mean, spectrum.variance, strict=True)
-                rows += [(species, t, *row) for row in columns]
+                errors = _error_cells(spectrum.statistic)
+                columns = (spectrum.energies, spectrum.mean, spectrum.variance, errors)
+                rows += [(species, t, *row) for row in zip(*columns, strict=True)]
         caption = "Particles per volume and energy, on a linear and a logarithmic scale."
         caption += self._marks + _spectrum_doubt(every)
         self._section("spectrum", "Energy spectrum", caption, drawn)
         header = ("species", "t (s)", "energy (eV)", "mean (m⁻³ eV⁻¹)", "variance")
-        self._table("spectrum", header, rows)
+        self._table("spectrum", (*header, "particle error"), rows)
 
     def draw(self) -> None:
         result = self._result
@@ -210,8 +217,7 @@ class _Report:
         for quantity, found in self.estimates.items():
             for each in found:
                 spread = (each.mean, each.std, each.low, each.high)
-                particle_error = "" if each.particle_error is None else each.particle_error
-                errors = (each.expansion_error, particle_error)
+                errors = (each.expansion_error, each.particle_error)
                 rows.append((quantity, each.name, t, unit(case, quantity), *spread, *errors))
         header = ["quantity", "of", label(case, "time"), "unit", "mean", "std", "5 %", "95 %"]
         self._table("answers", [*header, "expansion error", "particle error"], rows)
@@ -237,16 +243,18 @@ class _Report:
         for name, (species, times, history) in _histories(result, self.answers):
             first = history.sobol
             total = history.total_sobol
-            errors = history.error
+            errors = (history.error, _error_cells(history))
             units = unit(result.case, name)
             for at in np.ndindex(history.mean.shape):
                 record, *components = at
                 suffix = "".join(f"_{AXES[axis]}" for axis in components)
                 key = (species, name + suffix, times[record])
-                moments.append((*key, history.mean[at], history.variance[at], units, errors[at]))
+                spread = (history.mean[at], history.variance[at])
+                moments.append((*key, *spread, units, *(each[at] for each in errors)))
                 shares += [(*key, each, first[each][at], total[each][at]) for each in result.inputs]
         keys = ("species", "quantity", label(result.case, "time"))
-        self._table("statistics", (*keys, "mean", "variance", "unit", "expansion error"), moments)
+        header = (*keys, "mean", "variance", "unit", "expansion error", "particle error")
+        self._table("statistics", header, moments)
         if result.inputs:
             self._table("sobol", (*keys, "input", "first order", "total"), shares)
 
