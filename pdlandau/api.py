@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 _ONLY_SPECIES = "all"  # The name of a case's one species, if it gives none.
-_PARTS = {"mean": "", "std": "_std", "error": "_error"}
+_PARTS = {"mean": "", "std": "_std", "error": "_error", "particle_error": "_particle_error"}
 
 
 class Result(AnalysedRun):
@@ -53,7 +53,12 @@ class Result(AnalysedRun):
         return {"long_name": name.replace("_", " "), "units": unit(self.case, quantity) or "1"}
 
     def to_xarray(self) -> "Dataset":
-        """The history: each statistic by time, species and axis, with its units."""
+        """The history: each statistic by time, species and axis, with its units.
+
+        "temperature" is the mean, and "temperature_std" its spread over the inputs. The solver's
+        errors are "temperature_error", of the expansion, and "temperature_particle_error", which
+        is absent if the run has no estimate.
+        """
         import xarray
 
         variables: dict[str, Any] = {}
@@ -63,7 +68,10 @@ class Result(AnalysedRun):
             histories = [self.history(name, species) for species in self.each_species]
             axes = ("time", "species", "axis")[: histories[0].values.ndim]
             for part, suffix in _PARTS.items():
-                values = np.stack([getattr(each, part) for each in histories], axis=1)
+                by_species = [getattr(each, part) for each in histories]
+                if by_species[0] is None:
+                    continue
+                values = np.stack(by_species, axis=1)
                 variables[name + suffix] = (axes, values, self._attributes(name, name + suffix))
             for part in ("sobol", "total_sobol") if self.inputs else ():
                 shares = [np.stack(list(getattr(each, part).values()), -1) for each in histories]
@@ -87,8 +95,10 @@ class Result(AnalysedRun):
 
         dataset = self.to_xarray().drop_dims("input", errors="ignore")
         columns = {}
-        for name in filter(dataset.__contains__, self.quantities):
+        for name in self.quantities:
             for suffix in _PARTS.values():
+                if name + suffix not in dataset:
+                    continue
                 variable = dataset[name + suffix]
                 if "axis" not in variable.dims:
                     columns[name + suffix] = variable
@@ -103,7 +113,8 @@ class Result(AnalysedRun):
     def plot(self, name: str = "temperature", species: str | None = None) -> "Figure":
         """A matplotlib figure of the statistic ``name``, or of "reactivity", over time.
 
-        It shows the mean and the 5–95 % band of one ``species``, or else of each.
+        It shows one ``species``, or else each. The line is the mean, the band its 5–95 % range
+        over the inputs, and the bars are its particle error.
         """
         from pdlandau.report.curves import draw_bands
         from pdlandau.report.drawing import ShownFigure
