@@ -1,5 +1,7 @@
 """A run in a few lines."""
 
+import math
+
 import numpy as np
 
 from pdlandau.analysis.analysed_run import AnalysedRun
@@ -9,6 +11,7 @@ from pdlandau.chaos.statistic import LEAST_OF_LARGEST, SOLVER_NOISE, Statistic
 from pdlandau.collision.scheme import FIXED
 
 _MOST_ERROR_NODES = 64  # Rebuilding f at more nodes than this would keep the user waiting.
+_ERROR_DIGITS = 2
 
 Rows = list[tuple[str, str]]
 
@@ -17,11 +20,23 @@ def _named(species: str | None, name: str) -> str:
     return f"{species}: {name}" if species else name
 
 
-def _spread(statistic: Statistic, uncertain: bool) -> str:
-    pairs = zip(np.atleast_1d(statistic.mean), np.atleast_1d(statistic.std), strict=True)
-    return ", ".join(
-        f"{mean:.6g} ± {std:.3g}" if uncertain else f"{mean:.6g}" for mean, std in pairs
-    )
+def _rounded(value: float, error: float) -> str:
+    """Without the digits that lie below the error's leading ones."""
+    if 0 < error < math.inf:
+        value = round(float(value), _ERROR_DIGITS - 1 - math.floor(math.log10(error)))
+    return f"{value:z.6g}"
+
+
+def _value_rows(name: str, statistic: Statistic, uncertain: bool) -> Rows:
+    """The particle error has a row of its own, so that ± always means the inputs' spread."""
+    errors = statistic.particle_error
+    entries = np.broadcast(statistic.mean, statistic.std, 0.0 if errors is None else errors)
+    values = (_rounded(mean, error) + f" ± {std:.3g}" * uncertain for mean, std, error in entries)
+    rows = [(name, ", ".join(values))]
+    if errors is not None:
+        sizes = (_rounded(error, error) for error in np.atleast_1d(errors))
+        rows.append(("  its particle error", ", ".join(sizes)))
+    return rows
 
 
 def _particle_error(result: AnalysedRun) -> str:
@@ -55,7 +70,7 @@ def _bkw_rows(result: AnalysedRun, t: float, species: str | None) -> Rows:
     if not bkw:
         return []
     exact = Statistic(result.expansion, bkw.fourth_moment(t, species))
-    rows = [(_named(species, "M4, exact"), _spread(exact, bool(result.inputs)))]
+    rows = _value_rows(_named(species, "M4, exact"), exact, bool(result.inputs))
     if result.expansion.node_count <= _MOST_ERROR_NODES:
         debiased = bkw.density_error(t, species)
         plain = bkw.density_error(t, species, debias=False)
@@ -76,11 +91,12 @@ def _species_rows(result: AnalysedRun, t: float, species: str | None) -> Rows:
     for name in names:
         statistic = result.statistic(name, t, species)
         shown = label(case, name, "temperature by axis" if name == "temperature" else None)
-        rows.append((shown, _spread(statistic, bool(result.inputs))))
+        rows += _value_rows(_named(species, shown), statistic, bool(result.inputs))
     if len(result.inputs) > 1 and not case.plasma:
         shares = statistic.total_sobol.items()
-        rows.append(("M4, total Sobol", ", ".join(f"{name} {each:.3f}" for name, each in shares)))
-    return [(_named(species, name), text) for name, text in rows] + _bkw_rows(result, t, species)
+        text = ", ".join(f"{name} {each:.3f}" for name, each in shares)
+        rows.append((_named(species, "M4, total Sobol"), text))
+    return rows + _bkw_rows(result, t, species)
 
 
 def exact_rows(result: AnalysedRun) -> Rows:
@@ -117,12 +133,12 @@ def summary_rows(result: AnalysedRun) -> Rows:
     t = float(result.times[-1])
     rows = run_rows(result)
     if result.inputs:
-        rows.append(("values", "mean ± standard deviation"))
+        rows.append(("values", "mean ± standard deviation over the inputs"))
     for species in result.each_species:
         rows += _species_rows(result, t, species)
     if result.case.has_field:
-        current = _spread(result.statistic("current", t), bool(result.inputs))
-        rows.append((label(result.case, "current", "current by axis"), current))
+        shown = label(result.case, "current", "current by axis")
+        rows += _value_rows(shown, result.statistic("current", t), bool(result.inputs))
     if result.inputs and not result.case.is_sparse:
         sizes = (f"{name} {each.max():.1e}" for name, each in result.truncation.items())
         rows.append(("last mode", ", ".join(sizes)))
