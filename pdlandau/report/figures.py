@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.density import GridDensity
 from pdlandau.analysis.units import AXES, label, time_label
-from pdlandau.report.curves import band, input_colour
+from pdlandau.report.curves import band, error_bars, input_colour
 from pdlandau.report.drawing import (
     MEAN_COLOURS,
     PLAIN_TICK_POWERS,
@@ -90,7 +90,8 @@ def conservation(result: AnalysedRun) -> list[Figure]:
         figure, (axes,) = column(1)
         history = result.history(quantity)
         if quantity == "dissipation" and (history.values > 0).all():
-            axes.semilogy(result.history_times, history.mean)
+            (line,) = axes.semilogy(result.history_times, history.mean)
+            error_bars(axes, result.history_times, history, line.get_color())
         else:
             band(axes, result.history_times, history, "")
         axes.ticklabel_format(axis="x", scilimits=PLAIN_TICK_POWERS)

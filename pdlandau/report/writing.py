@@ -198,7 +198,7 @@ class _Report:
         self._marginals()
         caption = "Momentum and energy should not drift, and the entropy should only fall."
         drawn = {"": figures.conservation(result)}
-        self._section("conservation", "Conservation and entropy", caption, drawn)
+        self._section("conservation", "Conservation and entropy", caption + self._marks, drawn)
         if result.inputs:
             caption = (
                 "Amplitudes that fall quickly with the degree mean that the order is high enough."
