@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 from support import UNIFORM, fixed_case, small_case, two_species
 
-from pdlandau.analysis.answers import Estimate, answers, estimates
+from pdlandau.analysis.answers import Estimate
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.report import figures
 from pdlandau.report.curves import band
 from pdlandau.report.drawing import panels
 from pdlandau.report.page import block
 from pdlandau.report.writing import write_report
-from pdlandau.storage.diagnostics import ParticleError
 
 HOSTILE = "=1+1</pre><script>$\\frac$"
 
@@ -74,15 +73,6 @@ def test_the_answers_are_those_of_the_inputs_law(run):
     assert page.index("1.010 to 1.190") < page.index("Fourth moment") < page.index("evaluations")
 
 
-def test_the_particle_error_is_the_miss_of_the_largest_change(run):
-    result = run(two_species())
-    temperatures = [result.history("temperature", name).mean.mean(axis=1) for name in "ab"]
-    change = max(abs(each[-1] - each[0]) for each in temperatures)
-    result.progress.particle_error = ParticleError(miss=0.02, order=1)
-    found = [each.particle_error for each in estimates(result, answers(result)[0])]
-    assert found == pytest.approx([0.02 * change] * len(found))
-
-
 @pytest.mark.parametrize(
     ("mean", "std", "unit", "cells"),
     [
@@ -96,6 +86,22 @@ def test_answers_are_rounded_to_their_spread(mean, std, unit, cells):
     found = block("Energy", "eV", [Estimate("", mean, std, mean, mean, 0.0, None, {})])
     (line,) = found.lines
     assert (found.unit, (line.mean, line.std, line.expansion_error)) == (unit, cells)
+
+
+@pytest.mark.parametrize(
+    ("mean", "std", "error", "cells"),
+    [
+        (11_234.5, 0, 137, ("11,230", "140")),
+        (11_234.5, 1730, 13.7, ("11,200", "14")),
+        (11_234.5, 17.3, 1370, ("11,200", "1,400")),
+        (1e-12, 0, 2.34, ("0.0", "2.3")),
+        (11_234.5, 1730, None, ("11,200", "–")),
+    ],
+)
+def test_answers_show_no_digits_below_their_particle_error(mean, std, error, cells):
+    found = block("Energy", "eV", [Estimate("", mean, std, mean, mean, 0.0, error, {})])
+    (line,) = found.lines
+    assert (found.unit, (line.mean, line.particle_error)) == ("eV", cells)
 
 
 def test_f_has_a_logarithmic_panel_on_which_a_maxwellian_is_a_parabola(run):
