@@ -4,17 +4,19 @@ import html
 import os
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.answers import Answer, curves_of
+from pdlandau.analysis.answers import Answer, curves_of, readable_error
 from pdlandau.analysis.quantity import FromHistory
 from pdlandau.analysis.summary import summary_rows
 from pdlandau.analysis.units import AXES, unit
 from pdlandau.case.reading import CaseSource, Settings
+from pdlandau.chaos.statistic import Statistic
 from pdlandau.errors import ExpansionWarning, InputError
 from pdlandau.keys.text import match_name
 from pdlandau.simulation.console import PythonConsole, aligned, printable
@@ -29,7 +31,13 @@ if TYPE_CHECKING:
 
 
 _ONLY_SPECIES = "all"  # The name of a case's one species, if it gives none.
-_PARTS = {"mean": "", "std": "_std", "error": "_error", "particle_error": "_particle_error"}
+# By the suffix of a variable's name.
+_PARTS: dict[str, Callable[[Statistic], Any]] = {
+    "": attrgetter("mean"),
+    "_std": attrgetter("std"),
+    "_error": attrgetter("error"),
+    "_particle_error": readable_error,
+}
 
 
 class Result(AnalysedRun):
@@ -67,8 +75,8 @@ class Result(AnalysedRun):
                 continue
             histories = [self.history(name, species) for species in self.each_species]
             axes = ("time", "species", "axis")[: histories[0].values.ndim]
-            for part, suffix in _PARTS.items():
-                by_species = [getattr(each, part) for each in histories]
+            for suffix, read in _PARTS.items():
+                by_species = [read(each) for each in histories]
                 if by_species[0] is None:
                     continue
                 values = np.stack(by_species, axis=1)
@@ -96,7 +104,7 @@ class Result(AnalysedRun):
         dataset = self.to_xarray().drop_dims("input", errors="ignore")
         columns = {}
         for name in self.quantities:
-            for suffix in _PARTS.values():
+            for suffix in _PARTS:
                 if name + suffix not in dataset:
                     continue
                 variable = dataset[name + suffix]

@@ -2,6 +2,7 @@
 
 import csv
 import pickle
+import shutil
 
 import numpy as np
 import pytest
@@ -108,6 +109,14 @@ def test_the_summary_keeps_the_spread_apart_from_the_error(result):
 def test_answers_keep_their_errors_in_a_pickle(result):
     for each in (result.history("heating", "e"), result.spectrum(END, "D")):
         assert pickle.loads(pickle.dumps(each)).particle_error == own(each.particle_error)
+
+
+def test_a_result_whose_folder_is_gone_still_shows_its_history(result, tmp_path):
+    loaded = pdlandau.load(shutil.copytree(result.folder, tmp_path / "copy"))
+    shutil.rmtree(loaded.folder)
+    for show in (loaded.__repr__, loaded.to_dataframe, loaded.plot):
+        with pytest.warns(pdlandau.PdlandauWarning, match="the particle errors are left out"):
+            show()
 
 
 @pytest.mark.parametrize("folder", ["format_1", "format_2/finished"])
