@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.answers import Answer, curves_of, readable_error
+from pdlandau.analysis.answers import Answer, curves_of
 from pdlandau.analysis.quantity import FromHistory
 from pdlandau.analysis.summary import summary_rows
 from pdlandau.analysis.units import AXES, unit
@@ -36,7 +36,7 @@ _PARTS: dict[str, Callable[[Statistic], Any]] = {
     "": attrgetter("mean"),
     "_std": attrgetter("std"),
     "_error": attrgetter("error"),
-    "_particle_error": readable_error,
+    "_particle_error": attrgetter("particle_error"),
 }
 
 

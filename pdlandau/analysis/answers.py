@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from pdlandau.analysis.units import AXES
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.collision.scheme import FIXED
-from pdlandau.errors import ExpansionWarning, PdlandauError, PdlandauWarning
+from pdlandau.errors import ExpansionWarning
 
 _ISOTROPIC_SPREAD = 5e-3  # Temperatures this close, relatively, would be drawn as one line.
 _LEAST_CURRENT = 1e-2  # Of the largest component. A smaller one is not worth a curve.
@@ -29,15 +29,6 @@ class Curve(NamedTuple):
 class Answer(NamedTuple):
     quantity: str
     curves: list[Curve]
-
-
-def readable_error(statistic: Statistic) -> Any:
-    """Its particle error, or None. A loaded history outlives its folder; the companion does not."""
-    try:
-        return statistic.particle_error
-    except PdlandauError as error:
-        warnings.warn(f"the particle errors are left out: {error}", PdlandauWarning, stacklevel=1)
-        return None
 
 
 def _by_axis(prefix: str, times: Floats, history: Statistic, axes: Iterable[int]) -> list[Curve]:

@@ -21,6 +21,7 @@ from pdlandau.storage.diagnostics import ParticleError
 
 _TIME_FACTORS = np.array([1.0, 0.6, 1.6])
 _MOST_CHANGE = 100  # Times an entry's own size, so that one which symmetry keeps at 0 has no error.
+_MEMORY = 0.4  # A change counts from this share of the time on.
 _ENERGY_FACTORS = np.array([1.0, 0.8, 1.25])
 
 
@@ -94,11 +95,11 @@ class Comparison:
             nearby = np.minimum(np.multiply.outer(_TIME_FACTORS, times), self._run.times[-1])
             (fine,) = ask(self._fine, nearby)
             (coarse,) = ask(self._coarse, nearby)
-            (start,) = ask(self._fine, 0 * times)
-            # An error outlasts the change that caused it, and passes from one axis to the others.
+            (earlier,) = ask(self._fine, _MEMORY * times)
+            # An error passes from one axis to the others, and fades once the quantity has settled.
             axes = tuple(range(1 + times.ndim, fine.ndim))
-            change = np.abs(fine - start).max(axis=(0, *axes), keepdims=True)[0]
-            counted = np.minimum(change, _MOST_CHANGE * np.abs(fine).max(axis=0) + np.abs(start))
+            change = np.abs(fine - earlier).max(axis=(0, *axes), keepdims=True)[0] / (1 - _MEMORY)
+            counted = np.minimum(change, _MOST_CHANGE * np.abs(fine).max(axis=0))
             return [*(self._error.share * (coarse - fine)), self._error.least * counted]
 
         return self._lazily(compute)

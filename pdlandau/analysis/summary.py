@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.answers import readable_error
 from pdlandau.analysis.exact import find_bkw
 from pdlandau.analysis.units import label, unit
 from pdlandau.chaos.statistic import LEAST_OF_LARGEST, SOLVER_NOISE, Statistic
@@ -30,7 +29,7 @@ def _rounded(value: float, error: float) -> str:
 
 def _value_rows(name: str, statistic: Statistic, uncertain: bool) -> Rows:
     """The particle error has a row of its own, so that ± always means the inputs' spread."""
-    errors = readable_error(statistic)
+    errors = statistic.particle_error
     entries = np.broadcast(statistic.mean, statistic.std, 0.0 if errors is None else errors)
     values = (_rounded(mean, error) + f" ± {std:.3g}" * uncertain for mean, std, error in entries)
     rows = [(name, ", ".join(values))]

@@ -1,12 +1,14 @@
 """How a statistic may be off because of the solver, in a form that survives arithmetic."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pdlandau.arrays import Floats
+from pdlandau.errors import PdlandauError, PdlandauWarning
 
 KINDS = 4  # Every statistic has as many deviations, so that those of two statistics pair up.
 
@@ -26,6 +28,14 @@ class Deviations:
     def values(self) -> Floats:
         """(KINDS, ...), in the quantity's shape."""
         return np.asarray(self._compute(), dtype=float)
+
+    def can_be_read(self) -> bool:
+        """A statistic may outlive the run's folder. Then this warns."""
+        try:
+            return self.values is not None
+        except PdlandauError as error:
+            warnings.warn(f"the particle errors are left out: {error}", PdlandauWarning, 3)
+            return False
 
     def changed(self, change: Callable[[Floats], Floats]) -> "Deviations":
         return Deviations(self.node, lambda: change(self.values))

@@ -106,7 +106,7 @@ class Statistic(NDArrayOperatorsMixin):
 
         It is None if the run did not estimate it.
         """
-        if self._deviations is None:
+        if not self._deviations or not self._deviations.can_be_read():
             return None
         # It is measured at one node. Where the quantity is larger elsewhere, so is its error.
         there = np.abs(self.values[self._deviations.node])
@@ -194,6 +194,10 @@ class Statistic(NDArrayOperatorsMixin):
         deviations = np.concatenate(found, axis=-1).reshape(levels.shape + np.shape(self.mean))
         return (self.mean + deviations)[()]
 
+    def __getstate__(self) -> dict[str, Any]:
+        is_lost = self._deviations and not self._deviations.can_be_read()
+        return vars(self) | {"_deviations": None} if is_lost else vars(self)
+
     # Arithmetic makes a new statistic, also as +=. Two are equal only if they are one object.
     __iadd__ = NDArrayOperatorsMixin.__add__
     __isub__ = NDArrayOperatorsMixin.__sub__
@@ -243,8 +247,8 @@ class Statistic(NDArrayOperatorsMixin):
             rows |= {"std": self.std, "error": self.error}
             shares = sorted(self.total_sobol.items(), key=lambda each: -np.sum(each[1]))
             rows |= {f"share of {name}": each.round(3) for name, each in shares[:_SHOWN_INPUTS]}
-        if self._deviations:
-            rows["particle error"] = self.particle_error
+        if (particle_error := self.particle_error) is not None:
+            rows["particle error"] = particle_error
         width = max(map(len, rows))
         lines = ["Statistic"]
         for name, values in rows.items():

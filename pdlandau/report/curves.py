@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.answers import BAND_LEVELS, Answer, Curve, readable_error
+from pdlandau.analysis.answers import BAND_LEVELS, Answer, Curve
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import label, time_label
 from pdlandau.arrays import Floats
@@ -34,7 +34,7 @@ def input_colour(number: int) -> Any:
 
 def error_bars(axes: Any, x: Floats, statistic: Statistic, colour: Any) -> None:
     """The mean ± its particle error, if that is known, at points that are spread along ``x``."""
-    errors = readable_error(statistic)
+    errors = statistic.particle_error
     if errors is None:
         return
     kept = np.arange(len(x))
@@ -72,7 +72,7 @@ def draw_bands(axes: Any, result: AnalysedRun, answer: Answer) -> None:
         axes.set_yscale("log")
         axes.autoscale(axis="y")
     marks = ["mean and 5–95 % band of the inputs"] if result.inputs else []
-    if readable_error(answer.curves[0].statistic) is not None:
+    if answer.curves[0].statistic.particle_error is not None:
         marks.append("bars: ± particle error")
     title = "; ".join(marks)
     finish(axes, label(result.case, "time"), label(result.case, answer.quantity), title)

@@ -74,5 +74,5 @@ def test_a_damaged_companion_gives_no_number(run):
     result = run(reference_case("anisotropic_hydrogen", 200))
     with h5py.File(sorted(result.folder.glob("snapshot_*.h5"))[-1], "r+") as file:
         file["companion/history/temperature"][-1] *= 2
-    with pytest.raises(pdlandau.StorageError, match="companion"):
-        _ = pdlandau.load(result.folder).history("temperature").particle_error
+    with pytest.warns(pdlandau.PdlandauWarning, match="left out.*companion"):
+        assert pdlandau.load(result.folder).history("temperature").particle_error is None
