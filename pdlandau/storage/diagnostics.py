@@ -10,9 +10,12 @@ from pdlandau.chaos.expansion import Expansion
 
 TRUNCATION_LIMIT = 1e-2
 _WANTED_MISS = 0.01
-_MOST_ADVISED_FACTOR = 100  # An extrapolation to more particles than this is worth nothing.
 # Of the squared flow. Particles that coincide have no thermal energy to measure a drift by.
 _LEAST_THERMAL_ENERGY = 1e-12
+
+
+def percent(miss: float) -> str:
+    return f"{float(f'{100 * miss:.2g}'):g} %" if miss < 1 else "100 % or more"
 
 
 class ParticleError(NamedTuple):
@@ -26,18 +29,15 @@ class ParticleError(NamedTuple):
     least: float = 0.0  # The share of any change that may be wrong, however well the two agree.
 
     def describe(self, counts: list[int]) -> str:
-        """The miss, and what 1 % would need, for a run with these counts by species."""
-        miss = f"{100 * self.miss:.2g} %" if self.miss < 1 else "100 % or more"
-        factor = (self.miss / _WANTED_MISS) ** (1 / self.order)
-        if factor > _MOST_ADVISED_FACTOR:
-            return f"{miss}; more particles alone will hardly bring it to 1 %"
-        # Below a quarter of the count, the estimate has seen nothing.
-        needed = [f"{float(f'{count * max(factor, 0.25):.2g}'):,.0f}" for count in counts if count]
-        if len(set(needed)) == 1:
-            amount = f"{needed[0]} particles" + " a species" * (len(needed) > 1)
-        else:
-            amount = f"{' + '.join(needed)} particles"
-        return f"{miss}; 1 % needs about {amount}"
+        """The miss of a run with these counts by species, and the way to 1 % if it is above."""
+        miss = f"{percent(self.miss)} with {sum(counts):,} particles"
+        if self.miss <= _WANTED_MISS:
+            return miss
+        # No count is named, as the miss follows no one power of it.
+        return (
+            f"{miss}; for {percent(_WANTED_MISS)}, set scheme.accuracy = {_WANTED_MISS}, and leave "
+            "the counts, placement, blobs and steps to their defaults"
+        )
 
 
 class Drift(NamedTuple):

@@ -13,7 +13,6 @@ from plasmas import (
 from support import UNIFORM, fixed_case
 
 from pdlandau import PdlandauWarning
-from pdlandau.storage.diagnostics import ParticleError
 
 
 def assert_keeps_the_laws(result):
@@ -115,10 +114,3 @@ def test_the_estimate_can_be_switched_off(run):
     result = run(fixed_case(particles={"count": 400}, output__particle_error=False))
     assert result.particle_error is None
     assert result.progress.timings["error estimate"] == [0, 0, 0]
-
-
-def test_the_advice_is_a_count_within_reason():
-    assert ParticleError(0.04, 1.0).describe([2000, 2000]) == (
-        "4 %; 1 % needs about 8,000 particles a species"
-    )
-    assert "needs" not in ParticleError(0.4, 0.5).describe([2000])
