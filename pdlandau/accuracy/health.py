@@ -9,7 +9,7 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.case.schema import Case
 from pdlandau.chaos.statistic import LARGE_ERROR, SOLVER_NOISE, Statistic
 from pdlandau.problem.problem import Problem
-from pdlandau.storage.diagnostics import ParticleError, truncation_warning
+from pdlandau.storage.diagnostics import ParticleError, percent, truncation_warning
 
 ENERGY_DRIFT_LIMIT = 0.01
 _ESTIMATE_SLACK = 3  # The error estimates are good to this factor.
@@ -82,7 +82,13 @@ def particle_warnings(
     """From the estimate where there is one, and else from what the blobs fail to resolve."""
     case = problem.case
     if error:
-        if error.miss > _PARTICLE_ERROR_LIMIT:
+        accuracy = case.scheme.accuracy
+        if accuracy and error.miss > accuracy:
+            yield (
+                f"the estimated miss is {percent(error.miss)}, above scheme.accuracy = "
+                f"{accuracy:g}. Start a new run with more particles, or ask for less."
+            )
+        elif not accuracy and error.miss > _PARTICLE_ERROR_LIMIT:
             counts = [member.count for member in case.members]
             yield f"the particles are too few: the estimated miss is {error.describe(counts)}."
         return

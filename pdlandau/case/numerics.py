@@ -9,6 +9,7 @@ from pdlandau.collision.scheme import HIGHEST_SCORE_DEGREE
 from pdlandau.keys.table import KeyFault, Table
 from pdlandau.keys.values import (
     FieldTolerance,
+    Miss,
     NotNegative,
     Positive,
     RuleTolerance,
@@ -38,6 +39,7 @@ class SchemeKeys(Table):
     summation: Annotated[str, one_of("auto", "direct", "mesh")] = "auto"
     symmetry: Switch = True
     score_degree: Annotated[int, whole(1, HIGHEST_SCORE_DEGREE)] | None = None
+    accuracy: Miss | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -86,6 +86,8 @@ def command(options: argparse.Namespace) -> None:
     ahead = forecast(problem)
     groups = fit_groups(case, problem.expansion, "auto", ranks, on_one_host)
     rows = _cost_rows(problem, ahead, ranks, groups) + _rule_rows(problem)
+    if case.scheme.accuracy:
+        rows.append(("accuracy", "a run picks what is not given; this shows the default counts"))
     if case.plasma:
         rows += _plasma_rows(problem)
     # As comments, so that the whole output is itself a case file.

@@ -148,6 +148,10 @@ FieldTolerance = Annotated[
 StepTolerance = Annotated[
     Number, _requiring(lambda value: 1e-12 <= value <= 0.1, "a number from 1e-12 to 0.1")
 ]
+Miss = Annotated[
+    Number,
+    _requiring(lambda value: 1e-4 <= value <= 0.5, "a share from 1e-4 to 0.5, as 0.01 for 1 %"),
+]
 RuleTolerance = Annotated[
     Number, _requiring(lambda value: 1e-6 <= value <= 1, "a number from 1e-6 to 1")
 ]

@@ -34,6 +34,7 @@ from pdlandau.system.state import StateSpace
 PHASES = (
     "compile",
     "set-up",
+    "picking counts",
     "choosing modes",
     "score",
     "pair sum",

@@ -25,6 +25,7 @@ from pdlandau.problem.problem import Problem
 from pdlandau.problem.stages import refuse_own_folder
 from pdlandau.simulation.choosing import Choosing
 from pdlandau.simulation.console import Silent
+from pdlandau.simulation.picking import Picking
 from pdlandau.simulation.resources import Wishes, fit_groups
 from pdlandau.simulation.restart import (
     open_folder,
@@ -141,21 +142,30 @@ def _run_in_folder(case: Case, folder: Folder, ranks: Ranks, options: RunOptions
         return
     if stored:
         wishes = wishes.keeping(stored.progress.layout, ranks.size)
+    search = None
+    if case.is_sparse and not stored:
+        search = ranks.on_root(lambda: open_search(problem, folder, console))
+    notes: list[str] = []
+    if case.scheme.accuracy and case.time.end > 0 and not (stored or search):
+        ranks.arrange(1, fit_threads(wishes.threads, ranks))
+        picking = Picking(case, problem, groups_for, folder, ranks, options.stop, console)
+        case, notes = picking.run(options.resume)
+        problem = ranks.on_root(lambda: prepare(case, groups_for))
+        problem.notes += notes
     if case.is_sparse:
-        notes: list[str] = []
         if stored:
             rule = ranks.on_root(stored.sparse_rule)
         else:
             for note in problem.notes:  # Before any time is spent on the pilots.
                 console.warn(note)
-            if search := ranks.on_root(lambda: open_search(problem, folder, console)):
+            if search:
                 wishes = wishes.keeping(search.layout, ranks.size)
             layout = wishes.as_layout(ranks.size)
             ranks.arrange(ranks.size, 1)  # A pilot's nodes are too small for threads.
             rule, error = Choosing(problem, folder, ranks, layout, options.stop, console).run(
                 search
             )
-            notes = _shortfall_notes(case, error)
+            notes += _shortfall_notes(case, error)
         problem = ranks.on_root(lambda: prepare(case, groups_for, build_expansion(case, rule)))
         problem.notes += notes
 
@@ -167,6 +177,7 @@ def _run_in_folder(case: Case, folder: Folder, ranks: Ranks, options: RunOptions
     simulation = Simulation(problem, ranks, folder, stored, options.stop, console)
     if case.is_sparse:
         ranks.on_root(lambda: folder.search.unlink(missing_ok=True))
+    ranks.on_root(lambda: folder.trials.unlink(missing_ok=True))
     simulation.run()
 
 

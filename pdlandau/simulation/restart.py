@@ -35,7 +35,7 @@ def _stored_case(folder: Folder) -> Case | None:
 
 
 def with_stored_scheme(given: Case, folder: Folder) -> Case:
-    """A run goes on with the scheme and the bases that it began with, whatever the defaults."""
+    """A run goes on with the scheme, the bases and the picked counts that it began with."""
     began = _stored_case(folder)
     if began is None:
         return given
@@ -46,6 +46,10 @@ def with_stored_scheme(given: Case, folder: Folder) -> Case:
             if member.has_particles and case.scheme.blobs == "fixed":
                 member.mesh.epsilon = case.epsilon(member) or earlier.mesh.epsilon
     case.scheme.score_degree = case.scheme.score_degree or began.scheme.score_degree
+    if began.scheme.accuracy:
+        case.time.tolerance = case.time.tolerance or began.time.tolerance
+        for member, earlier in zip(case.particle_members, began.particle_members, strict=False):
+            member.particles.count = member.count or earlier.count
     for name, law in case.uncertain.items():
         old = began.uncertain.get(match_name(name, began.uncertain) or "")
         is_free = "variable" not in law.model_fields_set

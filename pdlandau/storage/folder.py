@@ -31,6 +31,7 @@ class Folder:
         self.path = Path(path)
         self.checkpoint = self.path / "checkpoint.h5"
         self.search = self.path / "pdlandau-search.npz"
+        self.trials = self.path / "pdlandau-trials.npz"
         self._lock: FolderLock | None = None
 
     def snapshot(self, number: int) -> Path:
@@ -94,6 +95,7 @@ class Folder:
         try:
             self.clear_report()
             self.search.unlink(missing_ok=True)
+            self.trials.unlink(missing_ok=True)
             for path in reversed(self.states()):
                 path.unlink()
         except OSError as error:

@@ -21,7 +21,14 @@ from pdlandau.report.drawing import finish, panels, save
 from pdlandau.report.tables import Columns, write_columns
 from pdlandau.storage.folder import Folder
 
-_ONE_OFF_PHASES = ("compile", "set-up", "choosing modes", "output", "error estimate")
+_ONE_OFF_PHASES = (
+    "compile",
+    "set-up",
+    "picking counts",
+    "choosing modes",
+    "output",
+    "error estimate",
+)
 _MOST_TICKS = 6
 
 
