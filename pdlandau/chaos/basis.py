@@ -10,6 +10,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from pdlandau.arrays import Floats
 from pdlandau.chaos.distributions import Distribution
 
+HIGHEST_ORDER = 60
 _ORTHONORMAL_WITHIN = 1e-8  # A rule that has lost half of its digits is of no use.
 _BISECTION_TOLERANCE = 1e-300  # No absolute limit, so that each node gets all its digits.
 

@@ -1,5 +1,6 @@
 """What every rule has: nodes, modes, and the transforms between them."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,15 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats, Integers
-from pdlandau.chaos.basis import Basis
+from pdlandau.chaos.basis import HIGHEST_ORDER, Basis
 
-_ROUND_OFF = 1e-12  # Of the largest amplitude.
-_ABSENT = 0.03  # Beside its neighbours, a degree this small is one that symmetry removes.
-# A ratio falls as 1/n for an entire function, and rises to its limit near a singularity.
-_STEADY_SHARE = 0.9
-_FIRST_SHARE = 0.6  # The mean is a poor guide to the first ratio, as the origin is arbitrary.
-_SKIPPING_SHARE = 0.27  # Over two degrees at once, a ratio falls further.
-_CROSSING_SHARE = 0.1  # Of the trend before it, which a last amplitude that changes sign must keep.
+_AIM = 0.3  # Of the limit on an error, since a decay may slacken.
+_MOST_GROWTH = 4  # Of an order, in one piece of advice.
 
 
 class Batch(NamedTuple):
@@ -55,13 +51,25 @@ class Expansion(ABC):
     def squared_errors(self, modes: Floats) -> Floats:
         """By input, the estimated square of the L² error, from the ``interpolating`` modes."""
 
-    def remedy(self, name: str) -> str:
-        """What to tell a user whose input is not resolved."""
-        order = self.bases[self.names.index(name)].order
-        return (
-            f"the order of the input {name} looks too low. Raise uncertain.{name}.order from "
-            f"{order} to {order + 2}, and compare."
-        )
+    def remedy(self, errors: Floats, limit: float) -> str:
+        """How to bring these relative errors, one for each input, within the ``limit``."""
+        is_culprit = (errors == errors.max()) | (errors > limit / math.sqrt(len(errors)))
+        culprits = [int(k) for k in np.argsort(-errors, kind="stable") if is_culprit[k]]
+        cures = dict.fromkeys(self._cure(k, float(errors[k]), limit) for k in culprits)
+        return f"the input {self.names[culprits[0]]} is not resolved. {' '.join(cures)}"
+
+    def _cure(self, k: int, error: float, limit: float) -> str:
+        """The order that an input needs, if its error goes on falling as it has from 1."""
+        name, basis = self.names[k], self.bases[k]
+        growth = float(_MOST_GROWTH)
+        if 0 < error < 1:
+            growth = min(math.log(_AIM * limit) / math.log(error), growth)
+        needed = max(math.ceil(growth * basis.order), basis.order + 2)
+        needed = min(needed, basis.distribution.highest_degree or needed, HIGHEST_ORDER)
+        if needed <= basis.order:
+            return f"Narrow the distribution of {name}."
+        nodes = f", and its nodes to {needed + 1}" * (basis.order + 1 < basis.size <= needed)
+        return f"Raise uncertain.{name}.order from {basis.order} to {needed}{nodes}."
 
     @property
     def means(self) -> Floats:
@@ -119,44 +127,3 @@ class Expansion(ABC):
         """At (K, inputs) points, the polynomial that takes ``values`` at the nodes."""
         own = self.interpolating
         return np.tensordot(own.polynomials(points), own.to_modes(values), 1)
-
-
-def _ratio(upper: Floats, lower: Floats) -> Floats:
-    """At most 1: a series that has not begun to fall is judged by its last term."""
-    return np.divide(upper, lower, out=np.ones_like(upper), where=lower > upper)
-
-
-def next_amplitude(amplitudes: Floats) -> Floats:
-    """The size of the first degree that is left out, from how those before it decay.
-
-    The degrees 0 to p lie along the first axis. Of order 0, nothing can be said.
-    """
-    sizes = np.where(amplitudes > _ROUND_OFF * amplitudes.max(axis=0), amplitudes, 0.0)
-    order = len(sizes) - 1
-    last = np.asarray(sizes[-1])
-    if order == 0:
-        return np.zeros_like(last)
-    before = np.asarray(sizes[-2])
-    if order == 1:
-        return _FIRST_SHARE * last * _ratio(last, before)
-
-    steady = _STEADY_SHARE * last * _ratio(last, before)
-    if order == 2:
-        is_even = before < _ABSENT * last
-        return np.where(
-            is_even, _SKIPPING_SHARE * last * _ratio(last, np.asarray(sizes[0])), steady
-        )
-
-    earlier = np.asarray(sizes[-3])
-    trend = _CROSSING_SHARE * before * _ratio(before, earlier) ** 2 * (last > 0)
-    # An even or an odd response has every other degree.
-    lacks_before = before < _ABSENT * np.sqrt(last * earlier)
-    lacks_last = earlier < _ABSENT * np.sqrt(before * sizes[-4]) * (last < _ABSENT * before)
-    return np.select(
-        [lacks_before, lacks_last & (earlier < before)],
-        [
-            _SKIPPING_SHARE * last * _ratio(last, earlier),
-            _SKIPPING_SHARE * before * _ratio(before, np.asarray(sizes[-4])),
-        ],
-        np.maximum(steady, trend),
-    )

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
+from pdlandau.chaos.basis import HIGHEST_ORDER
 from pdlandau.chaos.distributions import Distribution
 from pdlandau.keys.table import KeyFault, Table
 from pdlandau.keys.values import whole
@@ -19,7 +20,7 @@ class Law(Table):
     """A table [uncertain.NAME]. A subclass adds its keys, and is listed in ``laws.LAWS``."""
 
     distribution: str
-    order: Annotated[int, whole(0, 60)] | None = None
+    order: Annotated[int, whole(0, HIGHEST_ORDER)] | None = None
     nodes: Annotated[int, whole(1, MOST_NODES)] | None = None
 
     @abstractmethod

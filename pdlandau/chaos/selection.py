@@ -8,6 +8,8 @@ Computing 71 (2003) 65.
 That estimate is blind to an input that acts only with others, or only between its first nodes. So
 the statistics are also solved at a few scattered *probes*. Where those see an error that the open
 modes do not, the search goes on by degree.
+
+The rule keeps even its smallest open modes: they show the error of any other statistic.
 """
 
 import dataclasses
@@ -27,7 +29,6 @@ _PROBE_SLACK = 1.5  # So few probes misjudge a spread by about this factor.
 _BLIND = 4  # The probes see this many times the open modes' error only if those are blind to it.
 _FALL_PER_ROUND = 0.25  # Of the error. Fewer rounds cost more nodes.
 _LAST_AIM = 0.8  # Of the tolerance, as the new open modes add to the error.
-_PRUNED_SHARE = 0.1  # Of the tolerance, which the modes that are dropped at the end may add up to.
 _LOW_BOUND = 4  # Up to this order, a bound leaves an error that would mislead the probes.
 _SCORE_DIGITS = 6  # So that round-off breaks no tie.
 
@@ -138,7 +139,7 @@ class Selector:
                 chosen += [mode for mode in _lowest(search) if mode not in chosen]
             if following := self._refined(search, chosen):
                 return following
-        return Outcome(_pruned(rule, squares, _PRUNED_SHARE * self.tolerance), error)
+        return Outcome(rule, error)
 
 
 def _moved(index: tuple[int, ...], axis: int, step: int) -> tuple[int, ...]:
@@ -165,12 +166,3 @@ def _lowest(search: Search) -> list[int]:
     modes = np.flatnonzero(search.is_open)
     degrees = search.multi_index[modes].sum(axis=1)
     return modes[degrees == degrees.min(initial=np.iinfo(np.int64).max)].tolist()
-
-
-def _pruned(rule: SparseRule, squares: Floats, allowed: float) -> SparseRule:
-    """Without the smallest open modes. Each input keeps its first, for other statistics."""
-    candidates = rule.is_open & (rule.multi_index.sum(axis=1) > 1)
-    ascending = np.array([k for k in _descending(squares)[::-1] if candidates[k]], dtype=np.int64)
-    is_within = squares[ascending].cumsum(axis=0).max(axis=1, initial=0.0) <= allowed**2
-    kept = np.setdiff1d(np.arange(len(squares)), ascending[is_within])
-    return SparseRule(rule.multi_index[kept], rule.nodes[kept], rule.is_open[kept])

@@ -13,18 +13,21 @@ from numpy.typing import NDArray
 from pdlandau.arrays import Floats, Integers
 from pdlandau.chaos.basis import Basis
 from pdlandau.chaos.distributions import Distribution
-from pdlandau.chaos.expansion import Batch, Expansion, next_amplitude
+from pdlandau.chaos.expansion import Batch, Expansion
+from pdlandau.chaos.tail import tail
 
 HIGHEST_DEGREE = 24  # Beyond it, interpolation on an unbounded law loses too many digits.
 _CANDIDATES = 90  # The points are picked from a Gauss rule of this size, which also gives ρ.
 _TIE_DIGITS = 8  # So that a symmetric law's ties fall the same way on every processor.
-# What lies beyond the open modes, over their own size. On smooth functions of 2 to 20 inputs it was
-# measured as 0.2 to 2.
-_BEYOND_OPEN = 0.6
+# What lies beyond the open modes, over their surpluses, was measured as this times the root of
+# their ratio to their parents' surpluses, within these bounds.
+_BEYOND_OPEN = 1.6
+_BEYOND_BOUNDS = (0.4, 1.0)
+_FIRST_TREND = 3  # Below this order, an open mode says more than the decay does.
 
 
 def leja_points(distribution: Distribution) -> Floats:
-    """From the mean on, each next point maximizes √ρ(z) Π |z − z_k|, or the same in log z.
+    """From the centre on, each next point maximizes √ρ(z) Π |z − z_k|, or the same in log z.
 
     It is the weighted Leja sequence of Narayan and Jakeman, SIAM J. Sci. Comput. 36 (2014) A2952.
     """
@@ -33,7 +36,10 @@ def leja_points(distribution: Distribution) -> Floats:
     candidates = distribution.to_standard(rule.nodes)
     with np.errstate(divide="ignore"):
         merits = np.log(rule.weights / np.gradient(candidates)) / 2
-        points = [float(rule.weights @ candidates)]
+        first = rule.weights @ candidates
+        if size < _CANDIDATES:  # The candidates are all of the law's values, and the mean is none.
+            first = candidates[np.abs(candidates - first).round(_TIE_DIGITS).argmin()]
+        points = [float(first)]
         for _ in range(min(HIGHEST_DEGREE, size - 1)):
             merits += np.log(np.abs(candidates - points[-1]))
             points.append(float(candidates[merits.round(_TIE_DIGITS).argmax()]))
@@ -64,11 +70,13 @@ class SparseExpansion(Expansion):
     def stored_arrays(self) -> dict[str, np.ndarray]:
         return super().stored_arrays() | {"quadrature/open": self.is_open.astype(np.int64)}
 
-    def remedy(self, name: str) -> str:
-        k = self.names.index(name)
-        if self.bases[k].order == self._bounds[k]:
-            return super().remedy(name)
-        return f"the input {name} is not resolved. Lower chaos.tolerance, or raise chaos.max_nodes."
+    def _cure(self, k: int, error: float, limit: float) -> str:
+        order = self.bases[k].order
+        if order == self._bounds[k]:
+            return super()._cure(k, error, limit)
+        if order == HIGHEST_DEGREE:
+            return 'Use chaos.rule = "tensor". ' + super()._cure(k, error, limit)
+        return "Lower chaos.tolerance tenfold, and raise chaos.max_nodes if the search ends there."
 
     def to_nodes(self, coefficients: Floats, batch: Batch | None = None) -> Floats:
         return np.tensordot(self._at_nodes[batch.nodes if batch else ...], coefficients, 1)
@@ -99,19 +107,51 @@ class SparseExpansion(Expansion):
             targets = self._lower_modes[axis][targets[has_lower]]
         return slopes
 
-    def squared_errors_at_bounds(self, modes: Floats) -> Floats:
-        """By input: what its order keeps out, to judge by how its degrees decay."""
+    @functools.cached_property
+    def _to_surpluses(self) -> Floats:
+        """Takes the modes to the L² size of what each node adds to the interpolant before it.
+
+        Those are the coefficients of Newton's polynomials, each scaled to a norm of 1. The last
+        orthonormal modes are smaller, since the lower ones take up part of each such change.
+        """
+        matrix = np.ones((self.mode_count, self.mode_count))
+        for basis, z, degrees in zip(self.bases, self.nodes.T, self.multi_index.T, strict=True):
+            table = basis.polynomials(z[np.unique(degrees, return_index=True)[1]])
+            newton = np.zeros_like(table)
+            for n in range(1, len(table) + 1):
+                column = np.linalg.inv(table[:n, :n])[:, -1]
+                newton[:n, n - 1] = column / np.linalg.norm(column)
+            matrix *= np.linalg.inv(newton)[np.ix_(degrees, degrees)]
+        return matrix
+
+    def _squared_tails(self, modes: Floats) -> Floats:
+        """By input: what its higher degrees would hold, to judge by how its degrees decay."""
         errors = np.zeros((len(self.bases), *modes.shape[1:]))
         for k, (basis, bound) in enumerate(zip(self.bases, self._bounds, strict=True)):
-            if basis.order == bound != basis.distribution.highest_degree:
+            has_trend = basis.order >= _FIRST_TREND or basis.order == bound
+            if has_trend and basis.order != basis.distribution.highest_degree:
                 degrees = self.multi_index[:, k]
                 squares = [(modes[degrees == n] ** 2).sum(axis=0) for n in range(basis.order + 1)]
-                errors[k] = next_amplitude(np.sqrt(squares)) ** 2
+                errors[k] = tail(np.sqrt(squares)) ** 2
         return errors
 
     def squared_errors(self, modes: Floats) -> Floats:
-        """The open modes stand for all that lies beyond them. Each is shared out by its degrees."""
-        degrees = self.multi_index[self.is_open]
+        """The open modes stand for all that lies beyond them. Each is shared out by its degrees.
+
+        One of them may be small by chance, so the trend of an input's degrees counts too.
+        """
+        lasts = [basis.distribution.highest_degree or np.inf for basis in self.bases]
+        is_open = self.is_open & (self.multi_index < lasts).any(axis=1)
+        degrees = self.multi_index[is_open]
         shares = degrees / np.maximum(degrees.sum(axis=1, keepdims=True), 1)
-        unexplored = np.tensordot(shares.T, modes[self.is_open] ** 2, 1)
-        return _BEYOND_OPEN**2 * unexplored + self.squared_errors_at_bounds(modes)
+        surpluses = np.tensordot(self._to_surpluses, modes, 1)
+        unexplored = np.tensordot(shares.T, surpluses[is_open] ** 2, 1)
+
+        is_parent = np.zeros_like(is_open)
+        is_parent[np.array(self._lower_modes)[:, is_open]] = True
+        is_parent &= ~is_open & self.multi_index.any(axis=1)
+        of_parents = (surpluses[is_parent] ** 2).sum(axis=0)
+        of_open = unexplored.sum(axis=0)
+        ratio = np.sqrt(of_open / np.maximum(of_parents, of_open + np.finfo(float).tiny))
+        beyond = np.clip(_BEYOND_OPEN * np.sqrt(ratio), *_BEYOND_BOUNDS)
+        return beyond**2 * unexplored + self._squared_tails(modes)

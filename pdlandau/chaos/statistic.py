@@ -87,6 +87,11 @@ class Statistic(NDArrayOperatorsMixin):
         """The estimated L² error of the polynomial, in the statistic's own units."""
         return np.sqrt(self._squared_errors.sum(axis=0))[()]
 
+    @property
+    def error_by_input(self) -> Floats:
+        """The parts of ``error``, whose squares add up to its square, with the inputs first."""
+        return np.sqrt(self._squared_errors)
+
     def worst_input(self, among: NDArray[np.bool_]) -> str:
         """The input that leaves most of the error in the entries that ``among`` marks."""
         squares = np.where(among, self._squared_errors, 0.0)
@@ -107,7 +112,8 @@ class Statistic(NDArrayOperatorsMixin):
             )
 
     def _warn(self, fault: str, among: NDArray[np.bool_]) -> None:
-        remedy = self._judge.remedy(self.worst_input(among))
+        shares = self.error_by_input / np.where(among, self.std, np.inf)
+        remedy = self._judge.remedy(shares.reshape(len(shares), -1).max(axis=1), LARGE_ERROR)
         warnings.warn(f"{fault}: {remedy}", ExpansionWarning, stacklevel=4)
 
     def _shares(self, counted: NDArray[np.bool_]) -> dict[str, Any]:

@@ -13,7 +13,8 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.chaos.basis import Basis
-from pdlandau.chaos.expansion import Batch, Expansion, next_amplitude
+from pdlandau.chaos.expansion import Batch, Expansion
+from pdlandau.chaos.tail import tail
 
 
 def along_inputs(matrices: Sequence[Floats], values: Floats) -> Floats:
@@ -92,7 +93,7 @@ class TensorExpansion(Expansion):
         return (self.bases[axis].derivative_matrix() @ stacked).reshape(coefficients.shape)
 
     def squared_errors(self, modes: Floats) -> Floats:
-        """What each input's next degree would hold, to judge by how its degrees decay."""
+        """What each input's higher degrees would hold, to judge by how its degrees decay."""
         degrees = self.interpolating.multi_index
         errors = np.zeros((len(self.bases), *modes.shape[1:]))
         for k, basis in enumerate(self.bases):
@@ -100,6 +101,6 @@ class TensorExpansion(Expansion):
             if basis.size > basis.order + 1:  # The extra nodes see what the expansion leaves out.
                 errors[k] = np.sum(squares[basis.order + 1 :], axis=0)
             if basis.order != basis.distribution.highest_degree:
-                following = next_amplitude(np.sqrt(squares[: basis.order + 1]))
-                errors[k] = np.maximum(errors[k], following**2)
+                beyond = tail(np.sqrt(squares[: basis.order + 1]))
+                errors[k] = np.maximum(errors[k], beyond**2)
         return errors

@@ -110,12 +110,11 @@ def truncation(amplitudes: Floats, expansion: Expansion) -> dict[str, Floats]:
 
 
 def truncation_warning(amplitudes: Floats, expansion: Expansion) -> str | None:
-    sizes = {name: float(each.max()) for name, each in truncation(amplitudes, expansion).items()}
-    resolved = (name for name, basis in zip(sizes, expansion.bases, strict=True) if basis.order)
-    name = max(resolved, key=sizes.__getitem__, default=None)
-    if name is None or sizes[name] <= TRUNCATION_LIMIT:
+    sizes = np.array([each.max() for each in truncation(amplitudes, expansion).values()])
+    sizes *= [basis.order > 0 for basis in expansion.bases]
+    if sizes.max(initial=0.0) <= TRUNCATION_LIMIT:
         return None
     return (
-        f"the particles' last mode reaches {sizes[name]:.1e} thermal speeds: "
-        f"{expansion.remedy(name)}"
+        f"the particles' last mode reaches {sizes.max():.1e} thermal speeds: "
+        f"{expansion.remedy(sizes, TRUNCATION_LIMIT)}"
     )

@@ -1,16 +1,12 @@
 """The choice of modes, on functions that are known."""
 
-import dataclasses
-
 import chaospy
 import numpy as np
 import pytest
 from closed_forms import sampled
+from responses import searched
 from support import fixed_case
 
-from pdlandau.case.reading import read_case
-from pdlandau.case.rules import build_expansion, build_selector
-from pdlandau.chaos.selection import Search
 from pdlandau.chaos.statistic import Statistic
 
 SYMMETRIC = {"distribution": "uniform", "lower": -1, "upper": 1}
@@ -24,18 +20,12 @@ def sparse_case(inputs, **chaos):
 
 def fitted(case, function):
     """The statistic, its true error over its spread, and the error that the search reports."""
-    resolved = read_case(case)
-    selector = build_selector(resolved)
-    state = selector.start()
-    while isinstance(state, Search):
-        values = function(*selector.points(state).T)[:, None]
-        state = selector.advance(dataclasses.replace(state, values=values, floors=np.array([1e-9])))
-    expansion = build_expansion(resolved, state.rule)
+    expansion, reported = searched(case, function)
     statistic = Statistic(expansion, function(*expansion.nodes.T))
     points = np.column_stack(list(sampled(case, 2**12).values()))
     exact = function(*points.T)
     error = np.sqrt(np.mean((expansion.interpolate(statistic.values, points) - exact) ** 2))
-    return statistic, error / (exact.std() or 1), state.error
+    return statistic, error / (exact.std() or 1), reported
 
 
 def test_sobol_indices_are_chaospys():
