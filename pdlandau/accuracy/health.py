@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
-from pdlandau.accuracy.main_statistics import main_statistics
-from pdlandau.arrays import Floats, Integers
+from pdlandau.accuracy.main_statistics import worst_error
+from pdlandau.arrays import Floats
 from pdlandau.case.schema import Case
-from pdlandau.chaos.statistic import LARGE_ERROR, SOLVER_NOISE, Statistic
+from pdlandau.chaos.statistic import LARGE_ERROR
 from pdlandau.problem.problem import Problem
 from pdlandau.storage.diagnostics import ParticleError, truncation_warning
 
@@ -29,38 +27,19 @@ def drift_warning(case: Case) -> str:
     return f"the energy has drifted by more than {ENERGY_DRIFT_LIMIT:.0%}, {cause}"
 
 
-def _worst_error(problem: Problem, records: Mapping[str, Floats]) -> tuple[float, str, str]:
-    """Over the standard deviation; the statistic that has it; and the input that causes it."""
-    found = []
-    for main in main_statistics(problem, records):
-        statistic = Statistic(problem.expansion, main.values, main.size)
-        is_real = statistic.error > SOLVER_NOISE * main.size
-        shares = (
-            is_real
-            * statistic.error
-            / np.maximum(statistic.std, main.floors() + np.finfo(float).tiny)
-        )
-        found.append((shares.max(), main.name, statistic.worst_input(shares == shares.max())))
-    return max(found)
-
-
-def expansion_warning(
-    problem: Problem, history: Mapping[str, Floats], snapshots: Integers
-) -> str | None:
-    """From the main statistics at these records, and perhaps from the particles' last modes."""
+def expansion_warning(problem: Problem, history: Mapping[str, Floats]) -> str | None:
+    """From the main statistics at all times, and perhaps from the particles' last modes."""
     case = problem.case
     if not case.uncertain:
         return None
-    share, name, culprit = _worst_error(
-        problem, {key: each[snapshots] for key, each in history.items()}
-    )
-    allowed = _ESTIMATE_SLACK * case.chaos.tolerance if case.is_sparse else LARGE_ERROR
-    if share > allowed:
-        remedy = problem.expansion.remedy(culprit)
-        return (
-            f"the error of {name} is about {100 * share:.2g} % of its standard deviation: {remedy}"
-        )
     expansion = problem.expansion
+    worst = worst_error(case, problem.parameters, expansion, history)
+    # A sparse rule's search warns if it misses its tolerance, and a loose one is the user's choice.
+    if worst.share > max(LARGE_ERROR, _ESTIMATE_SLACK * case.chaos.tolerance * case.is_sparse):
+        return (
+            f"the error of {worst.name} at t = {worst.time:.3g} is about {worst.share:.0%} of its "
+            f"standard deviation: {expansion.remedy(worst.by_input, LARGE_ERROR)}"
+        )
     if not case.is_sparse and (
         held := [name for name, law in case.uncertain.items() if not law.order]
     ):

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pdlandau.accuracy.coarser import on_coarser_lattices
-from pdlandau.accuracy.main_statistics import MainStatistic, main_statistics
+from pdlandau.accuracy.main_statistics import MainStatistic, watched_statistics
 from pdlandau.arrays import Floats
 from pdlandau.case.schema import Case
 from pdlandau.chaos.points import Points
@@ -31,6 +31,8 @@ _MOST_PARTICLES = 200
 _RADIUS_MARGIN = 1.6  # Later nodes may be this much stiffer than the ones planned for.
 _LARGEST_ERROR = 10  # In tolerances. Beyond it, a step does not suit a node, and all are replanned.
 _MOST_PLANS = 4
+_MOST_RECORDS = 32  # Of the steps between the snapshots, at which the statistics are watched too.
+_SLACK_BETWEEN = 5  # On the rule's tolerance there. A brief transient can cost a thousand nodes.
 # The steps' tolerance, over the rule's. A driven current rings at that level, unlike a temperature.
 _AT_REST = 0.1
 _DRIVEN = 0.01
@@ -108,14 +110,18 @@ class Pilot:
         problem, system, integrator, point = self._start(points)
         history = History(problem, system)
         times = self._case.snapshot_times
+        stride = 1 + len(self.steps) // _MOST_RECORDS
+        watched = sorted({0.0, *times, *self.steps[::stride, 0]})
         rows = [history.moments(point)]
         try:
             steps = march(_Replay(integrator, self.steps), point, times)
-            rows += [history.moments(each) for each in steps if each.time in times]
+            rows += [history.moments(each) for each in steps if each.time in watched]
         except _UnsuitableStepError:
             return None
         records = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        return list(main_statistics(problem, records))
+        slack = np.where(np.isin(watched, [0.0, *times]), 0.0, _SLACK_BETWEEN)
+        found = watched_statistics(problem.case, problem.parameters, records)
+        return [each._replace(slack=slack) for each in found]
 
     def solve(self, points: Floats, solved: int) -> list[MainStatistic]:
         """At the points after the first ``solved``; or at all, if the steps had to change."""

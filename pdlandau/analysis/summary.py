@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from pdlandau.accuracy.main_statistics import worst_error
 from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.exact import find_bkw
 from pdlandau.analysis.units import label, unit
-from pdlandau.chaos.statistic import LEAST_OF_LARGEST, SOLVER_NOISE, Statistic
+from pdlandau.chaos.statistic import Statistic
 from pdlandau.collision.scheme import FIXED
 
 _MOST_ERROR_NODES = 64  # Rebuilding f at more nodes than this would keep the user waiting.
+_LEAST_SHOWN_SHARE = 1e-4  # Of a standard deviation.
 
 Rows = list[tuple[str, str]]
 
@@ -36,18 +38,16 @@ def _particle_error(result: AnalysedRun) -> str:
 
 
 def _expansion_error(result: AnalysedRun) -> str:
-    """The worst of the temperatures', at the snapshots."""
-    records = np.searchsorted(result.history_times, result.times)
-    shares = []
-    for species in result.each_species:
-        temperatures = result.history("temperature", species)[records]
-        # A nearly certain one has no spread to divide by.
-        floor = max(
-            LEAST_OF_LARGEST * temperatures.std.max(), SOLVER_NOISE * temperatures.mean.max()
-        )
-        shares.append((temperatures.error / np.maximum(temperatures.std, floor or 1.0)).max())
+    """The worst of the main statistics', at any time."""
+    worst = worst_error(result.case, result.parameters, result.expansion, result.records)
     rule = f"the {result.case.chaos.rule} rule of {result.node_count:,} nodes"
-    return f"up to {100 * max(shares):.2g} % of a temperature's standard deviation, by {rule}"
+    if worst.share < _LEAST_SHOWN_SHARE:
+        return f"below {100 * _LEAST_SHOWN_SHARE:g} % of a standard deviation, by {rule}"
+    percent = float(f"{100 * worst.share:.2g}")
+    return (
+        f"up to {percent:g} % of a standard deviation, in {worst.name} at t = {worst.time:.3g}, "
+        f"by {rule}"
+    )
 
 
 def _bkw_rows(result: AnalysedRun, t: float, species: str | None) -> Rows:

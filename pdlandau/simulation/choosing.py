@@ -24,6 +24,10 @@ from pdlandau.system.sweep import Interrupted
 PHASE = "choosing modes"
 
 
+def _width(found: list[MainStatistic]) -> int:
+    return sum(each.values.shape[1] for each in found)
+
+
 def _joined(earlier: Floats, found: list[MainStatistic], total: int) -> list[MainStatistic]:
     """With the values of earlier rounds, unless the pilot has solved all points anew."""
     if len(found[0].values) == total:
@@ -59,7 +63,10 @@ class Choosing:
         points = self._selector.points(search)
         if len(points) == len(search.values):
             return search
-        found = _joined(search.values, pilot.solve(points, len(search.values)), len(points))
+        found = pilot.solve(points, len(search.values))
+        if len(found[0].values) < len(points) and _width(found) != search.values.shape[1]:
+            found = pilot.solve(points, 0)  # An earlier release watched other statistics.
+        found = _joined(search.values, found, len(points))
         values = np.hstack([each.values for each in found])
         floors = np.concatenate([each.floors() for each in found])
         return dataclasses.replace(search, values=values, floors=floors)

@@ -112,15 +112,20 @@ def _announce(problem: Problem, ranks: Ranks, asked_threads: int | None, console
     console.say(f"{describe_size(problem)}; {counted(ranks.size, 'rank')} × {threads}{groups}")
 
 
-def _shortfall_notes(case: Case, error: float) -> list[str]:
+def _shortfall_notes(case: Case, node_count: int, error: float) -> list[str]:
     """The warning, if a sparse rule does not meet its tolerance."""
     chaos = case.chaos
     if error <= chaos.tolerance:
         return []
+    reached = (
+        f"the sparse rule reached an error of {error:.2g} standard deviations, not "
+        f"chaos.tolerance = {chaos.tolerance:g}"
+    )
+    if node_count + len(case.uncertain) <= chaos.max_nodes:  # Any one mode could still be refined.
+        return [f"chaos.tolerance: at the highest orders that it may take, {reached}. Raise that."]
     return [
-        f"chaos.max_nodes: within {chaos.max_nodes:,} nodes the sparse rule reached an error of "
-        f"{error:.2g} standard deviations, not chaos.tolerance = {chaos.tolerance:g}. Raise "
-        "either, or narrow the inputs."
+        f"chaos.max_nodes: within {chaos.max_nodes:,} nodes {reached}. Raise either, or narrow "
+        "the inputs."
     ]
 
 
@@ -155,7 +160,7 @@ def _run_in_folder(case: Case, folder: Folder, ranks: Ranks, options: RunOptions
             rule, error = Choosing(problem, folder, ranks, layout, options.stop, console).run(
                 search
             )
-            notes = _shortfall_notes(case, error)
+            notes = _shortfall_notes(case, len(rule.nodes), error)
         problem = ranks.on_root(lambda: prepare(case, groups_for, build_expansion(case, rule)))
         problem.notes += notes
 

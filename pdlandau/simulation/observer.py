@@ -125,8 +125,7 @@ class Observer:
             except (BreakdownError, NotFiniteError):
                 self.warn("the particle error is not estimated, as a coarser run broke down.")
         if self._ranks.rank == 0:
-            records = np.searchsorted(history["time"], times)
-            self.warn(health.expansion_warning(self._problem, history, records))
+            self.warn(health.expansion_warning(self._problem, history))
             for message in health.particle_warnings(
                 self._problem, history, self.progress.particle_error
             ):
