@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import numpy as np
+from pdlandau.report.ranking import ranking
 
 import pdlandau
 from pdlandau.analysis.answers import answers
 from pdlandau.report.drawing import panels, save
-from pdlandau.report.ranking import ranking
 
 result = pdlandau.load("output/burning_plasma")
 inputs, rows = ranking(result, answers(result))
