@@ -115,6 +115,11 @@ class Statistic(NDArrayOperatorsMixin):
         growth = np.divide(size, least, out=np.ones_like(size), where=size > least)
         return (growth * np.abs(self._deviations.values).max(axis=0))[()]
 
+    @property
+    def error_by_input(self) -> Floats:
+        """The parts of ``error``, whose squares add up to its square, with the inputs first."""
+        return np.sqrt(self._squared_errors)
+
     def worst_input(self, among: NDArray[np.bool_]) -> str:
         """The input that leaves most of the error in the entries that ``among`` marks."""
         squares = np.where(among, self._squared_errors, 0.0)
@@ -135,7 +140,8 @@ class Statistic(NDArrayOperatorsMixin):
             )
 
     def _warn(self, fault: str, among: NDArray[np.bool_]) -> None:
-        remedy = self._judge.remedy(self.worst_input(among))
+        shares = self.error_by_input / np.where(among, self.std, np.inf)
+        remedy = self._judge.remedy(shares.reshape(len(shares), -1).max(axis=1), LARGE_ERROR)
         warnings.warn(f"{fault}: {remedy}", ExpansionWarning, stacklevel=4)
 
     def _shares(self, counted: NDArray[np.bool_]) -> dict[str, Any]:
