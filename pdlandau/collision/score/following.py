@@ -27,7 +27,8 @@ from pdlandau.collision.score.correction import correct_score
 from pdlandau.collision.score.fixed import LIGHTEST_SHARE, Tilt, compute_score, stacked
 from pdlandau.collision.score.shells import Blurs, add_shell_score
 from pdlandau.collision.score.two_widths import Tilted, two_width_score
-from pdlandau.collision.score.whitening import unwhiten_score, whiten
+from pdlandau.collision.score.whitening import whiten
+from pdlandau.collision.sums import weighted_mean, weighted_sum
 from pdlandau.compiled.jit import kernel
 from pdlandau.compiled.workspace import scratch
 from pdlandau.parallel.team import Team
@@ -96,6 +97,33 @@ def _extrapolated(
     return stacked(list(map(at_node, cloud.points, cloud.factors, cloud.slopes)))
 
 
+@kernel
+def _moments(scores: Floats, points: Floats, weights: Floats, out: Floats) -> None:
+    """out[l] has the columns S = ⟨F^x xᵀ⟩, and then ⟨F^x⟩."""
+    nodes, size, _ = scores.shape
+    for node, a in np.ndindex(nodes, size):
+        out[node, a, size] = weighted_mean(weights, scores[node, a])
+        for b in range(size):
+            out[node, a, b] = weighted_sum(weights, scores[node, a], points[node, b])
+
+
+@kernel
+def _remove_defect(moments: Floats, points: Floats, scores: Floats, defects: Floats) -> None:
+    """F^x −= ⟨F^x⟩ + (S + I) x. ``defects`` gain ‖S + I‖²."""
+    nodes, size, count = scores.shape
+    for node, a in np.ndindex(nodes, size):
+        row = scores[node, a]
+        mean = moments[node, a, size]
+        for i in range(count):
+            row[i] -= mean
+        for b in range(size):
+            defect = moments[node, a, b] + (a == b)
+            defects[node] += defect**2
+            along = points[node, b]
+            for i in range(count):
+                row[i] -= defect * along[i]
+
+
 def following_score(scheme: Scheme, cloud: Cloud, team: Team) -> Score:
     """The score of a batch, and this rank's part of H. A flat cloud raises LinAlgError."""
     nodes, dimension, count = cloud.points.shape
@@ -119,13 +147,16 @@ def following_score(scheme: Scheme, cloud: Cloud, team: Team) -> Score:
 
     shell_entropy = add_shell_score(frame.points, squares, weights, blurs, scores, team.ownership)
     is_corrected = cloud.score_degree > 1
-    corrected = np.zeros(nodes)
+    defects = np.zeros(nodes)
     if is_corrected:
         group = orbits.matrices if orbits else np.eye(dimension)
-        corrected = correct_score(
+        defects = correct_score(
             frame.points, weights, scores, cloud.score_degree, edges, group, team
         )
-    values, left = unwhiten_score(scores, frame, weights, team.ownership)
+    moments = np.empty((nodes, dimension, dimension + 1))
+    _moments(scores, frame.points, weights, moments)
+    _remove_defect(team.ownership.add_up(moments), frame.points, scores, defects)
+    values = frame.inverse.mT @ scores
 
     first, second = blurs.mixing
     bias = first * _gaussian_bias(kappa, rate, scheme.symmetric)
@@ -140,5 +171,5 @@ def following_score(scheme: Scheme, cloud: Cloud, team: Team) -> Score:
         epsilon=kappa * variance,
         softening=radius**2 * kappa * variance,
         variance=variance if is_corrected else np.full(nodes, math.inf),
-        defect=np.sqrt((corrected + left) / dimension),
+        defect=np.sqrt(defects / dimension),
     )
