@@ -94,12 +94,16 @@ class MpiTeam(Team):
                     _message(values, counts, starts), _message(arrived, incoming, places)
                 )
                 return arrived
-            most_per_rank = max(MOST_MESSAGE_DOUBLES // self.size, 1)
-            for done in range(0, bound, most_per_rank):
-                comm.Alltoallv(
-                    _part_of_message(values, counts, starts, done, most_per_rank),
-                    _part_of_message(arrived, incoming, places, done, most_per_rank),
-                )
+            most = max(MOST_MESSAGE_DOUBLES // self.size, 1)
+            for done in range(0, bound, most):
+                # Packed, since a displacement in the whole buffer could pass 2³¹.
+                sent = _pieces_of(values, starts, counts, done, most)
+                received = _pieces_of(arrived, places, incoming, done, most)
+                inbox = _packed(received)
+                comm.Alltoallv(_packed(sent), inbox)
+                packed, (_, firsts), _ = inbox
+                for piece, first in zip(received, firsts, strict=True):
+                    piece[:] = packed[first : first + len(piece)]
         return arrived
 
 
@@ -108,12 +112,18 @@ def _message(buffer: Floats, counts: Integers, starts: Integers) -> list[Any]:
     return [buffer, (counts.tolist(), starts.tolist()), MPI.DOUBLE]
 
 
-def _part_of_message(
-    buffer: Floats, counts: Integers, starts: Integers, done: int, most: int
-) -> list[Any]:
-    """For each rank, up to ``most`` of the values that follow its first ``done``."""
-    skipped = np.minimum(counts, done)
-    return _message(buffer, np.minimum(counts - skipped, most), starts + skipped)
+def _pieces_of(
+    buffer: Floats, starts: Integers, counts: Integers, done: int, most: int
+) -> list[Floats]:
+    """For each rank, a view of up to ``most`` of the values that follow its first ``done``."""
+    return [
+        buffer[start:][:count][done:][:most] for start, count in zip(starts, counts, strict=True)
+    ]
+
+
+def _packed(pieces: list[Floats]) -> list[Any]:
+    counts = np.array([len(piece) for piece in pieces])
+    return _message(np.concatenate(pieces), counts, counts.cumsum() - counts)
 
 
 def counts_and_starts(edges: Integers) -> tuple[list[int], list[int]]:

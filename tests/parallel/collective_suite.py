@@ -17,6 +17,7 @@ import pdlandau
 from pdlandau.collision.score import following
 from pdlandau.parallel import mpi, mpi_team
 from pdlandau.parallel.layout import plan_turns
+from pdlandau.parallel.stopwatch import Stopwatch
 from pdlandau.simulation import driver
 from pdlandau.simulation.stopping import StopRequest
 from pdlandau.storage import writer
@@ -184,6 +185,21 @@ def test_ranks_agree_on_the_particle_error(groups, folder):
     together = pdlandau.run(case, folder / "together", node_groups=groups)
     alone = pdlandau.run(case, folder / f"alone{WORLD.rank}", comm=MPI.COMM_SELF)
     assert together.particle_error == pytest.approx(alone.particle_error, rel=1e-6)
+
+
+def test_no_displacement_passes_the_bound_on_a_message(monkeypatch):
+    monkeypatch.setattr(mpi_team, "MOST_MESSAGE_DOUBLES", 50)
+    layouts_seen, message = [], mpi_team._message
+    monkeypatch.setattr(
+        mpi_team, "_message", lambda *given: layouts_seen.append(given[1:]) or message(*given)
+    )
+    team = mpi_team.MpiTeam(WORLD, 1, Stopwatch())
+    counts = np.full(WORLD.size, 70)
+    values = np.arange(70.0 * WORLD.size) + 1000 * WORLD.rank
+    arrived = team.exchange(values, counts.cumsum() - counts, counts, counts, len(values))
+    expected = np.add.outer(1000 * np.arange(WORLD.size), np.arange(70) + 70 * WORLD.rank)
+    np.testing.assert_array_equal(arrived, expected.ravel())
+    assert max((counts + starts).max() for counts, starts in layouts_seen) <= 50
 
 
 def test_the_loop_sends_no_pickles(folder, monkeypatch):
