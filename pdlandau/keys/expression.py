@@ -12,7 +12,7 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,8 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "pow": np.power,
 }
 _CONSTANTS = {"pi": math.pi, "e": math.e}
-_OPERATORS: dict[type, Callable[..., Any]] = {
+Step = float | str | np.ufunc  # A number, a name, or what to do with the latest values.
+_OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -80,9 +81,9 @@ class Expression:
         self.source = source
         self._words: list[str] = []
         if isinstance(source, str):
-            self._tree = self._parse(source)
+            self._program = self._steps(self._parse(source))
         else:
-            self._tree = ast.Constant(source)
+            self._program = [float(source)]
 
     def _placeholder(self, token: re.Match[str]) -> str:
         """Hide names from Python's parser, so that an input may be called ``lambda``."""
@@ -93,6 +94,7 @@ class Expression:
         return f" n{len(self._words) - 1}"
 
     def _parse(self, text: str) -> ast.expr:
+        self._words = []
         if len(text) > MOST_CHARACTERS:
             raise ValueError(
                 f"the expression has {len(text):,} characters. Shorten it to {MOST_CHARACTERS:,}."
@@ -131,20 +133,23 @@ class Expression:
         for child in children:
             self._check(child, depth + 1)
 
-    def _value(self, node: Any, inputs: Mapping[str, ArrayLike]) -> Any:
+    def _steps(self, node: Any) -> list[Step]:
+        """In postfix order. Unlike a tree, a list is copied and pickled without recursion."""
         match node:
             case ast.Constant():
-                return node.value
+                return [float(node.value)]  # type: ignore[arg-type]
             case ast.BinOp():
-                left = self._value(node.left, inputs)
-                right = self._value(node.right, inputs)
-                return _OPERATORS[type(node.op)](left, right)
+                return [
+                    *self._steps(node.left),
+                    *self._steps(node.right),
+                    _OPERATORS[type(node.op)],
+                ]
             case ast.UnaryOp():
-                return _OPERATORS[type(node.op)](self._value(node.operand, inputs))
+                return [*self._steps(node.operand), _OPERATORS[type(node.op)]]
             case ast.Call(func=ast.Name() as name):
-                function = _FUNCTIONS[self._word(name).lower()]
-                return function(*(self._value(each, inputs) for each in node.args))
-        return self._look_up(self._word(node), inputs)
+                steps = itertools.chain.from_iterable(map(self._steps, node.args))
+                return [*steps, _FUNCTIONS[self._word(name).lower()]]
+        return [self._word(node)]
 
     def _look_up(self, word: str, inputs: Mapping[str, ArrayLike]) -> ArrayLike:
         if word in inputs:
@@ -163,26 +168,36 @@ class Expression:
 
     def __call__(self, inputs: Mapping[str, ArrayLike]) -> Floats:
         """The value, which may be NaN or infinite."""
+        stack: list[Any] = []
         with np.errstate(all="ignore"):
-            return np.asarray(self._value(self._tree, inputs), dtype=float)
+            for step in self._program:
+                if isinstance(step, np.ufunc):
+                    stack[-step.nin :] = [step(*stack[-step.nin :])]
+                else:
+                    stack.append(self._look_up(step, inputs) if isinstance(step, str) else step)
+        return np.asarray(stack[0], dtype=float)
+
+    @property
+    def names(self) -> set[str]:
+        """As they are written, and without the functions."""
+        return {step for step in self._program if isinstance(step, str)}
 
     @functools.cached_property
     def is_constant(self) -> bool:
         """Whether it names nothing but functions and pi. A bare ``e`` may be an input."""
-        nodes = list(ast.walk(self._tree))
-        called = {node.func for node in nodes if isinstance(node, ast.Call)}
-        names = (node for node in nodes if isinstance(node, ast.Name) and node not in called)
-        return all(self._word(name) == "pi" for name in names)
+        return self.names <= {"pi"}
 
     def mentions(self, name: str) -> bool:
         return any(word.casefold() == name for word in self._words)
 
     def terms(self) -> list["Expression"]:
         """The terms that add up to it, with brackets multiplied out. Each keeps its source."""
+        if not isinstance(self.source, str):
+            return [self]
         terms = []
-        for tree in _terms(self._tree):
+        for tree in _terms(self._parse(self.source)):
             term = copy.copy(self)
-            term._tree = tree
+            term._program = self._steps(tree)
             terms.append(term)
         return terms
 
