@@ -164,6 +164,8 @@ def from_toml(text: str) -> Case:
     """A stored run's case."""
     case = validate(_parse_toml(text, "the stored case"))
     case.scheme.score_degree = case.scheme.score_degree or 1  # Release 0.2.0 had no other.
+    if case.plasma:
+        case.plasma.screening = case.plasma.screening or "static"  # Likewise.
     for law in case.uncertain.values():
         if isinstance(law, Lognormal) and "variable" not in law.model_fields_set:
             law.variable = "plain"  # Release 0.1.0 had no other, and so no such key.

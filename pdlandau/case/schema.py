@@ -4,7 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    field_validator,
+    model_validator,
+)
 
 from pdlandau.case.numerics import Chaos, Output, SchemeKeys, Time
 from pdlandau.case.species import Initial, Member, Species
@@ -15,13 +22,15 @@ from pdlandau.initial.datum import ParticleKeys
 from pdlandau.keys.expression import Expression, is_zero
 from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
 from pdlandau.keys.text import match_name, suggest
-from pdlandau.keys.values import Matrix, PerAxis, Value, shown
+from pdlandau.keys.values import Matrix, PerAxis, Value, one_of, shown
 from pdlandau.terms import TERMS
 from pdlandau.terms.term import TermKeys
 
 _MOST_DEFAULT_RECORDS = 1000
+_MOST_PARTICLES_IN_ALL = 2_000_000_000  # MPI counts a quarter of them, in 3V, in 31 bits.
 MOST_NODES = 100_000
 MOST_SNAPSHOTS = 10_000
+MOST_CLOUDS = 200  # Each pair of them is summed apart.
 
 Input = Annotated[
     Law, PlainValidator(lambda given: chosen_table(given, "distribution", LAWS)), AS_ITS_OWN_TABLE
@@ -35,6 +44,7 @@ class Collision(Table):
 
 class Plasma(Table):
     coulomb_log: Matrix
+    screening: Annotated[str, one_of("dynamic", "static")] | None = None
     electric_field: PerAxis | None = None
 
     @model_validator(mode="after")
@@ -77,6 +87,14 @@ class Case(Table):
     scheme: SchemeKeys = Field(default_factory=SchemeKeys)
     time: Time
     output: Output = Field(default_factory=Output)
+
+    @field_validator("species", mode="before")
+    @classmethod
+    def _not_too_many(cls, tables: Any) -> Any:
+        """Before any of them is read."""
+        if isinstance(tables, Mapping) and len(tables) > MOST_CLOUDS:
+            raise ValueError(f"there are {len(tables):,}. Give at most {MOST_CLOUDS}.")
+        return tables
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -149,6 +167,16 @@ class Case(Table):
 
     def _check_species(self) -> None:
         members = self.members
+        if (clouds := sum(member.initial.cloud_count for member in members)) > MOST_CLOUDS:
+            raise KeyFault(
+                "species" if self.species else "initial.components",
+                f"there are {clouds:,} species and components in all. Give at most {MOST_CLOUDS}.",
+            )
+        if (count := sum(member.count for member in members)) > _MOST_PARTICLES_IN_ALL:
+            raise KeyFault(
+                "species",
+                f"they have {count:,} particles in all. Give at most {_MOST_PARTICLES_IN_ALL:,}.",
+            )
         for member in members:
             if self.scheme.blobs == "following" and self._sizes_blobs(member):
                 raise KeyFault(

@@ -1,12 +1,13 @@
 """A table of keys, and a table whose keys depend on a choice made in it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PlainSerializer, model_validator
 
+from pdlandau.keys.expression import Expression
 from pdlandau.keys.text import suggest
 from pdlandau.keys.values import pick, shown
 
@@ -45,10 +46,28 @@ class Table(BaseModel):
             table[name] = value
         return {name: value for name, value in table.items() if value is not None}
 
+    def expressions(self, prefix: str = "") -> Iterator[tuple[str, Expression]]:
+        """All that it holds, at any depth, each with its dotted key."""
+        for name, value in vars(self).items():
+            yield from _expressions(prefix + name, value)
+
     def anchor_paths(self, folder: Path) -> None:
         """Make the key ``path`` absolute, where there is one, by starting it from ``folder``."""
         if path := vars(self).get("path"):
             vars(self)["path"] = os.path.abspath(folder / os.path.expanduser(path))
+
+
+def _expressions(key: str, value: Any) -> Iterator[tuple[str, Expression]]:
+    if isinstance(value, Expression):
+        yield key, value
+    elif isinstance(value, Table):
+        yield from value.expressions(f"{key}.")
+    elif isinstance(value, dict):
+        for name, each in value.items():
+            yield from _expressions(f"{key}.{name}", each)
+    elif isinstance(value, list):
+        for place, each in enumerate(value):
+            yield from _expressions(f"{key}[{place}]" if isinstance(each, Table) else key, each)
 
 
 Chosen = TypeVar("Chosen", bound=Table)

@@ -15,23 +15,27 @@ from pdlandau.plasma.thermals import Thermals
 KEY = "plasma.coulomb_log"
 AUTO = "auto"
 _SCREENING = CHARGE / PERMITTIVITY  # e²/ε₀, in eV m.
+_OUTRUN = 12  # In u²/s². It is twice that of two like particles, which their species does screen.
 _ACTION = REDUCED_PLANCK / CHARGE  # ħ, in eV s.
 
 
-def _squared_screening_length(charges: Floats, thermals: Thermals) -> Floats:
-    """Debye's, of all species. It is never below the distance between particles."""
+def _squared_screening_length(charges: Floats, thermals: Thermals, is_dynamic: bool) -> Floats:
+    """(..., a, b): Debye's, of all species. It is never below the distance between particles."""
     mass_densities = thermals.masses * thermals.densities
     shares = mass_densities / mass_densities.sum(axis=-1, keepdims=True)
     drifts = thermals.flows - (shares[..., None] * thermals.flows).sum(axis=-2, keepdims=True)
     # A beam screens as little as a species that is as hot as the beam is fast.
     temperatures = thermals.masses * (thermals.variances + (drifts**2).mean(axis=-1))
-    sources = _SCREENING * thermals.densities * charges**2
+    # A species that is much slower than a pair's collision has no time to screen it.
+    outrun = thermals.masses[..., None, None, :] * thermals.relative_squares[..., None] / _OUTRUN
+    temperatures = np.hypot(temperatures[..., None, None, :], is_dynamic * outrun)
+    sources = (_SCREENING * thermals.densities * charges**2)[..., None, None, :]
     inverse_square = np.where(sources > 0, sources / temperatures, 0.0).sum(axis=-1)
     spacing = (4 * math.pi / 3 * thermals.densities.sum(axis=-1)) ** (-1 / 3)
-    return np.where(inverse_square > 0, 1 / inverse_square, 0.0) + spacing**2
+    return np.where(inverse_square > 0, 1 / inverse_square, 0.0) + spacing[..., None, None] ** 2
 
 
-def automatic(charges: Floats, thermals: Thermals) -> Floats:
+def automatic(charges: Floats, thermals: Thermals, is_dynamic: bool) -> Floats:
     """(..., a, b): ln Λ = ½ ln(1 + λ²/b²), with b² = (e_a e_b/4πε₀μu²)² + (ħ/2μu)².
 
     μ is the reduced mass, and u² the mean squared relative speed. Unlike the NRL Plasma
@@ -43,7 +47,7 @@ def automatic(charges: Floats, thermals: Thermals) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         classical = (coupling / (reduced * squares)) ** 2
         quantum = _ACTION**2 / (4 * reduced**2 * squares)
-        screening = _squared_screening_length(charges, thermals)[..., None, None]
+        screening = _squared_screening_length(charges, thermals, is_dynamic)
         return np.log1p(screening / (classical + quantum)) / 2
 
 
@@ -63,16 +67,22 @@ class CoulombLog:
     """One expression for all pairs, or a matrix of them."""
 
     def __init__(
-        self, rows: list[list[Expression]], sites: Sites, charges: Floats, initial: Thermals
+        self,
+        rows: list[list[Expression]],
+        is_dynamic: bool,
+        sites: Sites,
+        charges: Floats,
+        initial: Thermals,
     ) -> None:
         """``charges`` and ``initial`` are by site."""
         self._rows = rows
+        self._is_dynamic = is_dynamic
         self._inputs = sites.inputs
         self._charges = charges
         is_named = any(entry.mentions(AUTO) for row in rows for entry in row)
         # An input of that name keeps its meaning.
         self.follows = is_named and not match_name(AUTO, sites.inputs)
-        self.initial = self._checked(sites, automatic(charges, initial))
+        self.initial = self._checked(sites, automatic(charges, initial, is_dynamic))
 
     def _checked(self, sites: Sites, auto: Floats) -> Floats:
         logs = np.empty_like(auto)
@@ -90,7 +100,7 @@ class CoulombLog:
         """(..., a, b) values for a plasma in this state."""
         if not self.follows:
             return self.initial[nodes]
-        auto = automatic(self._charges[nodes], thermals)
+        auto = automatic(self._charges[nodes], thermals, self._is_dynamic)
         inputs = {name: values[nodes, None, None] for name, values in self._inputs.items()}
         logs = np.empty_like(auto)
         if len(self._rows) == 1:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pdlandau.case.schema import Case
 from pdlandau.collision.scheme import FIXED
 from pdlandau.errors import InputError
 from pdlandau.initial.datum import group_moments
@@ -33,6 +34,14 @@ def refuse_faster_than_light(problem: Problem, groups_by_species: list[int]) -> 
                 f"{member.prefix}initial: its mean velocity, {flow:.4g} m/s, is faster than "
                 "light. Give velocities in m/s, not cm/s."
             )
+
+
+def time_warnings(case: Case) -> Iterator[str]:
+    """Names match in any letter case, so a t that was meant as the time finds an input T."""
+    if "T" in case.uncertain and "t" not in case.uncertain:
+        keys = (key for key, expression in case.expressions() if "t" in expression.names)
+        for key in dict.fromkeys(keys):
+            yield f"{key}: 't' is taken for the input T. If you mean the time, write 'time'."
 
 
 def validity_warnings(problem: Problem, thermals: Thermals) -> Iterator[str]:

@@ -35,9 +35,9 @@ from pdlandau.initial.placement.lattice import LatticeStyle
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
 from pdlandau.plasma.thermals import Thermals
-from pdlandau.problem.plausibility import refuse_faster_than_light, start_warnings
+from pdlandau.problem.plausibility import refuse_faster_than_light, start_warnings, time_warnings
 from pdlandau.problem.problem import Problem
-from pdlandau.problem.stages import attach_earlier_runs
+from pdlandau.problem.stages import attach_earlier_runs, mass_warnings
 
 _DEFAULT_DIMENSION = 2
 STEP_TOLERANCE = 1e-4
@@ -165,6 +165,8 @@ def _initial_thermals(groups: list[Group], clouds: Clouds, parameters: Parameter
 def _build(case: Case, expansion: Expansion) -> Problem:
     case.time.tolerance = case.time.tolerance or _default_step_tolerance(case)
     _settle_score_degree(case)
+    if case.plasma:
+        case.plasma.screening = case.plasma.screening or "dynamic"
     sites = sites_of(expansion, with_means=True)
     requests = [_request(case, number, sites) for number in range(len(case.members))]
     populations = []
@@ -203,6 +205,7 @@ def _build(case: Case, expansion: Expansion) -> Problem:
         notes=[note for population in populations for note in population.notes],
     )
     problem.build_terms()  # Their keys are checked before anything is written.
+    problem.notes += [*time_warnings(case), *mass_warnings(case, sites)]
     if case.plasma:
         refuse_faster_than_light(problem, [len(each.groups) for each in populations])
         problem.notes += start_warnings(problem)

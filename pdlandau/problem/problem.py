@@ -60,7 +60,9 @@ class Problem:
     @functools.cached_property
     def coulomb_log(self) -> CoulombLog | None:
         if plasma := self.case.plasma:
-            return CoulombLog(plasma.coulomb_log, self.sites, self.parameters.charges, self.initial)
+            is_dynamic = plasma.screening != "static"
+            charges = self.parameters.charges
+            return CoulombLog(plasma.coulomb_log, is_dynamic, self.sites, charges, self.initial)
         return None
 
     @property

@@ -1,6 +1,7 @@
 """Read the earlier run that a second stage starts from."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from pdlandau.storage.folder import Folder
 from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES
 from pdlandau.storage.reader import StoredState
 
+_SAME_MASS = 1e-4
 _SAME_TIME = 1e-9  # Of the last time.
 
 
@@ -37,6 +39,7 @@ class StoredSpecies:
         self.size = (
             Size(stored.progress.counts[species], case.dimension) if member.has_particles else None
         )
+        self.mass = member.mass
         self.cloud_count = len(self._own)
         self.is_even = case.is_at_rest
         self.digest = f"{stored.progress.run_id} {stored.progress.time!r} {species}"
@@ -154,6 +157,18 @@ def attach_earlier_runs(case: Case) -> None:
                 f"{key}.path: that run is 2V, but Maxwellians alone are 3V. Keep one "
                 "species as particles."
             )
+
+
+def mass_warnings(case: Case, sites: Sites) -> Iterator[str]:
+    for member in case.members:
+        if isinstance(member.initial, Run):
+            key = f"{member.prefix}mass"
+            ratios = sites.finite(key, member.mass) / sites.finite(key, member.initial.earlier_mass)
+            if abs((ratio := ratios[np.abs(ratios - 1).argmax()]) - 1) > _SAME_MASS:
+                yield (
+                    f"{key}: it is {ratio:.4g} times that of the earlier run. The velocities are "
+                    "kept, so the temperature changes by that factor too."
+                )
 
 
 def refuse_own_folder(case: Case, folder: Path) -> None:

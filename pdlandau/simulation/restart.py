@@ -46,6 +46,8 @@ def with_stored_scheme(given: Case, folder: Folder) -> Case:
             if member.has_particles and case.scheme.blobs == "fixed":
                 member.mesh.epsilon = case.epsilon(member) or earlier.mesh.epsilon
     case.scheme.score_degree = case.scheme.score_degree or began.scheme.score_degree
+    if case.plasma and began.plasma:
+        case.plasma.screening = case.plasma.screening or began.plasma.screening
     if began.scheme.accuracy:
         case.time.tolerance = case.time.tolerance or began.time.tolerance
         for member, earlier in zip(case.particle_members, began.particle_members, strict=False):

@@ -97,3 +97,11 @@ def test_what_cannot_follow_a_run_is_refused(run, tmp_path):
     with pytest.raises(pdlandau.InputError, match="would lose the earlier stage"):
         pdlandau.run(case, first.folder, overwrite=True)
     assert pdlandau.load(first.folder).finished
+
+
+def test_a_stage_that_changes_a_mass_says_that_the_temperature_changes(run):
+    first = run(posed(0, p=species("p+", 1000, 1e20, "maxwellian")))
+    heavier = species("D+", 0, 0, "maxwellian") | {"initial": after(first, species="p")}
+    with pytest.warns(pdlandau.PdlandauWarning, match=r"species\.D\.mass: it is 1\.999 times"):
+        second = run(posed(0, D=heavier))
+    assert second.statistic("temperature", 0).mean == pytest.approx(1999, rel=1e-4)

@@ -71,13 +71,13 @@ def test_the_automatic_logarithm_follows_the_temperatures(run):
         return posed(end, coulomb_log, e=species("e-", temperature, 1e20, "maxwellian"), p=bath)
 
     # Once the electrons have cooled, their rate is that of the logarithm at their new temperature.
-    result = run(case("auto", 300, 9e-4))
-    temperature = result.statistic("temperature", 9e-4, "e").mean[0]
+    result = run(case("auto", 300, 7.5e-4))
+    temperature = result.statistic("temperature", 7.5e-4, "e").mean[0]
     assert 15 < temperature < 150
     fresh = run(case("auto", temperature, 0))
     initial_log = prepare(read_case(case("auto", 300, 0))).coulomb_log.initial[0, 0, 1]
     stale = run(case(initial_log, temperature, 0))
-    found = result.statistic("dissipation", 9e-4).mean
+    found = result.statistic("dissipation", 7.5e-4).mean
     assert found == pytest.approx(fresh.statistic("dissipation", 0).mean, rel=1e-9)
     assert found < 0.98 * stale.statistic("dissipation", 0).mean
 
@@ -86,3 +86,15 @@ def test_a_weak_field_is_not_lost_in_the_lattices_own_drift(run):
     case, lorentz = conduction(1, 500, strength=1e-6)
     current = run(case).statistic("current", case["time"]["end"]).mean
     np.testing.assert_allclose(current / lorentz, [0, 0, 0.5819], atol=0.012)  # Spitzer and Härm.
+
+
+def test_slow_ions_do_not_screen_electrons():
+    def log(ion_temperature):
+        tables = {"e": species("e-", 1000, 1e20, "maxwellian")}
+        tables["p"] = species("p+", ion_temperature, 1e20, "fixed")
+        return prepare(read_case(posed(1e-5, "auto", **tables))).coulomb_log.initial[0, 0, 1]
+
+    # The NRL formulary's 24 − ln(√n/T), with n in cm⁻³, does not depend on the ions.
+    found = [log(temperature) for temperature in (0.026, 10, 1000)]
+    assert found == pytest.approx([24 - np.log(1e7 / 1000)] * 3, rel=0.1)
+    assert np.ptp(found) < 0.01

@@ -74,3 +74,11 @@ def test_a_warning_comes_before_the_run(run, monkeypatch):
         warnings.simplefilter("always")
         with pytest.raises(pdlandau.BreakdownError, match="1"):
             run(posed(60, D=DEUTERIUM))
+
+
+def test_a_t_that_finds_the_input_of_that_letter_is_warned_of():
+    case = posed(1e-4, field=[0, 0, "0.01*sin(1e5*t)"], D=species("D+", "T", 1e20, count=100))
+    case["uncertain"] = {"T": {"distribution": "uniform", "lower": 900, "upper": 1100}}
+    (note,) = prepare(read_case(case)).notes
+    assert note.startswith("plasma.electric_field: 't' is taken for the input T")
+    assert "write 'time'" in note

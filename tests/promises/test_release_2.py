@@ -34,7 +34,8 @@ def test_it_resumes(stage, tmp_path):
     folder = shutil.copytree(SAMPLE / stage, tmp_path / "old")
     end = 2 * END if stage == "finished" else END
     resumed = pdlandau.run(CASE, folder, resume=True, set={"time.end": end})
-    fresh = pdlandau.run(CASE, tmp_path / "new", set={"time.end": end, "scheme.score_degree": 1})
+    as_then = {"time.end": end, "scheme.score_degree": 1, "plasma.screening": "static"}
+    fresh = pdlandau.run(CASE, tmp_path / "new", set=as_then)
     found, expected = (each.statistic("heating", end, "p").mean for each in (resumed, fresh))
     assert found == pytest.approx(expected, rel=1e-3)
     assert resumed.drift.momentum.max() < 1e-12

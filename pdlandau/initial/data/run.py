@@ -8,6 +8,7 @@ from pdlandau.arrays import Floats
 from pdlandau.initial.components import place_alone
 from pdlandau.initial.datum import MEANS, Affine, Datum, Group, Population, Request, Size
 from pdlandau.initial.placement.shapes import GAUSSIAN, Shape
+from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.values import FilePath, NotNegative
 
@@ -19,6 +20,7 @@ class EarlierSpecies(Protocol):
     cloud_count: int
     is_even: bool
     digest: str
+    mass: Expression
 
     def groups(self, sites: Sites) -> list[Group]: ...
 
@@ -31,6 +33,11 @@ class Run(Datum):
     time: NotNegative | None = None
     species: str | None = None
     _earlier: EarlierSpecies | None = None
+
+    @property
+    def earlier_mass(self) -> Expression:
+        assert self._earlier
+        return self._earlier.mass
 
     def attach(self, earlier: EarlierSpecies) -> None:
         self._earlier = earlier
