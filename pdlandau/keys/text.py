@@ -18,6 +18,7 @@ _LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
 _OTHER_PAGES = ("cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950")
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}")  # Latin text has its accents one or two at a time.
 _PHRASE_END = re.compile(rb'[\r\n"#=,;\t]')
+_OPENING_FENCE = re.compile(r"(\s*)(`{3,})[ \w]*(?=\n)")
 _END_OF_FILE = "\x1a"  # Some Windows tools still append it.
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -93,6 +94,15 @@ def _decode_by_guess(path: Path, content: bytes) -> str:
     return content.decode(page, errors="replace")
 
 
+def _without_fence(text: str) -> str:
+    """Blank the Markdown fence around copied text. Lines keep their numbers."""
+    opening = _OPENING_FENCE.match(text)
+    if not opening:
+        return text
+    body, closing, rest = text[opening.end() :].rpartition(opening[2])
+    return opening[1] + (body + rest if closing else rest)
+
+
 def read_text(path: Path, most_bytes: int) -> str:
     """The file's text, with plain line ends and spaces."""
     require_file(path, most_bytes)
@@ -108,7 +118,7 @@ def read_text(path: Path, most_bytes: int) -> str:
         text = _decode_by_guess(path, content)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\N{NO-BREAK SPACE}", " ")
-    return text.rstrip(_END_OF_FILE)
+    return _without_fence(text.rstrip(_END_OF_FILE))
 
 
 def match_name(name: str, known: Collection[str]) -> str | None:

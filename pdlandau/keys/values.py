@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import unicodedata
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -102,6 +103,8 @@ def _requiring(condition: Callable[[float], bool], wanted: str) -> AfterValidato
 
 def whole(least: int, most: int) -> PlainValidator:
     def check(value: Any) -> int:
+        if isinstance(value, str) and value.strip().isdecimal():
+            value = int(value)
         is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if not (is_real and value % 1 == 0):
             raise ValueError(
@@ -117,7 +120,8 @@ def whole(least: int, most: int) -> PlainValidator:
 
 
 def pick(value: Any, options: tuple[str, ...]) -> str:
-    name = str(value).strip().lower().replace("-", "_").replace(" ", "_")
+    plain = unicodedata.normalize("NFKC", str(value))  # East Asian keyboards type wide letters.
+    name = plain.strip().rstrip(".").lower().replace("-", "_").replace(" ", "_")
     if not isinstance(value, str) or name not in options:
         raise ValueError(f"{shown(value)} is not a known choice. {suggest(name, options)}")
     return name
