@@ -1,34 +1,31 @@
 """Numbers in text files, as spreadsheets, people and programs write them."""
 
 import csv
-import math
 import re
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from pdlandau.arrays import Floats
-from pdlandau.errors import InputError, PdlandauWarning
-from pdlandau.keys.text import read_text
 from pdlandau.keys.values import shown
 
 SEPARATORS = ";\t|,"
 _ROWS_COMPARED = 100  # With a last row that has no line end.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # But not a spreadsheet's error, such as #REF!.
+_SUMMARY = re.compile(r'[ "]*(?:total|sum|mean|average):?"?[\s,;|]', re.IGNORECASE)
 _FILLER = " \"'" + SEPARATORS
 # Fortran drops the E from an exponent of three digits: 1.5-101.
 _BARE_EXPONENT = re.compile(r"([-+]?\d*\.\d*)([-+]\d{3})")
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}-?")
 _POINT_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 # Signs from typesetting, and from East Asian keyboards.
 _AS_ASCII = str.maketrans("\N{MINUS SIGN}－＋．，ｅＥ", "--+.,eE")
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<mark>[,. '’])\d{3}(?:(?P=mark)\d{3})*(?P<rest>[.,]\d+)?"
 )
-_MOST_BYTES = 2**22
-_MISSING = ("n/a", "na", "null", "none", "missing", "?")
+# Between spaces, a unit in brackets stays with the name before it.
+WORD = re.compile(r"[^\s(\[]*\s*[(\[].*?[)\]]|\S+")
+BRACKETS_DOUBT = (
+    "may be negative, as in accounts, or only tentative. Write it without brackets, with its sign."
+)
 
 
 class Line(NamedTuple):
@@ -85,7 +82,10 @@ def number_in(cell: str) -> float:
     try:
         return float(cell)
     except ValueError:
-        plain = _without_grouping(cell.translate(_AS_ASCII)).replace(",", ".")
+        plain = cell.translate(_AS_ASCII)
+    if plain.endswith("-") and plain[0].isdigit():  # Some programs put the sign last.
+        plain = "-" + plain[:-1]
+    plain = _without_grouping(plain).replace(",", ".")
     if bare := _BARE_EXPONENT.fullmatch(plain):
         return float("e".join(bare.groups()))
     return float(re.sub("[dDqQ]", "e", plain))
@@ -97,6 +97,15 @@ def is_number(cell: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def is_bracketed_number(cell: str) -> bool:
+    return cell.startswith("(") and cell.endswith(")") and is_number(cell[1:-1])
+
+
+def counts_up(cells: list[str]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(cells == [str(first + k) for k in range(len(cells))] for first in (0, 1))
 
 
 def doubtful_comma(cells: list[str]) -> str | None:
@@ -119,6 +128,19 @@ def mixed_marks(cells: list[str]) -> str | None:
     return None
 
 
+def without_summary(path: Path, rows: list[Line]) -> tuple[list[Line], list[str]]:
+    """The rows but for a spreadsheet's totals at their end, and a note if there were any."""
+    count = len(rows)
+    while count > 1 and _SUMMARY.match(rows[count - 1].text):
+        count -= 1
+    notes = [
+        f"{path}, line {number}: from {shown(text)} on, the rows are read as a summary, and left "
+        "out. If they are data, give them other labels."
+        for number, text in rows[count : count + 1]
+    ]
+    return rows[:count], notes
+
+
 def cut_notes(path: Path, text: str, rows: list[Line], separator: str) -> list[str]:
     """A copy that was cut short ends inside a number, which still reads as one."""
     last = rows[-1]
@@ -132,61 +154,3 @@ def cut_notes(path: Path, text: str, rows: list[Line], separator: str) -> list[s
         f"{path}, line {last.number}: the file ends in {shown(endings[-1])} with no line end, so "
         "it may have been cut short. If it is whole, end that line."
     ]
-
-
-def _cell(line: str) -> str:
-    return line.partition(" #")[0].strip(" " + SEPARATORS).strip("\"' ")
-
-
-def _is_heading(cell: str) -> bool:
-    """A number with a slip in it is none, nor is a mark for a missing one."""
-    if cell.lower() in _MISSING:
-        return False
-    return not is_number(cell) and cell.lstrip("+-.\N{MINUS SIGN}")[:1] not in "#0123456789"
-
-
-def _heading_notes(path: Path, headings: list[Line]) -> list[str]:
-    """The first value must not pass for a heading because a word stands before it."""
-    if not (headings and is_number(_cell(headings[-1].text).lstrip("~≈<>").rpartition(" ")[2])):
-        return []
-    number, text = headings[-1]
-    return [
-        f"{path}, line {number}: {shown(text)} is read as a heading. If it is a value, leave only "
-        "its number."
-    ]
-
-
-def read_column(path: Path, most: int) -> Floats:
-    """One number a line. Comments may stand anywhere, and a title or a header above them."""
-    text = read_text(path, _MOST_BYTES)
-    lines = [line for line in lines_of(text) if not line.is_comment]
-    first = next((k for k, line in enumerate(lines) if not _is_heading(_cell(line.text))), None)
-    if first is None:
-        raise InputError(f"{path}: it holds no numbers. Give one on each line.")
-    rows = lines[first:]
-    if len(rows) > most:
-        raise InputError(f"{path}: it has more than {most:,} lines. Give a random choice of them.")
-    cells = [_cell(line.text) for line in rows]
-    for line, cell in zip(rows, cells, strict=True):
-        if not (is_number(cell) and math.isfinite(number_in(cell))):
-            raise InputError(
-                f"{path}, line {line.number}: {shown(line.text)} is not one finite number. Give "
-                "one on each line."
-            )
-    if doubtful := doubtful_comma(cells):
-        raise InputError(
-            f"{path}: the comma in {doubtful} may be decimal, or may part thousands. Write the "
-            "numbers with a decimal point, and without marks between thousands."
-        )
-    if mixed := mixed_marks(cells):
-        raise InputError(f"{path}: {mixed}. Write the numbers without marks between thousands.")
-    if first and "," in _cell(lines[first - 1].text) and all("," in cell for cell in cells):
-        raise InputError(f"{path}: its header names several columns. Give a file of one.")
-    if not first and cells[0] == "0" and len(cells) > 1 and not any(map(str.isdigit, cells[1:])):
-        raise InputError(
-            f"{path}: its first line, 0, looks like the header that pandas writes. Remove it, or "
-            "write 0.0 if it is a value."
-        )
-    for note in [*_heading_notes(path, lines[:first]), *cut_notes(path, text, rows, " ")]:
-        warnings.warn(note, PdlandauWarning, stacklevel=1)
-    return np.array([number_in(cell) for cell in cells])

@@ -10,10 +10,10 @@ from support import fixed_case
 import pdlandau
 from pdlandau import InputError
 from pdlandau.case.reading import read_case
+from pdlandau.chaos.laws.samples import read_samples
 from pdlandau.errors import PdlandauWarning
 from pdlandau.initial.files.content import speed_unit
 from pdlandau.initial.files.reading import checked_particles, read_particles
-from pdlandau.keys.cells import read_column
 from pdlandau.keys.text import read_text
 from pdlandau.problem.preparation import prepare
 
@@ -249,6 +249,7 @@ def test_fortran_numbers(tmp_path):
     ("text", "note"),
     [
         ("vx,vy\n1.5,2.25\n3.5,4.", "line 3: the file ends in '4.'"),
+        ("vx,vy\n1,2\n3,4\nSum,6\n", "line 4: from 'Sum,6' on"),
         ("vx;vy\n1,965;2\n3;4\n", "1,965 is read as 1.965"),
         ("vx,vy," + ",".join(f"c{k}" for k in range(900)) + "\n1,2\n", "c4 and 895 more are not"),
         ("vx,vy\n1.5,2.25\n3.5,-4.75", None),
@@ -266,6 +267,7 @@ def test_doubts_are_told_briefly(text, note, tmp_path):
     [
         ("vx,vy,vz\n1,2,3\n1,,3\n", "line 3: the cell of vy is empty"),
         ("vx,vy,vz\n1,2,3\n1,2,\n", "line 3: .* none for vz"),
+        ("vx,vy\n1,(2.5)\n", "line 2: vy .* may be negative"),
         ("vx;vy\n1,965;2.5\n", "comma in 1,965 may part thousands"),
         ("vx;vy\n1.965;2,5\n", r"point in 1\.965 may part thousands"),
     ],
@@ -276,11 +278,11 @@ def test_bad_cells_are_named(text, message, tmp_path):
 
 
 def test_a_first_sample_is_not_lost_as_a_heading(tmp_path):
-    assert read_column(write_text(tmp_path, "T\n１．５\n2\n"), 9).tolist() == [1.5, 2]
+    assert read_samples(write_text(tmp_path, "T\n１．５\n2\n")).tolist() == [1.5, 2]
     with pytest.raises(InputError, match="line 2: 'n/a'"):
-        read_column(write_text(tmp_path, "T\nn/a\n2\n"), 9)
+        read_samples(write_text(tmp_path, "T\nn/a\n2\n"))
     with pytest.warns(PdlandauWarning, match="'about 3' is read as a heading"):
-        read_column(write_text(tmp_path, "T\nabout 3\n2\n"), 9)
+        read_samples(write_text(tmp_path, "T\nabout 3\n2\n"))
 
 
 def test_a_stray_byte_spoils_no_other_letter(tmp_path):
@@ -291,7 +293,7 @@ def test_a_stray_byte_spoils_no_other_letter(tmp_path):
 
 def test_samples_that_were_cut_short(tmp_path):
     with pytest.warns(PdlandauWarning, match="cut short"):
-        assert read_column(write_text(tmp_path, "1.25\n2.75\n3."), 9).tolist() == [1.25, 2.75, 3]
+        assert read_samples(write_text(tmp_path, "1.25\n2.75\n3.")).tolist() == [1.25, 2.75, 3]
 
 
 @pytest.mark.parametrize(

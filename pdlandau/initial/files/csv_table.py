@@ -23,16 +23,21 @@ from pdlandau.initial.files.content import (
     unused_notes,
 )
 from pdlandau.keys.cells import (
+    BRACKETS_DOUBT,
     SEPARATORS,
+    WORD,
     Line,
     cells_of,
+    counts_up,
     cut_notes,
     doubtful_comma,
+    is_bracketed_number,
     is_number,
     lines_of,
     mixed_marks,
     number_in,
     separator_of,
+    without_summary,
 )
 from pdlandau.keys.text import read_text
 from pdlandau.keys.values import shown
@@ -41,8 +46,6 @@ KNOWN = (*AXES, WEIGHT)
 _ALIASES = {"w": WEIGHT, "weights": WEIGHT, "weighting": WEIGHT}
 _BRACKETED = re.compile(r"[(\[{](.*)[)\]}]")
 _SUFFIXED = re.compile(r"(v[ _]?[xyz]|weights?|w)(?: in |_in_|[ _/,:]+)(.+)", re.IGNORECASE)
-# Between spaces, a unit in brackets stays with the name before it.
-_WORD = re.compile(r"[^\s(\[]*\s*[(\[].*?[)\]]|\S+")
 _UNIT = re.compile(r"[(\[].*?[)\]]|\S+")
 _LIKE_A_NAME = 0.7  # difflib's ratio, from which a name is taken for a misspelling.
 _MOST_TITLE_LINES = 1000
@@ -80,7 +83,7 @@ def _column(cell: str) -> Column:
 def _split(line: str, separator: str) -> list[str]:
     line = line.lstrip("#% ")
     if separator == " " and '"' not in line:
-        return _WORD.findall(line)
+        return WORD.findall(line)
     return cells_of(line, separator)
 
 
@@ -178,11 +181,6 @@ def _refuse_unknown_header(path: Path, line: Line, first_row: Line) -> None:
         )
 
 
-def _counts_up(cells: list[str]) -> bool:
-    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(cells == [str(first + k) for k in range(len(cells))] for first in (0, 1))
-
-
 def _lying(rows: list[Line]) -> list[Line] | None:
     """The table turned upright, if it has a column for each particle."""
     if not 2 <= len(rows) <= 4:
@@ -198,7 +196,7 @@ def _unnamed_layout(path: Path, rows: list[Line], dimension: int | None) -> Layo
     first = rows[0]
     first_cells = _cells(first)
     has_index = False
-    if len(rows) > 1 and _counts_up([cell for cell in first_cells if cell]):
+    if len(rows) > 1 and counts_up([cell for cell in first_cells if cell]):
         sample = [_cells(row) for row in rows[1:_ROWS_SAMPLED]]
         # pandas leaves the name of its index empty.
         has_index = not first_cells[0] or len(sample[0]) == len(first_cells) + 1
@@ -221,7 +219,7 @@ def _unnamed_layout(path: Path, rows: list[Line], dimension: int | None) -> Layo
     separator = separator_of(rows[0].text)
     width = len(cells_of(rows[0].text, separator))
     leading = [cells_of(row.text, separator)[:1] for row in rows[:_ROWS_SAMPLED]]
-    is_counted = len(rows) >= _FEWEST_INDEXED and _counts_up(["".join(each) for each in leading])
+    is_counted = len(rows) >= _FEWEST_INDEXED and counts_up(["".join(each) for each in leading])
     if not has_index and width > 2 and is_counted:
         has_index = True
         notes.append(f"{path}: its first column counts the rows, and is not used.")
@@ -281,6 +279,8 @@ def _row_fault(layout: Layout, line: Line, places: list[int]) -> str:
         )
     if not cells[place]:
         return f"the cell of {name} is empty. Fill it in, or remove the row."
+    if is_bracketed_number(cells[place]):
+        return f"{name} is {shown(cells[place])}, which {BRACKETS_DOUBT}"
     return f"{name} is {shown(cells[place])}, which is not a number. Correct it, or remove the row."
 
 
@@ -317,7 +317,8 @@ def _comma_notes(path: Path, layout: Layout, places: list[int]) -> list[str]:
 
 def read_csv(path: Path, dimension: int | None) -> ParticleFile:
     text = read_text(path, MOST_CSV_BYTES)
-    layout = layout_of(path, lines_of(text), dimension)
+    lines, summary_notes = without_summary(path, lines_of(text))
+    layout = layout_of(path, lines, dimension)
     names = [column.name for column in layout.columns]
     check_names(path, names)
     places = [names.index(name) for name in KNOWN if name in names]
@@ -330,6 +331,7 @@ def read_csv(path: Path, dimension: int | None) -> ParticleFile:
         weights=table[:, -1] if WEIGHT in names else None,
         notes=[
             *layout.notes,
+            *summary_notes,
             *_comma_notes(path, layout, places),
             *cut_notes(path, text, layout.rows, layout.separator),
             *unused_notes(path, [name for name in names if name and name not in KNOWN]),
