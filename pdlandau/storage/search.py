@@ -2,17 +2,13 @@
 
 import dataclasses
 import json
-import os
-import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.chaos.selection import Search
 from pdlandau.errors import StorageError
-from pdlandau.storage.writer import failure
+from pdlandau.storage.npz import read_npz, write_npz
 
 
 @dataclass
@@ -26,30 +22,22 @@ class StoredSearch:
 
 
 def write_search(path: Path, stored: StoredSearch) -> None:
-    """As an .npz, whose members have checksums."""
     arrays = vars(stored) | vars(stored.search)
     del arrays["search"]
     arrays["layout"] = json.dumps(stored.layout)
-    try:
-        with path.open("wb") as stream:
-            np.savez(stream, **arrays)
-            stream.flush()
-            os.fsync(stream.fileno())
-    except OSError as error:
-        path.unlink(missing_ok=True)
-        raise failure(path, error) from None
+    write_npz(path, arrays)
 
 
 def read_search(path: Path) -> StoredSearch:
+    arrays = read_npz(path)
     try:
-        with np.load(path, allow_pickle=False) as arrays:
-            return StoredSearch(
-                case_text=str(arrays["case_text"]),
-                digests=arrays["digests"].tolist(),
-                search=Search(*(arrays[each.name] for each in dataclasses.fields(Search))),
-                steps=arrays["steps"],
-                seconds=float(arrays["seconds"]),
-                layout=json.loads(str(arrays["layout"])),
-            )
-    except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        return StoredSearch(
+            case_text=str(arrays["case_text"]),
+            digests=arrays["digests"].tolist(),
+            search=Search(*(arrays[each.name] for each in dataclasses.fields(Search))),
+            steps=arrays["steps"],
+            seconds=float(arrays["seconds"]),
+            layout=json.loads(str(arrays["layout"])),
+        )
+    except (KeyError, ValueError) as error:
         raise StorageError(f"{path} is damaged or unreadable ({error}).") from None
