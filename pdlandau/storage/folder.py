@@ -131,7 +131,10 @@ class Folder:
         self.publish(partial, final)
 
     def newest_state(self, warn: Callable[[str], None], verify: bool) -> StoredState:
-        """The checkpoint or the last good snapshot, whichever is later, with its history."""
+        """The checkpoint or the last good snapshot, whichever is later, with its history.
+
+        Its particles are checked only if ``verify``: analysis takes those from the snapshots.
+        """
         states = self.states()
         if not states and self.search.exists():
             raise InputError(
@@ -159,6 +162,8 @@ def _first_good(paths: list[Path], warn: Callable[[str], None], verify: bool) ->
             state = StoredState(path, with_history=True)
             if verify:
                 state.verify()
+            else:
+                state.verify_tables()
         except StorageError as error:
             warn(f"{error} It is passed over.")
         else:

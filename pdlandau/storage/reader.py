@@ -1,6 +1,7 @@
 """Read one snapshot or checkpoint. Reading takes no lock and needs no MPI."""
 
 import contextlib
+import io
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,6 +27,7 @@ from pdlandau.storage.format import (
     digest_of,
     digest_of_dataset,
 )
+from pdlandau.storage.heaps import HeapCheckingReader
 
 _OPEN = "quadrature/open"
 _TEXTS = ("case", "progress", "digests")  # Version 1 lacks the last.
@@ -35,7 +37,7 @@ _TEXTS = ("case", "progress", "digests")  # Version 1 lacks the last.
 def _opened(path: Path) -> Iterator[Any]:
     try:
         # Through a Python file, HDF5 neither locks it nor shares it with the caller's own handles.
-        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        with HeapCheckingReader(io.FileIO(path)) as stream, h5py.File(stream, "r") as file:
             yield file
     except PdlandauError:
         raise
@@ -114,6 +116,13 @@ class StoredState:
             for name in self._digests or ["weights", COEFFICIENTS, NODE_VELOCITIES]:
                 if name != NODE_VELOCITIES or name in file:
                     self._check(file, name)
+
+    def verify_tables(self) -> None:
+        """What holds for the whole run: all but the particles, the history and the companion."""
+        with _opened(self.path) as file:
+            for name in self._digests or ["weights"]:
+                if not name.startswith((COEFFICIENTS, NODE_VELOCITIES, "history/", COMPANION)):
+                    self._whole(file, name)
 
     def read(self, name: str, index: Any = ()) -> Floats:
         with _opened(self.path) as file:

@@ -17,6 +17,7 @@ from pdlandau.errors import InputError
 from pdlandau.initial.datum import MOST_PARTICLES
 from pdlandau.initial.files.content import Unit, listed
 from pdlandau.keys.text import match_name
+from pdlandau.storage.heaps import require_whole_heaps
 
 _NETCDF_FILL = 9.969209968386869e36  # What netCDF leaves in floats that were never written.
 _DEEPEST_SOURCE = 8  # Virtual datasets may be made of one another, even in a circle.
@@ -142,6 +143,7 @@ def unit_of(array: StoredArray, parse: Callable[[str], Unit | None]) -> Unit | N
 
 
 def open_hdf5(path: Path) -> Any:
+    require_whole_heaps(path)
     return h5py.File(path, "r", locking=False)
 
 
