@@ -22,6 +22,13 @@ from pdlandau.initial.files.content import (
     unused_notes,
 )
 from pdlandau.initial.files.csv_table import read_csv
+from pdlandau.initial.files.netcdf import (
+    CLASSIC_MARKS,
+    classic_array,
+    classic_variables,
+    default_fill_notes,
+    variable_names,
+)
 from pdlandau.initial.files.openpmd import Selection, is_openpmd, read_openpmd
 from pdlandau.initial.files.stored_array import (
     StoredArray,
@@ -35,7 +42,6 @@ from pdlandau.initial.files.stored_array import (
 from pdlandau.keys.text import match_name, require_file
 
 MOST_FILE_BYTES = 2**32
-NETCDF_MARKS = (b"CDF\x01", b"CDF\x02")  # Of the classic formats. netCDF-4 is HDF5.
 _DIMENSIONS = (2, 3)
 _FASTEST = 1e60
 _FEWEST_BLANK = 2  # One last particle may well be at rest.
@@ -79,12 +85,6 @@ def _from_arrays(path: Path, names: list[str], load: Callable[[str], StoredArray
     )
 
 
-def _in_memory(path: Path, name: str, values: Any, attributes: dict[str, Any]) -> StoredArray:
-    label = f"{path}: '{name}'"
-    require_numbers(label, values)
-    return StoredArray(label, values, attributes)
-
-
 def read_npz(path: Path) -> ParticleFile:
     with zipfile.ZipFile(path) as archive:
         if sum(each.file_size for each in archive.infolist()) > MOST_FILE_BYTES:
@@ -92,13 +92,18 @@ def read_npz(path: Path) -> ParticleFile:
                 f"{path}: it unpacks to over {MOST_FILE_BYTES:,} bytes. Use fewer particles."
             )
     with np.load(path, allow_pickle=False) as arrays:
-        return _from_arrays(
-            path, list(arrays), lambda name: _in_memory(path, name, arrays[name], {})
-        )
+
+        def load(name: str) -> StoredArray:
+            array = StoredArray(f"{path}: '{name}'", arrays[name], {})
+            require_numbers(array.label, array.values)
+            return array
+
+        return _from_arrays(path, list(arrays), load)
 
 
 def read_plain_hdf5(path: Path, file: Any) -> ParticleFile:
-    found = _from_arrays(path, list(file), lambda name: stored_array(member(file, name)))
+    names = variable_names(file)
+    found = _from_arrays(path, list(names), lambda name: stored_array(member(file, names[name])))
     if any(found.units):
         return found
     # The file as a whole may state the velocities' unit.
@@ -106,16 +111,17 @@ def read_plain_hdf5(path: Path, file: Any) -> ParticleFile:
     return found._replace(units=[unit]) if unit and unit.in_si else found
 
 
-def read_classic_netcdf(path: Path) -> ParticleFile:
-    from scipy.io import netcdf_file  # Slow to import, and few files need it.
-
-    with netcdf_file(path, mmap=False) as file:
+def read_classic_netcdf(path: Path, mark: bytes) -> ParticleFile:
+    notes = []
+    with classic_variables(path, mark) as variables:
 
         def load(name: str) -> StoredArray:
-            variable = file.variables[name]
-            return _in_memory(path, name, variable.data, variable._attributes)
+            array = classic_array(f"{path}: '{name}'", variables[name])
+            notes.extend(default_fill_notes(array))
+            return array
 
-        return _from_arrays(path, list(file.variables), load)
+        found = _from_arrays(path, list(variables), load)
+    return found._replace(notes=[*found.notes, *notes])
 
 
 def _upright(
@@ -197,7 +203,7 @@ def _read(path: Path, dimension: int | None, choice: Selection) -> ParticleFile:
             return read_plain_hdf5(path, file)
     with path.open("rb") as stream:
         mark = stream.read(4)
-    return read_classic_netcdf(path) if mark in NETCDF_MARKS else read_csv(path, dimension)
+    return read_classic_netcdf(path, mark) if mark in CLASSIC_MARKS else read_csv(path, dimension)
 
 
 def read_particles(

@@ -78,10 +78,13 @@ def _number(array: StoredArray, name: str, default: float) -> float:
     return float(values[0]) if len(values) else default
 
 
-def _as_meant(array: StoredArray, values: NDArray[Any]) -> NDArray[Any]:
+def is_unsigned(array: StoredArray) -> bool:
     """Classic netCDF has no unsigned types, and an attribute stands in for them."""
-    is_unsigned = text_of(_attribute(array, "_Unsigned")).lower() == "true"
-    if is_unsigned and values.dtype.kind == "i":
+    return text_of(_attribute(array, "_Unsigned")).lower() == "true"
+
+
+def _as_meant(array: StoredArray, values: NDArray[Any]) -> NDArray[Any]:
+    if is_unsigned(array) and values.dtype.kind == "i":
         return values.view(values.dtype.str.replace("i", "u"))
     return values
 
