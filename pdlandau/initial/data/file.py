@@ -79,7 +79,7 @@ class File(Datum):
         stored = self._content
         self._content = None  # The case goes to every rank, and need not carry a second copy.
         if stored.momenta:
-            content = from_momenta(self.path, stored, request)
+            content = from_momenta(self.path, stored, request, has_scale=bool(self.scale))
         else:
             content = in_case_units(self.path, stored, request, has_scale=bool(self.scale))
         population = population_of(content, request, self.scale, self.shift)

@@ -10,6 +10,7 @@ from pdlandau.plasma.constants import LIGHT_SPEED
 
 AXES = ("vx", "vy", "vz")
 WEIGHT = "weight"
+SAME_MASS = 0.01  # The relative difference within which two masses are of one species.
 _LONGEST_NAME = 30
 _METRES = {"m": 1.0, "km": 1e3, "Mm": 1e6, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15, "h": 3600.0}
@@ -56,6 +57,8 @@ class Momenta(NamedTuple):
     masses: Floats | None  # (N,)
     density: float | None
     in_si: bool | None  # None if the file does not say.
+    stored_unit: float = 1.0  # The unitSI of the x component.
+    species_type: str = ""  # The kind of particle, if the file states it.
 
 
 class ParticleFile(NamedTuple):

@@ -29,7 +29,7 @@ from pdlandau.initial.files.netcdf import (
     default_fill_notes,
     variable_names,
 )
-from pdlandau.initial.files.openpmd import Selection, is_openpmd, read_openpmd
+from pdlandau.initial.files.openpmd import Selection, file_of_series, is_openpmd, read_openpmd
 from pdlandau.initial.files.stored_array import (
     StoredArray,
     member,
@@ -212,6 +212,9 @@ def read_particles(
     """Read and check a file. ``dimension`` only settles what the file leaves open."""
     if path.suffix.lower() in (".bp", ".bp4", ".bp5"):
         raise InputError(f"{path}: ADIOS files are not read. Convert it to .h5 with openpmd-pipe.")
+    if path.suffix.lower() == ".json":
+        raise InputError(f"{path}: JSON is not read. Convert openPMD to .h5 with openpmd-pipe.")
+    path = file_of_series(path, choice.iteration)
     require_file(path, MOST_FILE_BYTES)
     try:
         found = _read(path, dimension, choice)
