@@ -108,7 +108,8 @@ def _write_series(file: Any, inputs: dict[str, float]) -> None:
     if inputs:
         texts["comment"] = ", ".join(f"{name} = {value!r}" for name, value in inputs.items())
     for name, text in texts.items():
-        file.attrs[name] = np.bytes_(text.encode())  # The standard wants a fixed length.
+        # The standard wants ASCII of a fixed length.
+        file.attrs[name] = np.bytes_(text.encode("ascii", "backslashreplace"))
     file.attrs["openPMDextension"] = np.uint32(0)
 
 
@@ -166,6 +167,7 @@ def export_openpmd(
         values[match_name(name, run.inputs) or name] = value
     numbers, notes = _chosen_species(run, species)
     sample = run.sample(time, values)
+    step = run.step_before(time)
 
     # A failure must leave neither half a file, nor an earlier one damaged.
     partial = path.with_name(f".pdlandau-{uuid.uuid4().hex}.partial")
@@ -175,7 +177,7 @@ def export_openpmd(
             _write_series(file, values)
             iteration = file.create_group(f"data/{snapshot}")
             iteration.attrs["time"] = time
-            iteration.attrs["dt"] = time - run.times[max(snapshot - 1, 0)]
+            iteration.attrs["dt"] = step
             iteration.attrs["timeUnitSI"] = 1.0
             for name, number in numbers.items():
                 group = iteration.create_group(f"particles/{name}")

@@ -258,6 +258,11 @@ class StoredRun:
         polynomials = self.expansion.polynomials(self.expansion.nodes[[node]])
         return np.tensordot(polynomials[0], snapshot.read(COEFFICIENTS), 1)
 
+    def step_before(self, t: float) -> float:
+        """The time step that led to a snapshot, or the mean step if the run did not store it."""
+        progress = self._snapshot(t).progress
+        return progress.last_step or progress.time / max(progress.steps, 1)
+
     def stored_companion(self) -> Companion:
         """The output of the coarser run that a finished run keeps, for its error estimates."""
         return self._snapshot(self.times[-1]).companion()

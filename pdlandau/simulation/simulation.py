@@ -81,6 +81,7 @@ class Simulation:
             self._observer.observe(self._point, is_snapshot=True)
         times = self._case.snapshot_times
         for point in march(integrator, self._point, times):
+            self._progress.last_step = float(point.time - self._point.time)
             self._point = point
             self._progress.steps += 1
             self._stop.has_advanced = True

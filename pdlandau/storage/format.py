@@ -55,6 +55,7 @@ class Progress:
     run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     time: float = 0.0
     steps: int = 0
+    last_step: float | None = None  # The one that led to this time. Formats 1 and 2 lack it.
     evaluations: int = 0
     snapshot_times: list[float] = field(default_factory=list)
     integrator: dict[str, float] = field(default_factory=dict)

@@ -152,6 +152,30 @@ def test_a_dimensionless_run_comes_back(tmp_path):
     np.testing.assert_allclose(problem.parameters.densities, 3)
 
 
+@pytest.mark.parametrize(("time", "step"), [(0, 0), (0.08, 0.04), (0.1, 0.02)])
+def test_dt_is_the_last_step(time, step, tmp_path):
+    steps = {"end": 0.1, "method": "euler", "step": 0.04}
+    result = pdlandau.run(fixed_case(time=steps, output__times=[0.08]), tmp_path / "out")
+    assert export(result, tmp_path / "p.h5", "--time", str(time)) == 0
+    series = pmd.Series(str(tmp_path / "p.h5"), pmd.Access.read_only)
+    assert [each.dt for _, each in series.iterations.items()] == pytest.approx([step])
+
+
+def test_awkward_names_come_back(tmp_path):
+    initial = {"kind": "maxwellian", "temperature": "100*(1 + θ)", "density": 1e20}
+    case = {
+        "uncertain": {"θ": UNIFORM | {"order": 1}},
+        "plasma": {"coulomb_log": 15},
+        "species": {"momentum": {"particle": "e-", "initial": initial, "particles": {"count": 60}}},
+        "time": {"end": 0},
+    }
+    result = pdlandau.run(case, tmp_path / "out")
+    assert export(result, tmp_path / "p.h5") == 0
+    assert pmd.Series(str(tmp_path / "p.h5"), pmd.Access.read_only).comment == r"\u03b8 = 0.5"
+    found = velocities_of(prepare(plasma(tmp_path / "p.h5")))
+    np.testing.assert_allclose(found, result.velocities(0, {"θ": 0.5}), atol=1e-6)
+
+
 def test_nothing_is_overwritten_unasked(result, tmp_path):
     (tmp_path / "p.h5").write_text("mine")
     assert export(result, tmp_path / "p.h5") == 2
