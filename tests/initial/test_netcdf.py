@@ -77,10 +77,14 @@ def test_a_file_cut_short_is_refused(form, size, tmp_path):
         read_particles(path, None)
 
 
-@pytest.mark.parametrize("count", [1, 4, 30, 2000])
-def test_cdf5_of_any_size(count, tmp_path):
+@pytest.mark.parametrize("count", [1, 30, 2000])
+@pytest.mark.parametrize("history", [200, 5000, 100_000])
+def test_cdf5_of_any_size(count, history, tmp_path):
     values = np.resize(PACKED, (count, 3))
-    found = read_particles(write(tmp_path, CDF5, "i2", values, size=count), None)
+    path = write(tmp_path, CDF5, "i2", values, size=count)
+    with netCDF4.Dataset(path, "a") as file:
+        file.history = "x" * history
+    found = read_particles(path, None)
     np.testing.assert_array_equal(found.velocities, FACTOR * values)
 
 

@@ -1,7 +1,7 @@
 """What is netCDF's own: its classic formats, its default fills, and its dimensions in HDF5."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -32,9 +32,12 @@ _INTEGER_FILLS = {
 }
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _NAMESAKE_PREFIX = "_nc4_non_coord_"  # Of a variable that has the name of a dimension.
+_PADDING = 2**16  # Bytes. The netCDF library reads a header in blocks, which may pass the end.
+
+_Variables = tuple[list[str], Callable[[str], StoredArray]]  # Their names, and what loads one.
 
 
-def _open_cdf5(path: Path) -> Any:
+def _open_cdf5(path: Path, pad: bytes) -> Any:
     try:
         import netCDF4
     except ImportError:
@@ -42,31 +45,44 @@ def _open_cdf5(path: Path) -> Any:
             f"{path}: it is netCDF in the format CDF-5, which needs the package netCDF4. Install "
             "pdlandau[netcdf], or convert the file with nccopy -k nc4."
         ) from None
-    # From a disk, the library would pad a file that is cut short with zeros.
-    file = netCDF4.Dataset("particles", memory=path.read_bytes())
+    file = netCDF4.Dataset("particles", memory=path.read_bytes() + pad * _PADDING)
     file.set_auto_maskandscale(False)
     return file
 
 
 @contextmanager
-def classic_variables(path: Path, mark: bytes) -> Iterator[dict[str, Any]]:
+def _cdf5_variables(path: Path) -> Iterator[_Variables]:
+    """The library does not notice that a file is cut short, but two different paddings show it."""
+    with _open_cdf5(path, b"\x00") as file, _open_cdf5(path, b"\xff") as twin:
+
+        def load(name: str) -> StoredArray:
+            label = f"{path}: '{name}'"
+            require_numbers(label, file[name])
+            values = file[name][...]
+            if values.tobytes() != twin[name][...].tobytes():
+                raise InputError(f"{label} goes beyond the file's end. Copy the file again.")
+            return StoredArray(label, values, file[name].__dict__)
+
+        yield list(file.variables), load
+
+
+@contextmanager
+def _scipy_variables(path: Path) -> Iterator[_Variables]:
     from scipy.io import netcdf_file  # Slow to import, and few files need it.
 
-    with _open_cdf5(path) if mark == _CDF5_MARK else netcdf_file(path, mmap=False) as file:
-        yield file.variables
+    with netcdf_file(path, mmap=False) as file:
+
+        def load(name: str) -> StoredArray:
+            variable = file.variables[name]
+            array = StoredArray(f"{path}: '{name}'", variable.data, variable._attributes)
+            require_numbers(array.label, array.values)
+            return array
+
+        yield list(file.variables), load
 
 
-def classic_array(label: str, variable: Any) -> StoredArray:
-    """A variable of either library, still packed."""
-    if not hasattr(variable, "ncattrs"):
-        require_numbers(label, variable.data)
-        return StoredArray(label, variable.data, variable._attributes)
-    require_numbers(label, variable)
-    try:
-        values = variable[...]
-    except (OSError, RuntimeError):
-        raise InputError(f"{label} goes beyond the file's end. Copy the file again.") from None
-    return StoredArray(label, values, variable.__dict__)
+def classic_variables(path: Path, mark: bytes) -> AbstractContextManager[_Variables]:
+    return _cdf5_variables(path) if mark == _CDF5_MARK else _scipy_variables(path)
 
 
 def default_fill_notes(array: StoredArray) -> list[str]:
@@ -80,7 +96,7 @@ def default_fill_notes(array: StoredArray) -> list[str]:
     in_order = np.ravel(marked)
     finding = f"{array.label} has netCDF's default fill, {fill}, in {rows_named(marked)}"
     if array.values.itemsize == 1 or is_unsigned(array):  # The fill is a common number there.
-        is_doubtful = in_order[-2:].all()
+        is_doubtful = bool(in_order[-2:].all())
     elif in_order[-1] or (in_order[1:] & in_order[:-1]).any():
         raise InputError(
             f"{finding}, which marks values that were never written. Fill in or remove those "

@@ -24,7 +24,6 @@ from pdlandau.initial.files.content import (
 from pdlandau.initial.files.csv_table import read_csv
 from pdlandau.initial.files.netcdf import (
     CLASSIC_MARKS,
-    classic_array,
     classic_variables,
     default_fill_notes,
     variable_names,
@@ -113,14 +112,14 @@ def read_plain_hdf5(path: Path, file: Any) -> ParticleFile:
 
 def read_classic_netcdf(path: Path, mark: bytes) -> ParticleFile:
     notes = []
-    with classic_variables(path, mark) as variables:
+    with classic_variables(path, mark) as (names, load_packed):
 
         def load(name: str) -> StoredArray:
-            array = classic_array(f"{path}: '{name}'", variables[name])
+            array = load_packed(name)
             notes.extend(default_fill_notes(array))
             return array
 
-        found = _from_arrays(path, list(variables), load)
+        found = _from_arrays(path, names, load)
     return found._replace(notes=[*found.notes, *notes])
 
 
