@@ -12,7 +12,7 @@ from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.errors import InputError, PdlandauWarning
 from pdlandau.plasma.constants import MASS_UNIT
-from pdlandau.plasma.fusion import REACTIONS, Branch, fuel
+from pdlandau.plasma.fusion import REACTIONS, Branch, fuel, named_fuel
 from pdlandau.plasma.maxwellian import speed_density
 
 _TABLE_SIZE = 20_000  # Of σv over the relative speeds of two clouds of particles.
@@ -27,7 +27,11 @@ def _fuels(run: StoredRun) -> list[str | None]:
     """By species. One whose mass or charge is uncertain must be the same fuel at every node."""
     masses = run.parameters.masses.T / MASS_UNIT
     found = []
-    for own_masses, charges in zip(masses, run.parameters.charges.T, strict=True):
+    species = (run.case.species or {}).values()
+    for each, own_masses, charges in zip(species, masses, run.parameters.charges.T, strict=False):
+        if each.particle:  # By mass and charge alone, He-3 1+ would pass for a triton.
+            found.append(named_fuel(each.particle))
+            continue
         names = {fuel(own_masses.min(), charges.min()), fuel(own_masses.max(), charges.max())}
         found.append(names.pop() if len(names) == 1 else None)
     return found
@@ -98,8 +102,8 @@ def reactivity(first: str, second: str, branch: str | None, run: StoredRun, t: f
     known = {} if a is None or b is None else _branches(fuels[a], fuels[b])
     if not known:
         raise InputError(
-            f"reactivity: '{first}' and '{second}' do not fuse. The reactions are those of D+ "
-            "with D+, T+ and He-3 2+, which are known by their mass and charge."
+            f"reactivity: '{first}' and '{second}' do not fuse. The reactions are those of D "
+            "with D, T and He-3. Name each as a particle, or give its nucleus' mass and charge."
         )
     if branch is not None and branch not in known:
         raise InputError(f"branch: {branch!r} is none of this reaction's: {', '.join(known)}.")

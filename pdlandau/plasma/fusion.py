@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from pdlandau.arrays import Floats
+from pdlandau.plasma.names import Nuclide, nuclide_of
 
 _MILLIBARN = 1e-31  # In m².
 _KEV = 1e3
@@ -18,6 +19,7 @@ _LEAST_ENERGY = 1e-6  # In keV. σ has long underflowed there.
 _MASS_SLACK = 0.01  # Users round masses, and may give the atom's.
 # Mass in u, and charge.
 _FUELS = {"D": (2.0136, 1), "T": (3.0155, 1), "He-3": (3.0149, 2)}
+_NAMED_FUELS = {Nuclide("H", 2): "D", Nuclide("H", 3): "T", Nuclide("He", 3): "He-3"}
 
 
 class _Fit(NamedTuple):
@@ -65,6 +67,12 @@ REACTIONS: dict[tuple[str, str], dict[str, Branch]] = {
     ("D", "D"): {"n": Branch(31.3970, _D_D_NEUTRON), "p": Branch(31.3970, _D_D_PROTON)},
 }
 """By the two fuels, and then by the nucleon that the branch gives off."""
+
+
+def named_fuel(particle: str) -> str | None:
+    """The nucleus of this particle, whatever its charge state, if it is one that fuses here."""
+    nuclide = nuclide_of(particle)
+    return _NAMED_FUELS.get(nuclide) if nuclide else None
 
 
 def fuel(mass: float, charge: float) -> str | None:

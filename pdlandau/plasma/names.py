@@ -5,6 +5,7 @@ periodictable, less that of the missing electrons.
 """
 
 import difflib
+import itertools
 import re
 from typing import Any, NamedTuple
 
@@ -14,33 +15,51 @@ class Particle(NamedTuple):
     charge: int  # In e.
 
 
+class Nuclide(NamedTuple):
+    symbol: str
+    mass_number: int  # 0 is the element's natural mixture.
+
+
 # Each one's name in CODATA, its charge, and its spellings.
 _LIGHT = [
-    ("electron", -1, ("e-", "electron", "beta-")),
-    ("electron", 1, ("e+", "positron", "beta+")),
+    ("electron", -1, ("e-", "e", "electron", "beta-", "β-", "antipositron")),
+    ("electron", 1, ("e+", "positron", "beta+", "β+", "antielectron")),
     ("proton", 1, ("p+", "p", "proton", "H-1 1+")),
     ("proton", -1, ("p-", "antiproton")),
-    ("neutron", 0, ("n", "neutron")),
-    ("muon", -1, ("mu-", "muon")),
-    ("muon", 1, ("mu+", "antimuon")),
+    ("neutron", 0, ("n", "neutron", "n-1", "n⁰", "antineutron")),
+    ("muon", -1, ("mu-", "muon", "muon-", "μ-")),
+    ("muon", 1, ("mu+", "antimuon", "muon+", "μ+")),
+    ("tau", -1, ("tau-", "tau", "tau particle", "τ", "τ-")),
+    ("tau", 1, ("tau+", "antitau", "τ+")),
     ("deuteron", 1, ("D+", "deuteron", "H-2 1+")),
     ("triton", 1, ("T+", "triton", "H-3 1+")),
     ("helion", 2, ("He-3 2+", "helion")),
-    ("alpha particle", 2, ("alpha", "He-4 2+")),
+    ("alpha particle", 2, ("alpha", "α", "He-4 2+")),
 ]
 _SPELLINGS = {spelling: (name, charge) for name, charge, each in _LIGHT for spelling in each}
-_HYDROGENS = {"D": 2, "deuterium": 2, "T": 3, "tritium": 3}
+_NUCLEI = {
+    "deuteron": Nuclide("H", 2),
+    "triton": Nuclide("H", 3),
+    "helion": Nuclide("He", 3),
+    "alpha particle": Nuclide("He", 4),
+}
+_HYDROGENS = {"p": 1, "protium": 1, "D": 2, "deuterium": 2, "T": 3, "tritium": 3}
+_BRITISH = {"aluminium": "Al", "caesium": "Cs", "sulphur": "S"}
+_SIGNS = str.maketrans("\N{MINUS SIGN}⁻⁺", "--+")
 _SHORTEST_WORD = 3  # Shorter names are symbols, whose letter case matters: n is not N.
+_ROMAN_DIGITS = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100}
 _ION = re.compile(
     r"(?P<element>[A-Za-z]+)(?:-(?P<isotope>\d{1,3}))?"
     r"(?:\s+(?P<count>\d{1,3})(?P<sign>[+-])"  # Fe 17+
     r"|\s+(?P<leading_sign>[+-])(?P<trailing_count>\d{1,3})"  # Fe +17
+    r"|\s+(?P<roman>(?=.)C?(?:XC|XL|L?X{0,3})(?:IX|IV|V?I{0,3}))"  # Fe XVIII
     r"|\s*(?P<signs>\++|-+))?"  # Fe+++
 )
 
 
 def _folded(word: str) -> str:
-    return word.lower() if len(word) >= _SHORTEST_WORD else word
+    is_word = len(word.rstrip("-0123456789")) > 1 and len(word) >= _SHORTEST_WORD
+    return word.lower() if is_word else word
 
 
 def _light(spelling: str) -> Particle:
@@ -55,7 +74,14 @@ def _elements() -> dict[str, Any]:
     import periodictable  # Only a case that names a heavier ion pays for it.
 
     elements = [each for each in periodictable.elements if each.number]
-    return {each.symbol: each for each in elements} | {each.name: each for each in elements}
+    known = {key: each for each in elements for key in (each.symbol, each.name)}
+    return known | {name: known[symbol] for name, symbol in _BRITISH.items()}
+
+
+def _from_roman(numeral: str) -> int:
+    digits = [_ROMAN_DIGITS[each] for each in numeral]
+    pairs = itertools.pairwise([*digits, 0])
+    return sum(-digit if digit < following else digit for digit, following in pairs)
 
 
 def _charge(ion: re.Match[str]) -> int | None:
@@ -65,6 +91,8 @@ def _charge(ion: re.Match[str]) -> int | None:
         return int(ion["sign"] + ion["count"])
     if ion["trailing_count"]:
         return int(ion["leading_sign"] + ion["trailing_count"])
+    if ion["roman"]:
+        return _from_roman(ion["roman"]) - 1  # Spectroscopists count the neutral atom as I.
     return None
 
 
@@ -79,7 +107,8 @@ def _unknown(name: str) -> ValueError:
     )
 
 
-def _ion(name: str) -> Particle:
+def _ion(name: str) -> tuple[Nuclide, int]:
+    """Its nuclide and its charge."""
     ion = _ION.fullmatch(name)
     if not ion:
         raise _unknown(name)
@@ -103,16 +132,30 @@ def _ion(name: str) -> Particle:
         raise ValueError(
             f"{element.name} has no isotope {isotope}. The nearest is {element.symbol}-{nearest}."
         )
-    if (spelling := f"{element.symbol}-{isotope} {charge}+") in _SPELLINGS:
-        return _light(spelling)
-    atom = element[isotope] if isotope else element
-    return Particle(float(atom.mass) - charge * _light("e-").mass, charge)
+    return Nuclide(element.symbol, isotope), charge
+
+
+def _plain(name: str) -> str:
+    """As ``_SPELLINGS`` has it, if it does."""
+    plain = name.translate(_SIGNS).strip()
+    folded = re.sub("^anti[-_]+", "anti", _folded(plain))
+    return folded if folded in _SPELLINGS else plain
 
 
 def look_up(name: str) -> Particle:
     """An unknown name raises ValueError, with the nearest known ones."""
-    plain = name.replace("\N{MINUS SIGN}", "-").strip()
-    for spelling in (plain, _folded(plain)):
-        if spelling in _SPELLINGS:
-            return _light(spelling)
-    return _ion(plain)
+    plain = _plain(name)
+    if plain in _SPELLINGS:
+        return _light(plain)
+    (symbol, isotope), charge = _ion(plain)
+    if (spelling := f"{symbol}-{isotope} {charge}+") in _SPELLINGS:
+        return _light(spelling)
+    element = _elements()[symbol]
+    atom = element[isotope] if isotope else element
+    return Particle(float(atom.mass) - charge * _light("e-").mass, charge)
+
+
+def nuclide_of(name: str) -> Nuclide | None:
+    """That of an ion in any charge state. A lepton or a lone nucleon may have none."""
+    plain = _plain(name)
+    return _NUCLEI.get(_SPELLINGS[plain][0]) if plain in _SPELLINGS else _ion(plain)[0]
