@@ -53,6 +53,7 @@ class Result(AnalysedRun):
         dimension, node_count: The velocity's components, and the quadrature nodes.
         finished, evaluations, seconds: Whether the end was reached, and the work so far.
         folder, case_text: The output folder, and the resolved case as TOML.
+        lack: What the run cannot give without the script that defines its laws; else empty.
 
     >>> result.statistic("temperature", 0.1, "e").quantile([0.05, 0.95])
     """
@@ -138,7 +139,8 @@ class Result(AnalysedRun):
     def _rows(self) -> list[tuple[str, str]]:
         with warnings.catch_warnings(action="ignore", category=ExpansionWarning):
             rows = summary_rows(self)
-        return [*rows, *(("warning", message) for message in self.progress.warnings)]
+        messages = filter(None, [self.lack, *self.progress.warnings])
+        return [*rows, *(("warning", message) for message in messages)]
 
     def _heading(self) -> str:
         return f"{self.case.title or 'Result'}, in {self.folder}"

@@ -78,7 +78,7 @@ def curves_of(result: AnalysedRun, quantity: str, species: str | None = None) ->
         axes = np.flatnonzero(sizes >= _LEAST_CURRENT * sizes.max())
         return _by_axis("", result.history_times, history, axes)
     curves: list[Curve] = []
-    for each in [species] if species else result.each_species:
+    for each in result.each_species if species is None else [species]:
         if quantity == "temperature":
             curves += _temperatures(result, each)
             continue
@@ -95,7 +95,11 @@ def curves_of(result: AnalysedRun, quantity: str, species: str | None = None) ->
 def answers(result: AnalysedRun) -> list[Answer]:
     """Those that apply to this run, the main one first."""
     case = result.case
-    moving = [member.name or None for member in case.members if member.model != FIXED]
+    moving = [
+        species
+        for species, member in zip(result.each_species, case.members, strict=True)
+        if member.model != FIXED
+    ]
     temperatures = [curve for each in moving for curve in _temperatures(result, each)]
     quantities = []
     if case.plasma and len(result.species) > 1:
@@ -123,7 +127,7 @@ class Estimate(NamedTuple):
     @property
     def uncertainty(self) -> float:
         """From the inputs or from the particles, whichever leaves the value less certain."""
-        return max(self.std, self.particle_error or 0.0)
+        return float(np.fmax(self.std, self.particle_error or 0.0))
 
 
 def estimates(result: AnalysedRun, answer: Answer) -> list[Estimate]:
@@ -131,7 +135,9 @@ def estimates(result: AnalysedRun, answer: Answer) -> list[Estimate]:
     found = []
     for curve in answer.curves:
         last = curve.statistic[int(np.searchsorted(curve.times, result.times[-1]))]
-        low, high = last.rough_quantile(BAND_LEVELS, _BAND_SAMPLES)
+        low = high = np.nan
+        if not result.lack:
+            low, high = last.rough_quantile(BAND_LEVELS, _BAND_SAMPLES)
         mean, std, low, high, error = map(float, (last.mean, last.std, low, high, last.error))
         particle_error = None if last.particle_error is None else float(last.particle_error)
         shares = {name: float(share) for name, share in last.total_sobol.items()}

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pdlandau.analysis.stored_expansion import stored_expansion
 from pdlandau.arrays import Floats, slices_of
 from pdlandau.case.parameters import Parameters, evaluate_parameters, sites_of
 from pdlandau.case.reading import from_toml
-from pdlandau.case.rules import build_expansion
 from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.errors import ExpansionWarning, InputError, PdlandauWarning
@@ -29,6 +29,7 @@ from pdlandau.storage.reader import StoredState
 _MAXWELLIAN_POINTS = 32_000  # They average even a step in the speed to about 1 %.
 Inputs = Mapping[str, float] | None
 _SAME_TIME = 1e-9  # Of the last time.
+_SAME_ENERGY = 1e-7
 
 
 unit_maxwellian = functools.cache(functools.partial(on_lattice, GAUSSIAN))
@@ -96,7 +97,7 @@ class StoredRun:
         self.progress = self._newest.progress
         self.case_text = self._newest.case_text
         self.case = from_toml(self.case_text)
-        self.expansion = build_expansion(self.case, self._newest.sparse_rule())
+        self.expansion, self.lack = stored_expansion(self.case, self._newest)
         self.parameters = evaluate_parameters(self.case, sites_of(self.expansion))
         self.node_count = self.expansion.node_count
         self.dimension = self.case.dimension
@@ -107,6 +108,10 @@ class StoredRun:
         self.evaluations = self.progress.evaluations
         self.seconds = sum(mean for _, mean, _ in self.progress.timings.values())
         self.finished = self.progress.snapshot_times[-1] >= self.case.time.end
+        if self.lack:
+            if not self.case.is_sparse:
+                self._check_polynomials()
+            warn(self.lack)
 
     def _reopen(self, path: Path, with_history: bool = False) -> StoredState:
         stored = StoredState(path, with_history)
@@ -159,7 +164,7 @@ class StoredRun:
         """The place of ``species`` in the case's order. None, for all species, stays None."""
         if species is None:
             return None
-        if name := match_name(species, self.species):
+        if (name := match_name(species, self.species)) is not None:
             return self.species.index(name)
         raise InputError(f"species: the run has no '{species}'. {suggest(species, self.species)}")
 
@@ -242,13 +247,33 @@ class StoredRun:
         coefficients = self.coefficients(t, species)
         return np.tensordot(self._polynomials_at(t, point), coefficients, 1)
 
+    def _check_polynomials(self) -> None:
+        """Those rebuilt from a rule are of z, though the law's own may have been of log z."""
+        t = self.times[-1]
+        recorded = self.records["energy"][find_time(self.history_times, t, "record")]
+        at_nodes = self._expanded(self._snapshot(t).read(COEFFICIENTS))
+        for node, velocities in enumerate(at_nodes):
+            parameters = self.parameters.at(slice(node, node + 1))
+            sample = self._sample(velocities, self.clouds.fractions[node], parameters)
+            found = [
+                sample.shares(k) @ [cloud.mass * cloud.energy for cloud in sample.of_species(k)]
+                for k in range(len(self.each_species))
+            ]
+            if not np.allclose(found, recorded[node], rtol=_SAME_ENERGY, atol=0):
+                raise InputError(
+                    f"{self.folder}: the polynomials of its inputs cannot be rebuilt from its "
+                    "nodes. Import the script that defines their laws before loading the run."
+                )
+
+    def _expanded(self, coefficients: Floats) -> Iterator[Floats]:
+        for batch in self.expansion.batches(len(coefficients)):
+            yield from self.expansion.to_nodes(coefficients, batch)
+
     def _at_nodes(self, read: Callable[[str], Floats]) -> Iterator[Floats]:
         if self.expansion.is_collocation and self.expansion.node_count > 1:
             yield from read(NODE_VELOCITIES)
-            return
-        coefficients = read(COEFFICIENTS)
-        for batch in self.expansion.batches(len(coefficients)):
-            yield from self.expansion.to_nodes(coefficients, batch)
+        else:
+            yield from self._expanded(read(COEFFICIENTS))
 
     def points_at_node(self, t: float, node: int) -> Floats:
         """All (N, d) stored points of the snapshot ``t`` at the ``node``."""

@@ -56,6 +56,8 @@ def _expansion_error(result: AnalysedRun) -> str:
     """The worst of the main statistics', at any time."""
     worst = worst_error(result.case, result.parameters, result.expansion, result.records)
     rule = f"the {result.case.chaos.rule} rule of {result.node_count:,} nodes"
+    if math.isnan(worst.share):
+        return f"not estimated, for {rule}"
     if worst.share < _LEAST_SHOWN_SHARE:
         return f"below {100 * _LEAST_SHOWN_SHARE:g} % of a standard deviation, by {rule}"
     percent = float(f"{100 * worst.share:.2g}")

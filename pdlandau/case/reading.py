@@ -12,6 +12,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from pdlandau.case.schema import Case
+from pdlandau.case.stand_ins import with_stand_ins
 from pdlandau.chaos.laws.normal import Lognormal
 from pdlandau.errors import InputError
 from pdlandau.keys.expression import Expression
@@ -162,7 +163,7 @@ def to_toml(case: Case) -> str:
 
 def from_toml(text: str) -> Case:
     """A stored run's case."""
-    case = validate(_parse_toml(text, "the stored case"))
+    case = validate(with_stand_ins(_parse_toml(text, "the stored case")))
     case.scheme.score_degree = case.scheme.score_degree or 1  # Release 0.2.0 had no other.
     for law in case.uncertain.values():
         if isinstance(law, Lognormal) and "variable" not in law.model_fields_set:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, cast
 
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
@@ -13,7 +13,7 @@ from pdlandau.chaos.laws import LAWS
 from pdlandau.collision.scheme import FIXED, PARTICLES
 from pdlandau.initial.datum import ParticleKeys
 from pdlandau.keys.expression import Expression, is_zero
-from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
+from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, StandIn, Table, chosen_table
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.keys.values import Matrix, PerAxis, Value, shown
 from pdlandau.terms import TERMS
@@ -49,6 +49,9 @@ def _read_terms(given: Any) -> dict[str, TermKeys]:
         raise ValueError(f"{shown(given)} is not a table. Give each term as [terms.NAME].")
     terms: dict[str, TermKeys] = {}
     for name, table in given.items():
+        if isinstance(table, StandIn):
+            terms[name] = cast(TermKeys, table)
+            continue
         if not (known := match_name(name, TERMS)):
             raise KeyFault(name, f"there is no such term. {suggest(name, TERMS)}")
         # Inside a dict, so that a fault's key includes the term's name.
@@ -227,8 +230,9 @@ class Case(Table):
         if members := self.particle_members:
             assert members[0].particles.dimension
             return members[0].particles.dimension
-        means = [getattr(member.initial, "mean", None) or [] for member in self.members]
-        return 2 if not self.plasma and any(len(mean) == 2 for mean in means) else 3
+        means = [getattr(member.initial, "mean", None) for member in self.members]
+        is_plane = any(isinstance(mean, list) and len(mean) == 2 for mean in means)
+        return 2 if is_plane and not self.plasma else 3
 
     @property
     def is_sparse(self) -> bool:

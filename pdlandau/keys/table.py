@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, PlainSerializer, model_validator
 
@@ -38,7 +38,7 @@ class Table(BaseModel):
         table = {}
         for key, value in given.items():
             name = _plain_name(key)
-            if name not in cls.model_fields:
+            if name not in cls.model_fields and not issubclass(cls, StandIn):
                 raise KeyFault(str(key), f"unknown key. {suggest(name, cls.model_fields)}")
             if name in table:
                 raise KeyFault(name, "it is given twice, in different letter case. Remove one.")
@@ -51,6 +51,12 @@ class Table(BaseModel):
             vars(self)["path"] = os.path.abspath(folder / os.path.expanduser(path))
 
 
+class StandIn(Table):
+    """A stored table whose class only a user's script defines. It keeps its keys unread."""
+
+    model_config = ConfigDict(extra="allow")
+
+
 Chosen = TypeVar("Chosen", bound=Table)
 
 AS_ITS_OWN_TABLE = PlainSerializer(lambda table: table.model_dump(exclude_none=True))
@@ -59,6 +65,8 @@ AS_ITS_OWN_TABLE = PlainSerializer(lambda table: table.model_dump(exclude_none=T
 
 def chosen_table(given: Any, selector: str, choices: Mapping[str, type[Chosen]]) -> Chosen:
     """Read a table as the one of ``choices`` that its key ``selector`` names."""
+    if isinstance(given, StandIn):
+        return cast(Chosen, given)
     if not isinstance(given, Mapping):
         raise ValueError(f"{shown(given)} is not a table. Give it a {selector}, and its keys.")
     spellings = {_plain_name(key): key for key, value in given.items() if value is not None}

@@ -12,6 +12,7 @@ from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import label, time_label
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
+from pdlandau.chaos.stored_laws import MeansOnly
 from pdlandau.report.drawing import PLAIN_TICK_POWERS, column, finish, legend_below, plain
 
 _MOST_POINTS = 120  # Of a curve with a band, since each point costs two quantiles.
@@ -26,6 +27,15 @@ _SPECTRUM_DECADES = 3
 _SPECTRUM_BULK = 1e-2  # Of the peak. Further out, the Sobol indices are noise.
 _STRONG, _PALE = colormaps["tab20"](np.arange(20).reshape(10, 2).T)
 _INPUT_COLOURS = np.vstack([_STRONG, _PALE])
+
+
+def has_spreads(result: AnalysedRun) -> bool:
+    return bool(result.inputs) and not isinstance(result.expansion, MeansOnly)
+
+
+def has_shares(result: AnalysedRun) -> bool:
+    """Whether there are Sobol indices to compare."""
+    return has_spreads(result) and len(result.inputs) > 1
 
 
 def input_colour(number: int) -> Any:
@@ -46,12 +56,12 @@ def error_bars(axes: Any, x: Floats, statistic: Statistic, colour: Any) -> None:
     axes.scatter([x[kept]] * 2, ends, _CAP_AREA, color=colour, marker="_", linewidth=1)
 
 
-def band(axes: Any, x: Any, statistic: Statistic, name: str) -> None:
+def band(axes: Any, x: Any, statistic: Statistic, name: str, has_quantiles: bool = True) -> None:
     """The mean, its 5–95 % range over the inputs, and bars for its particle error."""
     kept = np.unique(np.linspace(0, len(x) - 1, _MOST_POINTS).round().astype(int))
     style = "o-" if len(x) <= _FEW_POINTS else "-"
     (line,) = axes.plot(x, statistic.mean, style, markersize=3, label=plain(name) or None)
-    if len(statistic.values) > 1:
+    if has_quantiles and len(statistic.values) > 1:
         low, high = statistic[kept].rough_quantile(BAND_LEVELS, _BAND_SAMPLES)
         # The polynomial may dip below zero between nodes at which the quantity does not.
         is_positive = (statistic.values[:, kept] >= 0).all(axis=0)
@@ -62,7 +72,7 @@ def band(axes: Any, x: Any, statistic: Statistic, name: str) -> None:
 
 def draw_bands(axes: Any, result: AnalysedRun, answer: Answer) -> None:
     for curve in answer.curves:
-        band(axes, curve.times, curve.statistic, curve.name)
+        band(axes, curve.times, curve.statistic, curve.name, not result.lack)
     axes.ticklabel_format(scilimits=PLAIN_TICK_POWERS)
     low, high = axes.get_ylim()
     if high - low < _LEAST_RANGE * high:
@@ -71,7 +81,7 @@ def draw_bands(axes: Any, result: AnalysedRun, answer: Answer) -> None:
     if answer.quantity == "temperature" and max(finals) > _WIDEST_LINEAR * min(finals) > 0:
         axes.set_yscale("log")
         axes.autoscale(axis="y")
-    marks = ["mean and 5–95 % band of the inputs"] if result.inputs else []
+    marks = ["mean and 5–95 % band of the inputs"] if result.inputs and not result.lack else []
     if answer.curves[0].statistic.particle_error is not None:
         marks.append("bars: ± particle error")
     title = "; ".join(marks)
@@ -100,7 +110,7 @@ def _draw_shares(axes: Any, result: AnalysedRun, curve: Curve, x_label: str) -> 
 
 def _curve_figure(result: AnalysedRun, quantity: str, curve: Curve) -> Figure:
     """Its band, above its Sobol indices. A single input has all of the variance."""
-    figure, (top, *others) = column(2 if len(result.inputs) > 1 else 1)
+    figure, (top, *others) = column(2 if has_shares(result) else 1)
     draw_bands(top, result, Answer(quantity, [curve._replace(name="")]))
     top.set_title(plain(curve.name), fontsize="medium")
     for axes in others:
@@ -131,7 +141,8 @@ def spectrum_figures(result: AnalysedRun, spectra: dict[float, Spectrum]) -> lis
     for is_logarithmic in (False, True):
         figure, (axes,) = column(1)
         for t, spectrum in spectra.items():
-            band(axes, spectrum.energies, spectrum.statistic, time_label(result.case, t))
+            name = time_label(result.case, t)
+            band(axes, spectrum.energies, spectrum.statistic, name, not result.lack)
         axes.ticklabel_format(scilimits=PLAIN_TICK_POWERS)
         axes.set_ylim(bottom=0)
         if is_logarithmic and min(peaks) > 0:
@@ -139,7 +150,7 @@ def spectrum_figures(result: AnalysedRun, spectra: dict[float, Spectrum]) -> lis
         finish(axes, energy, label(result.case, "spectrum", "dn/dE"))
         legend_below(axes)
         drawn.append(figure)
-    if len(result.inputs) > 1:
+    if has_shares(result):
         figure, (axes,) = column(1)
         bulk = spectrum.mean > _SPECTRUM_BULK * spectrum.mean.max()
         curve = Curve("", spectrum.energies[bulk], spectrum.statistic[bulk])

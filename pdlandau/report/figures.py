@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.density import GridDensity
 from pdlandau.analysis.units import AXES, label, time_label
-from pdlandau.report.curves import band, error_bars, input_colour
+from pdlandau.report.curves import band, error_bars, has_spreads, input_colour
 from pdlandau.report.drawing import (
     MEAN_COLOURS,
     PLAIN_TICK_POWERS,
@@ -32,7 +32,7 @@ _LOG_FLOOR = 1e-5  # Of the peak of f. It is ten times the error of the sums tha
 
 def _rows_of_f(result: AnalysedRun) -> int:
     """The mean on two scales, and the variance if anything is uncertain."""
-    return 3 if result.inputs else 2
+    return 3 if has_spreads(result) else 2
 
 
 def density(
@@ -93,7 +93,7 @@ def conservation(result: AnalysedRun) -> list[Figure]:
             (line,) = axes.semilogy(result.history_times, history.mean)
             error_bars(axes, result.history_times, history, line.get_color())
         else:
-            band(axes, result.history_times, history, "")
+            band(axes, result.history_times, history, "", not result.lack)
         axes.ticklabel_format(axis="x", scilimits=PLAIN_TICK_POWERS)
         finish(axes, time, label(result.case, quantity))
         drawn.append(figure)

@@ -16,6 +16,7 @@ from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import Answer, Curve, Estimate
 from pdlandau.analysis.summary import exact_rows, run_rows
 from pdlandau.analysis.units import name_of, time_label
+from pdlandau.report.curves import has_shares
 
 _PLAIN_POWERS = range(-2, 7)  # Outside these, a power of ten goes into the unit.
 _MOST_DIGITS = 5  # Of a mean.
@@ -55,7 +56,7 @@ def _fixed(value: float, decimals: int) -> str:
 
 def _small(value: float | None, scale: float, most_decimals: int) -> str:
     """A spread or an error. One that is below the last digit is not shown as 0."""
-    if value is None:
+    if value is None or math.isnan(value):
         return _UNKNOWN
     last_digit = 10.0**-most_decimals
     if value / scale < last_digit:
@@ -71,11 +72,12 @@ def _line(estimate: Estimate, scale: float) -> AnswerLine:
     if estimate.uncertainty:
         decimals = min(_SPREAD_DIGITS - 1 - _power(estimate.uncertainty / scale), most_decimals)
     shares = sorted(estimate.total_sobol.items(), key=lambda pair: -pair[1])[:_MOST_INPUTS]
+    edges = (_fixed(edge / scale, decimals) for edge in (estimate.low, estimate.high))
     return AnswerLine(
         name=estimate.name,
         mean=_fixed(estimate.mean / scale, decimals),
         std=_small(estimate.std, scale, most_decimals),
-        band=" to ".join(_fixed(edge / scale, decimals) for edge in (estimate.low, estimate.high)),
+        band=_UNKNOWN if math.isnan(estimate.low) else " to ".join(edges),
         expansion_error=_small(estimate.expansion_error, scale, most_decimals),
         particle_error=_small(estimate.particle_error, scale, most_decimals),
         inputs=[(name, f"{share:.2f}") for name, share in shares if share >= _LEAST_SHARE],
@@ -119,12 +121,13 @@ def render(
     source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
     progress = result.progress
     curves = [(each.quantity, curve) for each in answers for curve in each.curves]
-    ranking = [_row(result, *each) for each in curves] if len(result.inputs) > 1 else []
+    ranking = [_row(result, *each) for each in curves] if has_shares(result) else []
     return environment.from_string(source).render(
         title=result.case.title or result.folder.name,
         when=time_label(result.case, result.times[-1]),
         is_finished=result.finished,
         is_uncertain=bool(result.inputs),
+        lack=result.lack,
         blocks=blocks,
         # Prose and code in turn, as a message quotes its code for a terminal.
         warnings=[re.split(r"`([^`]*)`", warning) for warning in progress.warnings],

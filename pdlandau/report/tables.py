@@ -16,9 +16,10 @@ def _cell(value: object) -> str:
     if isinstance(value, numbers.Integral):
         return str(value)
     if isinstance(value, numbers.Real):
-        return repr(float(value))
+        return "" if math.isnan(value) else repr(float(value))
     text = str(value)
-    is_formula = text.lstrip().startswith(_FORMULA_STARTS)
+    # With any apostrophes of its own, so that =a and '=a stay two names.
+    is_formula = text.lstrip("'").lstrip().startswith(_FORMULA_STARTS)
     return f"'{text}" if is_formula else text
 
 

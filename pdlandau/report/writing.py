@@ -15,7 +15,7 @@ from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import AXES, label, unit
 from pdlandau.chaos.statistic import LARGE_ERROR, Statistic
 from pdlandau.report import figures
-from pdlandau.report.curves import answer_figures, spectrum_figures
+from pdlandau.report.curves import answer_figures, has_shares, has_spreads, spectrum_figures
 from pdlandau.report.drawing import save
 from pdlandau.report.page import Section, block, render
 from pdlandau.report.tables import write_csv
@@ -42,13 +42,24 @@ _SHARES = (
 _SCALES = "The first row has a linear scale, and the second a logarithmic one"
 
 
+def _name_in_tables(result: AnalysedRun, species: str | None) -> str:
+    """The whole plasma is "all", in as many brackets as set it apart from every species."""
+    if species is not None:
+        return species
+    taken = {each.strip().casefold() for each in result.species}  # As a spreadsheet compares them.
+    name = "all"
+    while name in taken:
+        name = f"({name})"
+    return name
+
+
 def _histories(result: AnalysedRun, found: list[Answer]) -> Iterator[tuple[str, Curve]]:
     """Every quantity, with a curve that is named after its species."""
     whole_plasma = [None] if len(result.species) > 1 else []
     for species in [*result.each_species, *whole_plasma]:
         for name in result.quantities:
             history = result.history(name, species)
-            yield name, Curve(species or "all", result.times_of(name), history)
+            yield name, Curve(_name_in_tables(result, species), result.times_of(name), history)
     for answer in found:
         if answer.quantity == "reactivity":
             yield from ((answer.quantity, curve) for curve in answer.curves)
@@ -69,7 +80,7 @@ def _shown_times(result: AnalysedRun) -> list[float]:
 def _shaped_species(result: AnalysedRun) -> list[str | None]:
     """Those whose f says more than their temperature does; or all, if there is none."""
     members = result.case.particle_members or result.case.members
-    return [member.name or None for member in members]
+    return [member.name if result.species else None for member in members]
 
 
 def _shown_plane(result: AnalysedRun, species: str | None) -> tuple[int, int]:
@@ -102,7 +113,7 @@ class _Report:
         self.estimates = {each.quantity: estimates(result, each) for each in self.answers}
         self.sections: list[Section] = []
         has_errors = result.history("energy").particle_error is not None
-        self._marks = _BANDS * bool(result.inputs) + _BARS * has_errors
+        self._marks = _BANDS * bool(result.inputs and not result.lack) + _BARS * has_errors
 
     def _listed(self, name: str) -> Path:
         with (self._folder / REPORT_LISTING).open("a") as listing:
@@ -150,7 +161,7 @@ class _Report:
             for t, axis in itertools.product(times, range(result.dimension)):
                 line = by_axis[axis][t]
                 columns = zip(line.axes[0], line.mean, line.variance, strict=True)
-                rows += [(species or "all", t, AXES[axis], *row) for row in columns]
+                rows += [(_name_in_tables(result, species), t, AXES[axis], *row) for row in columns]
         caption = (
             f"f integrated over the other velocity components. {_SCALES}, on which a Maxwellian "
             "is a parabola. Far tails rest on few particles."
@@ -190,7 +201,7 @@ class _Report:
         result = self._result
         for answer in self.answers:
             title, caption = _HEADINGS[answer.quantity]
-            caption += self._marks + _SHARES * (len(result.inputs) > 1)
+            caption += self._marks + _SHARES * has_shares(result)
             self._section(answer.quantity, title, caption, {"": answer_figures(result, answer)})
         if result.case.plasma and result.case.particle_members:
             self._spectra()
@@ -199,7 +210,7 @@ class _Report:
         caption = "Momentum and energy should not drift, and the entropy should only fall."
         drawn = {"": figures.conservation(result)}
         self._section("conservation", "Conservation and entropy", caption + self._marks, drawn)
-        if result.inputs:
+        if has_spreads(result):
             caption = (
                 "Amplitudes that fall quickly with the degree mean that the order is high enough."
             )
@@ -255,7 +266,7 @@ class _Report:
         keys = ("species", "quantity", label(result.case, "time"))
         header = (*keys, "mean", "variance", "unit", "expansion error", "particle error")
         self._table("statistics", header, moments)
-        if result.inputs:
+        if has_spreads(result):
             self._table("sobol", (*keys, "input", "first order", "total"), shares)
 
     def tabulate(self) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.case.reading import to_toml
+from pdlandau.case.rules import own_law_arrays
 from pdlandau.case.schema import Case
 from pdlandau.parallel.memory import peak_bytes
 from pdlandau.stepping.system import Point
@@ -67,6 +68,7 @@ class Archive:
     ) -> None:
         self._folder = folder
         self._case_text = to_toml(case)
+        self._laws = own_law_arrays(case, space.expansion)
         self._end = case.time.end
         self._weights = weights
         self._space = space
@@ -99,7 +101,7 @@ class Archive:
     def _arrays(self, state: Floats) -> dict[str, Any]:
         """All that rank 0 writes alone."""
         space = self._space
-        arrays = space.expansion.stored_arrays()
+        arrays = space.expansion.stored_arrays() | self._laws
         arrays["weights"] = self._weights
         arrays[TALLIES] = space.tallies(state)
         arrays |= run_arrays(self._history.arrays(), space.clouds)

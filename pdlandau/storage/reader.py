@@ -115,6 +115,10 @@ class StoredState:
                 if name != NODE_VELOCITIES or name in file:
                     self._check(file, name)
 
+    def has(self, name: str) -> bool:
+        """Whether it lists this array. Version 1 lists none."""
+        return name in self._digests
+
     def read(self, name: str, index: Any = ()) -> Floats:
         with _opened(self.path) as file:
             self._check(file, name)

@@ -1,5 +1,6 @@
 """The code of docs/extending.md, today's and that of release 2, against exact solutions."""
 
+import csv
 import re
 import sys
 import types
@@ -11,7 +12,10 @@ from support import DATA, ROOT, UNIFORM, assert_same_files, euler
 import pdlandau
 from pdlandau.analysis.quantities import QUANTITIES
 from pdlandau.chaos.laws import LAWS
+from pdlandau.chaos.laws.normal import Lognormal
 from pdlandau.initial.data import KINDS
+from pdlandau.report import writing
+from pdlandau.simulation import archive
 from pdlandau.terms import TERMS
 
 END = 0.3
@@ -135,3 +139,102 @@ def test_a_term_is_given_the_time(todays_page, run, monkeypatch, time):
     result = run(dragged(time={"end": END} | time))
     decay = np.exp(-(1 + result.expansion.nodes[:, 0]) * END / 2)
     np.testing.assert_allclose(result.statistic("momentum", END).values[:, 0], 2 * decay, rtol=1e-4)
+
+
+RAMP = {"distribution": "ramp", "upper": 3}
+RULES = {
+    "collocation": {"uncertain": {"z": RAMP | {"order": 2}, "u": RAMP | {"order": 1}}},
+    "galerkin": {"uncertain": {"z": RAMP | {"order": 2, "nodes": 4}, "u": RAMP | {"order": 1}}},
+    "sparse": {"uncertain": {"z": RAMP, "u": RAMP}, "chaos": {"rule": "sparse", "max_nodes": 8}},
+}
+BEAM = {"kind": "beam", "speed": "u", "temperature": "z"}
+LOW_ORDERS = pytest.mark.filterwarnings("ignore::pdlandau.PdlandauWarning")
+INPUTS = {"z": 2.0, "u": 2.0}
+
+
+class OwnLognormal(Lognormal):
+    pass
+
+
+def scripted(run, changes, stores_laws=True):
+    """The run as its script sees it. Release 0.2.0 stored no law."""
+    with pytest.MonkeyPatch.context() as patch:
+        as_module(TODAY, patch)
+        patch.setitem(LAWS, "own", OwnLognormal)
+        if not stores_laws:
+            patch.setattr(archive, "own_law_arrays", lambda *_: {})
+        return run(dragged(initial=BEAM, time={"end": END}) | changes)
+
+
+def report(result, monkeypatch):
+    """The page, and the first row of the answers. Figures are drawn, but not rendered."""
+    monkeypatch.setattr(writing, "save", lambda _, path: path.write_bytes(b""))
+    page = writing.write_report(result, result.folder).read_text("utf-8")
+    with next(result.folder.rglob("answers.csv")).open(encoding="utf-8") as stream:
+        return page, next(csv.DictReader(stream))
+
+
+@pytest.mark.parametrize("rule", RULES)
+@LOW_ORDERS
+def test_without_the_script_nothing_changes(run, rule):
+    whole = scripted(run, RULES[rule])
+    result = pdlandau.load(whole.folder)
+    assert not result.lack
+    assert result.to_xarray().identical(whole.to_xarray())
+    np.testing.assert_array_equal(result.velocities(END, INPUTS), whole.velocities(END, INPUTS))
+    levels = np.array([0.05, 0.5, 0.95])
+    found, expected = (each.statistic("temperature", 0)[0] for each in (result, whole))
+    np.testing.assert_allclose(found.quantile(levels), expected.quantile(levels), rtol=1e-4)
+    if result.expansion.is_collocation:  # Then T is z, whose distribution function is (z/3)².
+        np.testing.assert_allclose(found.quantile(levels), 3 * np.sqrt(levels), rtol=1e-3)
+
+
+@pytest.mark.parametrize("rule", ["collocation", "galerkin"])
+@LOW_ORDERS
+def test_without_the_script_a_gauss_rule_alone_gives_all_but_quantiles(run, rule):
+    whole = scripted(run, RULES[rule], stores_laws=False)
+    with pytest.warns(pdlandau.PdlandauWarning, match="z \\('ramp'\\).*no quantiles"):
+        result = pdlandau.load(whole.folder)
+    found, expected = (each.statistic("temperature", END) for each in (result, whole))
+    for part in ("mean", "std", "error"):
+        np.testing.assert_allclose(getattr(found, part), getattr(expected, part), rtol=1e-9)
+    velocities = whole.velocities(END, INPUTS)
+    np.testing.assert_allclose(result.velocities(END, INPUTS), velocities, atol=1e-12)
+    with pytest.raises(pdlandau.InputError, match="import the script"):
+        found.quantile(0.5)
+
+
+@LOW_ORDERS
+def test_without_the_script_a_sparse_rule_alone_gives_means(run):
+    whole = scripted(run, RULES["sparse"], stores_laws=False)
+    with pytest.warns(pdlandau.PdlandauWarning, match="only means"):
+        result = pdlandau.load(whole.folder)
+    temperature = result.statistic("temperature", 0)
+    np.testing.assert_allclose(temperature.mean, 2, rtol=1e-9)
+    assert np.isnan([temperature.std, temperature.error, temperature.sobol["z"]]).all()
+    with pytest.raises(pdlandau.InputError, match="import the script"):
+        result.velocities(END, INPUTS)
+
+
+@pytest.mark.parametrize("rule", ["collocation", "sparse"])
+@LOW_ORDERS
+def test_without_the_script_the_report_says_what_it_lacks(run, rule, monkeypatch):
+    result = pdlandau.load(scripted(run, RULES[rule], stores_laws=False).folder)
+    page, answer = report(result, monkeypatch)
+    assert "import the script" in page
+    assert "import the script" in repr(result)
+    assert "nan" not in page.split("</style>")[1].split("<h2>Case")[0]
+    assert float(answer["mean"]) > 0
+    assert not answer["5 %"]
+    assert bool(answer["std"]) == (rule != "sparse")
+
+
+@LOW_ORDERS
+def test_without_the_script_a_logarithmic_law_is_never_taken_for_a_plain_one(run):
+    law = {"distribution": "own", "mu": 0, "sigma": 0.3, "order": 2}
+    changes = {"uncertain": {"z": law, "u": RAMP | {"order": 1}}}
+    whole = scripted(run, changes)
+    result = pdlandau.load(whole.folder)
+    np.testing.assert_array_equal(result.velocities(END, INPUTS), whole.velocities(END, INPUTS))
+    with pytest.raises(pdlandau.InputError, match="cannot be rebuilt"):
+        pdlandau.load(scripted(run, changes, stores_laws=False).folder)
