@@ -284,7 +284,7 @@ class StoredRun:
         return np.tensordot(polynomials[0], snapshot.read(COEFFICIENTS), 1)
 
     def step_before(self, t: float) -> float:
-        """The time step that led to a snapshot, or the mean step if the run did not store it."""
+        """The time step that led to the snapshot ``t``, or the mean step if it was not stored."""
         progress = self._snapshot(t).progress
         return progress.last_step or progress.time / max(progress.steps, 1)
 

@@ -11,7 +11,7 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from pdlandau.case.schema import Case
+from pdlandau.case.schema import STORED, Case
 from pdlandau.case.stand_ins import with_stand_ins
 from pdlandau.chaos.laws.normal import Lognormal
 from pdlandau.errors import InputError
@@ -47,9 +47,9 @@ def _message(error: ValidationError) -> str:
     return f"{key.lstrip('.') or 'case'}: {cause}"
 
 
-def validate(table: Mapping[str, Any]) -> Case:
+def validate(table: Mapping[str, Any], context: str | None = None) -> Case:
     try:
-        return Case.model_validate(table)
+        return Case.model_validate(table, context=context)
     except ValidationError as error:
         raise InputError(_message(error)) from None
 
@@ -163,7 +163,7 @@ def to_toml(case: Case) -> str:
 
 def from_toml(text: str) -> Case:
     """A stored run's case."""
-    case = validate(with_stand_ins(_parse_toml(text, "the stored case")))
+    case = validate(with_stand_ins(_parse_toml(text, "the stored case")), STORED)
     case.scheme.score_degree = case.scheme.score_degree or 1  # Release 0.2.0 had no other.
     if case.plasma:
         case.plasma.screening = case.plasma.screening or "static"  # Likewise.

@@ -9,6 +9,7 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     TypeAdapter,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -31,6 +32,7 @@ _MOST_PARTICLES_IN_ALL = 2_000_000_000  # MPI counts a quarter of them, in 3V, i
 MOST_NODES = 100_000
 MOST_SNAPSHOTS = 10_000
 MOST_CLOUDS = 200  # Each pair of them is summed apart.
+STORED = "stored"  # As the context of a check: a run of an earlier release may pass today's limits.
 
 Input = Annotated[
     Law, PlainValidator(lambda given: chosen_table(given, "distribution", LAWS)), AS_ITS_OWN_TABLE
@@ -93,15 +95,17 @@ class Case(Table):
 
     @field_validator("species", mode="before")
     @classmethod
-    def _not_too_many(cls, tables: Any) -> Any:
+    def _not_too_many(cls, tables: Any, info: ValidationInfo) -> Any:
         """Before any of them is read."""
-        if isinstance(tables, Mapping) and len(tables) > MOST_CLOUDS:
+        if isinstance(tables, Mapping) and len(tables) > MOST_CLOUDS and info.context != STORED:
             raise ValueError(f"there are {len(tables):,}. Give at most {MOST_CLOUDS}.")
         return tables
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _consistent(self, info: ValidationInfo) -> Self:
         self._check_form()
+        if info.context != STORED:
+            self._check_sizes()
         self._check_species()
         if "pi" in self.uncertain:
             raise KeyFault("uncertain.pi", "that name is the constant's. Choose another.")
@@ -168,7 +172,7 @@ class Case(Table):
                 )
             self.particles = self.particles or ParticleKeys()
 
-    def _check_species(self) -> None:
+    def _check_sizes(self) -> None:
         members = self.members
         if (clouds := sum(member.initial.cloud_count for member in members)) > MOST_CLOUDS:
             raise KeyFault(
@@ -180,6 +184,9 @@ class Case(Table):
                 "species",
                 f"they have {count:,} particles in all. Give at most {_MOST_PARTICLES_IN_ALL:,}.",
             )
+
+    def _check_species(self) -> None:
+        members = self.members
         for member in members:
             if self.scheme.blobs == "following" and self._sizes_blobs(member):
                 raise KeyFault(

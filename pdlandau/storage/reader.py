@@ -14,6 +14,7 @@ from pdlandau.arrays import Floats
 from pdlandau.chaos.sparse import SparseRule
 from pdlandau.collision.clouds import Clouds
 from pdlandau.errors import InputError, PdlandauError, StorageError
+from pdlandau.initial.files.heaps import HeapCheckingReader
 from pdlandau.storage import migration
 from pdlandau.storage.format import (
     COEFFICIENTS,
@@ -27,7 +28,6 @@ from pdlandau.storage.format import (
     digest_of,
     digest_of_dataset,
 )
-from pdlandau.storage.heaps import HeapCheckingReader
 
 _OPEN = "quadrature/open"
 _TEXTS = ("case", "progress", "digests")  # Version 1 lacks the last.

@@ -3,11 +3,12 @@
 import pickle
 
 import pytest
+import tomli_w
 from plasmas import posed, species
 from support import small_case
 
 from pdlandau import InputError
-from pdlandau.case.reading import read_case
+from pdlandau.case.reading import from_toml, read_case
 from pdlandau.problem.preparation import prepare
 
 ION = species("D+", 1000, 1e20, "maxwellian")
@@ -41,3 +42,9 @@ def test_a_deep_expression_is_evaluated_or_refused(opening, closing, depth):
     else:
         problem = pickle.loads(pickle.dumps(prepare(read_case(case))))  # As it goes to the ranks.
         assert (problem.parameters.strengths == 2).all()
+
+
+def test_a_stored_case_may_pass_the_limit_on_species():
+    tables = {f"s{k}": species("p+", 100, 1e19, "maxwellian") for k in range(201)}
+    text = tomli_w.dumps({"plasma": {"coulomb_log": 15}, "species": tables, "time": {"end": 1}})
+    assert len(from_toml(text).members) == 201

@@ -12,8 +12,8 @@ from support import DATA, assert_same_files, small_case
 
 import pdlandau
 from pdlandau import InputError, PdlandauWarning, StorageError
+from pdlandau.initial.files import heaps
 from pdlandau.initial.files.reading import read_particles
-from pdlandau.storage import heaps
 from pdlandau.storage.reader import StoredState, is_foreign
 from pdlandau.storage.search import read_search
 from pdlandau.storage.trials import read_trials, write_trials

@@ -16,8 +16,8 @@ from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.initial.datum import MOST_PARTICLES
 from pdlandau.initial.files.content import Unit, listed
+from pdlandau.initial.files.heaps import require_whole_heaps
 from pdlandau.keys.text import match_name
-from pdlandau.storage.heaps import require_whole_heaps
 
 _NETCDF_FILL = 9.969209968386869e36  # What netCDF leaves in floats that were never written.
 _DEEPEST_SOURCE = 8  # Virtual datasets may be made of one another, even in a circle.
