@@ -1,4 +1,4 @@
-"""Stated against true particle errors on the reference plasmas. It takes about five minutes.
+"""Stated against true particle errors on the reference plasmas. It takes about ten minutes.
 
 python docs/scripts/particle_errors.py
 """

@@ -67,10 +67,11 @@ class Species(NamedTuple):
 def coulomb_logs(plasma, temperatures):
     """Each pair's ln Λ, as docs/method.md defines it. A temperature is ⅔ of the mean energy."""
     masses, charges, densities = np.transpose([(s.mass, s.charge, s.density) for s in plasma])
-    debye_square = 1 / (4 * np.pi * _COUPLING * densities @ (charges**2 / temperatures))
     spacing_square = (4 * np.pi / 3 * densities.sum()) ** (-2 / 3)
     reduced = 1 / np.add.outer(1 / masses, 1 / masses)
     speed_squares = 3 * np.add.outer(temperatures / masses, temperatures / masses)
+    outrun = np.sqrt(temperatures**2 + (masses * speed_squares[..., None] / 12) ** 2)
+    debye_square = 1 / (4 * np.pi * _COUPLING * (charges**2 / outrun) @ densities)
     classical = (_COUPLING * np.outer(charges, charges) / (reduced * speed_squares)) ** 2
     quantum = (constants.hbar / constants.e / (2 * reduced)) ** 2 / speed_squares
     return np.log1p((debye_square + spacing_square) / (classical + quantum)) / 2
