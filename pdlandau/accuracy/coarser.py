@@ -13,7 +13,7 @@ def on_coarser_lattices(case: Case, count: Callable[[int], int]) -> Case:
     """
     coarser = case.model_copy(deep=True)
     members = coarser.particle_members
-    if any(member.count < FEWEST_PARTICLES * member.initial.cloud_count for member in members):
+    if any(member.count < FEWEST_PARTICLES * member.cloud_count for member in members):
         return coarser
     if not case.has_following_blobs or case.time.method == "midpoint":
         coarser.scheme.score_degree = None  # Degree 1 was no choice, and need not stay.
@@ -22,8 +22,8 @@ def on_coarser_lattices(case: Case, count: Callable[[int], int]) -> Case:
     coarser.scheme.epsilon = coarser.scheme.half_width = None
     for member in members:
         member.mesh.epsilon = member.mesh.half_width = None
-        if member.initial.can_be_placed_again:
-            clouds = member.initial.cloud_count
+        if member.can_be_placed_again:
+            clouds = member.cloud_count
             member.particles.placement = "grid"
             each = count(member.count // clouds)
             member.particles.count = clouds * (each + each % 2)  # An odd count has no symmetry.

@@ -13,6 +13,7 @@ import numpy as np
 
 from pdlandau.accuracy.coarser import on_coarser_lattices
 from pdlandau.arrays import Floats
+from pdlandau.case.parameters import mass_unit
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.chaos.points import Points
@@ -23,7 +24,7 @@ from pdlandau.problem.preparation import STEP_TOLERANCE, prepare
 from pdlandau.problem.problem import Problem
 from pdlandau.stepping.loop import march
 from pdlandau.stepping.system import Point
-from pdlandau.storage.diagnostics import ParticleError, collisional_gains
+from pdlandau.storage.diagnostics import ParticleError, collisional_gains, recorded_densities
 from pdlandau.storage.format import Companion
 from pdlandau.system.assembly import assemble, make_integrator
 from pdlandau.system.history import History
@@ -63,8 +64,8 @@ class _Change(NamedTuple):
 def can_estimate(case: Case) -> bool:
     """Of a resolved case."""
     return bool(case.particle_members) and all(
-        member.initial.can_be_placed_again
-        and member.count >= _COARSENING * _FEWEST_PARTICLES * member.initial.cloud_count
+        member.can_be_placed_again
+        and member.count >= _COARSENING * _FEWEST_PARTICLES * member.cloud_count
         for member in case.particle_members
     )
 
@@ -111,6 +112,7 @@ def solve_in_memory(
     integrator = make_integrator(system, problem.case.time)
     start = Point(0.0, state, system.evaluate(0.0, state))
     velocities = []
+    fractions = []
     stride = problem.case.record_every
     for steps, point in enumerate(itertools.chain([start], march(integrator, start, times))):
         if point.time in times or steps % stride == 0:
@@ -118,7 +120,8 @@ def solve_in_memory(
         if point.time in times:
             block = space.particles(point.state)[0].T
             velocities.append(ranks.to_root(block, space.count, 0, space.count))
-    return Companion(history.arrays(), problem.clouds, np.array(velocities))
+            fractions.append(space.clouds_at(point.state).fractions[0])
+    return Companion(history.arrays(), problem.clouds, np.array(velocities), np.array(fractions))
 
 
 def solve_companion(
@@ -152,7 +155,7 @@ def _difference(fine: Mapping[str, Floats], coarse: Mapping[str, Floats], is_dri
 
 
 def _current_miss(fine: Floats, coarse: Floats, carriers: Floats) -> float:
-    """From (times, species, d) momenta, and each species' charge density over its mass."""
+    """From (times, species, d) momenta, and (times, 1, species) charge densities over masses."""
     current = carriers @ fine
     change = np.abs(current - current[0]).max()
     return float(np.abs(current - carriers @ coarse).max() / change) if change else 0.0
@@ -171,12 +174,12 @@ def _miss_of_steps(case: Case) -> float:
 
 
 def estimate_particle_error(
-    problem: Problem, history: Mapping[str, Floats], times: list[float], companion: Companion
+    problem: Problem, history: Mapping[str, Floats], times: list[float], other: Mapping[str, Floats]
 ) -> ParticleError:
     """From the run's history and its companion's, at the times of the snapshots."""
     node = central_node(problem.expansion)
-    snapshots = np.searchsorted(companion.history["time"], times)
-    coarse = {name: values[snapshots] for name, values in companion.history.items()}
+    snapshots = np.searchsorted(other["time"], times)
+    coarse = {name: values[snapshots] for name, values in other.items()}
     names = ("temperature", "fourth_moment")
     records = np.searchsorted(history["time"], times)
     difference = _difference(
@@ -184,16 +187,17 @@ def estimate_particle_error(
         {name: coarse[name][:, 0] for name in names},
         problem.case.has_field,
     )
+    parameters = problem.parameters
+    densities = recorded_densities(history, parameters.masses, mass_unit(problem.case))
+    densities = densities[records, node]
     baths = [member.model == FIXED for member in problem.case.members]
     if any(baths) and not problem.case.has_field:
-        densities = problem.parameters.densities[node]
         heats = densities * collisional_gains(history)[records, node]
         difference = max(
             difference, _bath_miss(heats, densities * collisional_gains(coarse)[:, 0], baths)
         )
     if problem.case.has_field:
-        parameters = problem.parameters
-        carriers = (parameters.charges * parameters.densities / parameters.masses)[node]
+        carriers = (densities * (parameters.charges / parameters.masses)[node])[:, None]
         momenta = history["momentum"][records, node]
         difference = max(difference, _current_miss(momenta, coarse["momentum"][:, 0], carriers))
     is_best = _has_best_scheme(problem.case)

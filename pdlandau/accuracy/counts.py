@@ -93,14 +93,14 @@ class Ladder:
         for member, size in zip(
             case.particle_members, sizes or [rung] * self._species, strict=True
         ):
-            member.particles.count = member.count or size * member.initial.cloud_count
+            member.particles.count = member.count or size * member.cloud_count
         case.time.tolerance = case.time.tolerance or _tolerance(self._accuracy, rung)
         return case
 
     def _reference_case(self, rung: int) -> Case:
         case = self._given.model_copy(deep=True)
         for member in case.particle_members:
-            member.particles.count = rung * member.initial.cloud_count
+            member.particles.count = rung * member.cloud_count
         case = on_coarser_lattices(case, lambda count: count)
         case.scheme.score_degree = None
         case.scheme.regularization = "antisymmetric"
@@ -129,7 +129,7 @@ class Ladder:
         case = self._run_case(rung, sizes)
         tried = case.model_copy(deep=True)
         for member in tried.particle_members:  # A larger given count is taken to do no worse.
-            member.particles.count = min(member.count, rung * member.initial.cloud_count)
+            member.particles.count = min(member.count, rung * member.cloud_count)
         try:
             trial = self._trials.solve(tried)
             miss = reference.bound + self._trials.distance(reference.trial, trial)

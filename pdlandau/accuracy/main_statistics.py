@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.case.parameters import Parameters
+from pdlandau.case.parameters import Parameters, mass_unit
 from pdlandau.case.schema import Case
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.chaos.statistic import LARGE_ERROR, LEAST_OF_LARGEST, SOLVER_NOISE, Statistic
 from pdlandau.collision.scheme import FIXED
-from pdlandau.storage.diagnostics import collisional_gains
+from pdlandau.storage.diagnostics import collisional_gains, recorded_densities
 
 _LEAST_OF_SIZE = 1e-5  # A spread counts as at least this share of the quantity itself.
 # A heating is a difference of energies. Its size counts as at least this share of them, so that
@@ -44,9 +44,13 @@ def _by_node(name: str, values: Floats, size: float | None = None) -> MainStatis
 def main_statistics(
     case: Case, parameters: Parameters, records: Records
 ) -> Iterator[MainStatistic]:
-    """The temperatures; and M4, or in a plasma the heating and the current."""
-    heating = parameters.densities * collisional_gains(records)
-    energy = (parameters.densities * records["energy"]).max()
+    """The temperatures; and M4, or in a plasma the heating, the current and what is born."""
+    densities = recorded_densities(records, parameters.masses, mass_unit(case))
+    heating = densities * collisional_gains(records)
+    energy = (densities * records["energy"]).max()
+    changing = case.changing_densities
+    if "fusion_power" in records:
+        yield _by_node("the fusion power", records["fusion_power"].sum(axis=2))
     heating_size = float(max(np.abs(heating).max(), _LEAST_OF_ENERGY * energy))
     for k, member in enumerate(case.members):
         of_species = f" of {member.name}" if member.name else ""
@@ -55,10 +59,12 @@ def main_statistics(
         if member.model == FIXED:
             continue
         yield _by_node(f"the temperature{of_species}", records["temperature"][:, :, k])
+        if changing[k]:
+            yield _by_node(f"the density{of_species}", densities[:, :, k])
         if not case.plasma:
             yield _by_node(f"M4{of_species}", records["fourth_moment"][:, :, k])
     if case.plasma and not case.is_at_rest:
-        carriers = parameters.charges * parameters.densities / parameters.masses
+        carriers = parameters.charges * densities / parameters.masses
         parts = carriers[..., None] * records["momentum"]
         yield _by_node("the current", parts.sum(axis=2), float(np.abs(parts).max()))
 

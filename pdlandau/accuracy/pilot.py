@@ -22,6 +22,7 @@ from pdlandau.stepping.chebyshev import Chebyshev, stages_for
 from pdlandau.stepping.loop import march
 from pdlandau.stepping.system import NotFiniteError, Point
 from pdlandau.system.assembly import assemble
+from pdlandau.system.events import WithEvents
 from pdlandau.system.history import History
 from pdlandau.system.sweep import GalerkinSystem
 
@@ -54,18 +55,23 @@ class _UnsuitableStepError(Exception):
 
 
 class _Replay:
-    """An integrator that takes the planned steps, each of which is its end and its stages."""
+    """An integrator that takes the planned steps, with the planned changes of cohorts."""
 
-    def __init__(self, integrator: Chebyshev, steps: Floats) -> None:
+    def __init__(self, system: GalerkinSystem, integrator: Chebyshev, steps: Floats) -> None:
+        self._system = system
         self._integrator = integrator
         self._steps = iter(steps.tolist())
 
     def advance(self, point: Point, target: float) -> Point:
-        time, stages = next(self._steps)
-        following, error = self._integrator.attempt(point, time, int(stages))
+        time, stages, *choices = next(self._steps)
+        events = self._system.events
+        if events.next_stop(point.time, time) < time:
+            raise _UnsuitableStepError
+        start = events.before_step(self._system, point, list(map(int, choices)))
+        following, error = self._integrator.attempt(start, time, int(stages))
         if following is None or error > _LARGEST_ERROR:
             raise _UnsuitableStepError
-        return following
+        return events.after_step(following)
 
 
 class Pilot:
@@ -74,7 +80,7 @@ class Pilot:
     def __init__(
         self, centre: Problem, steps: Floats, ranks: Ranks, should_stop: Callable[[], bool]
     ) -> None:
-        """``steps`` has a row for each step: its end, and its stages. It may be empty."""
+        """``steps`` has a row for each step: its end, its stages and its cohorts' choices."""
         self.steps = steps
         self._case = _pilot_case(centre.case)
         self._expansion = centre.expansion
@@ -97,13 +103,16 @@ class Pilot:
             ) from None
 
     def _plan(self, points: Floats) -> None:
-        _, _, integrator, point = self._start(points)
+        _, system, integrator, point = self._start(points)
+        events = system.events
         steps = []
-        for following in march(integrator, point, self._case.snapshot_times):
+        stepper = WithEvents(system, events, integrator)
+        for following in march(stepper, point, self._case.snapshot_times):
             radius = _RADIUS_MARGIN * following.memory.radius
-            steps.append((following.time, stages_for(following.time - point.time, radius)))
+            stages = stages_for(following.time - point.time, radius)
+            steps.append((following.time, stages, *events.choose(point)))
             point = following
-        self.steps = np.reshape(steps, (-1, 2))
+        self.steps = np.reshape(steps, (-1, 2 + len(events.cohorts)))
 
     def _replay(self, points: Floats) -> list[MainStatistic] | None:
         """None if a step does not suit these points."""
@@ -114,7 +123,7 @@ class Pilot:
         watched = sorted({0.0, *times, *self.steps[::stride, 0]})
         rows = [history.moments(point)]
         try:
-            steps = march(_Replay(integrator, self.steps), point, times)
+            steps = march(_Replay(system, integrator, self.steps), point, times)
             rows += [history.moments(each) for each in steps if each.time in watched]
         except _UnsuitableStepError:
             return None

@@ -20,7 +20,7 @@ from pdlandau.chaos.points import Points
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.problem.preparation import prepare
 from pdlandau.problem.problem import Problem
-from pdlandau.storage.format import Companion, checksum
+from pdlandau.storage.format import checksum
 from pdlandau.storage.trials import Arrays
 
 _FINEST_TOLERANCE = 1e-12
@@ -70,7 +70,7 @@ class Trials:
                 dataclasses.replace(fine.problem, case=case),
                 self._solved[fine.name],
                 case.snapshot_times,
-                Companion(self._solved[coarse.name], coarse.problem.clouds, np.empty(0)),
+                self._solved[coarse.name],
             )
             return error.miss / error.share
 
@@ -87,7 +87,9 @@ class Trials:
             times = problem.case.snapshot_times
             companion = solve_companion(problem, times, ranks, self._should_stop)
             error = ranks.on_root(
-                lambda: estimate_particle_error(problem, self._solved[trial.name], times, companion)
+                lambda: estimate_particle_error(
+                    problem, self._solved[trial.name], times, companion.history
+                )
             )
             self._solved[name] = {_OWN_MISS: np.array(error.miss)}
         return ranks.on_root(lambda: float(self._solved[name][_OWN_MISS]))

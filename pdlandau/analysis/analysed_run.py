@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pdlandau.analysis.books import book_entries
 from pdlandau.analysis.comparison import Comparison
 from pdlandau.analysis.density import GridDensity, bulk, rebuilt, without_gaps
 from pdlandau.analysis.quantities import QUANTITIES
@@ -34,6 +35,7 @@ _GRID_SIDES = {1: 241, 2: 121, 3: 41}  # Of a default grid, by its number of axe
 _GRID_ERROR = 1e-6
 _POINT_ERROR = 1e-13
 Function = Callable[..., ArrayLike]
+_NEEDS = {"power": "a run that this release began", "fusion_power": "a source of the kind fusion"}
 _NEIGHBOURS = 3  # Records on each side, from which a time between them is interpolated.
 
 
@@ -57,6 +59,26 @@ def _records(run: StoredRun, species: str | None) -> Records:
     return Records(run.records, run.parameters, mass_unit(run.case), run.species_number(species))
 
 
+def _presence(run: StoredRun, species: str | None, densities: Floats, like: Floats) -> Floats:
+    """0 where a source has yet to give the species any particle, and else 1.
+
+    The solver holds such a species as its first births, which interpolation needs.
+    """
+    number = run.species_number(species)
+    is_fed = number is None or bool(run.case.members[number].sources)
+    is_present = (densities > 0) | (not is_fed)
+    return np.expand_dims(is_present, tuple(range(densities.ndim, like.ndim))).astype(float)
+
+
+def _at_records(quantity: FromHistory, species: str | None, run: StoredRun) -> Floats:
+    """(nodes, records, ...) values."""
+    records = _records(run, species)
+    values = quantity.values(records)
+    return (values * _presence(run, species, records.summed(records.densities), values)).swapaxes(
+        0, 1
+    )
+
+
 def _between_records(
     quantity: FromHistory, species: str | None, run: StoredRun, times: Floats
 ) -> Floats:
@@ -66,8 +88,12 @@ def _between_records(
     recorded = run.history_times
     first, last = np.searchsorted(recorded, [times.min(), times.max()])
     near = slice(max(first - _NEIGHBOURS, 0), last + _NEIGHBOURS)
-    values = quantity.values(_records(run, species)).swapaxes(0, 1)
-    return np.asarray(PchipInterpolator(recorded[near], values[:, near], axis=1)(times))
+    records = _records(run, species)
+    values, densities = (
+        PchipInterpolator(recorded[near], each.swapaxes(0, 1)[:, near], axis=1)(times)
+        for each in (quantity.values(records), records.summed(records.densities))
+    )
+    return np.asarray(values * _presence(run, species, densities, values))
 
 
 def _of_particles(
@@ -93,13 +119,18 @@ class AnalysedRun(StoredRun):
     def quantities(self) -> dict[str, Quantity]:
         """The named statistics that this run has."""
         is_plasma = bool(self.case.plasma)
-        return {name: each for name, each in QUANTITIES.items() if is_plasma >= each.needs_plasma}
+        return {
+            name: each
+            for name, each in QUANTITIES.items()
+            if is_plasma >= each.needs_plasma and getattr(each, "needs", "time") in self.records
+        }
 
     def _quantity(self, name: str) -> Quantity:
         if known := match_name(name, self.quantities):
             return self.quantities[known]
-        if match_name(name, QUANTITIES):
-            raise InputError(f"statistic: '{name}' needs physical units, and so a [plasma] case.")
+        if known := match_name(name, QUANTITIES):
+            needed = _NEEDS.get(known, "physical units, and so a [plasma] case")
+            raise InputError(f"statistic: '{name}' needs {needed}.")
         raise InputError(f"statistic: '{name}' is unknown. {suggest(name, self.quantities)}")
 
     @functools.cached_property
@@ -112,14 +143,14 @@ class AnalysedRun(StoredRun):
         ask = functools.partial(_between_records, quantity, species)
         times = self.history_times
         if t is None:
-            values = quantity.values(records).swapaxes(0, 1)
+            values = _at_records(quantity, species, self)
         elif times[0] < t < times[-1] and not is_among(times, t):
             times = np.array(float(t))
             values = ask(self, times)
         else:
             place = find_time(times, t, "record")
             times = np.array(times[place])
-            values = quantity.values(records)[place]
+            values = _at_records(quantity, species, self)[:, place]
         deviations = self._comparison.of_history(ask, times)
         return Statistic(self.expansion, values, quantity.scale(records), deviations)
 
@@ -127,8 +158,10 @@ class AnalysedRun(StoredRun):
         """The quantity ``name`` of ``species`` at the time ``t``, over the uncertain inputs.
 
         The names are "temperature" (eV, by axis), "energy" (eV), "momentum" (u m/s, by axis),
-        "fourth_moment" (m⁴/s⁴), "mass" (u m⁻³), "heating" (eV m⁻³), "current" (A m⁻², by axis),
-        "entropy" (m⁻³) and "dissipation" (m⁻³ s⁻¹). They are interpolated between the records.
+        "fourth_moment" (m⁴/s⁴), "number_density" (m⁻³), "mass" (u m⁻³), "current" (A m⁻², by axis),
+        "power" (W m⁻³, from collisions), its integral "heating" (eV m⁻³), "fusion_power" (W m⁻³,
+        with the neutrons'), "entropy" (m⁻³) and "dissipation" (m⁻³ s⁻¹). They are interpolated
+        between the records. All are 0 for a species that its source has yet to fill.
 
         At a snapshot ``name`` may be a function. It gets (N, d) velocities, and the weights too if
         it asks for them. A value for each particle is averaged over the particles.
@@ -153,6 +186,28 @@ class AnalysedRun(StoredRun):
         ask = functools.partial(_of_particles, function, species)
         deviations = self._comparison.of_snapshot(lambda run, time: ask(run, time)[0], t)
         return Statistic(self.expansion, *ask(self, t), deviations)
+
+    def _books(self, kind: str, t: float | None, species: str | None) -> dict[str, Statistic]:
+        entries = book_entries(self.case, kind)
+        return {name: self._of_history(each, t, species) for name, each in entries.items()}
+
+    def balance(self, t: float | None = None, species: str | None = None) -> dict[str, Statistic]:
+        """Each term's power into the plasma at the time ``t``, in W/m³. A loss is negative.
+
+        The keys are the case's: "source", "fusion", "power", "energy_loss_time" and so on, and
+        "baths" for what holds the baths. They add up to the rate at which the plasma's energy
+        grows. For one ``species``, "collisions" takes the place of "baths". Without ``t``, each
+        has a leading axis over ``history_times``.
+
+        >>> result.balance(2.0)["bremsstrahlung"].mean
+        """
+        return self._books("power" if species is None else "power of a species", t, species)
+
+    def particle_balance(
+        self, t: float | None = None, species: str | None = None
+    ) -> dict[str, Statistic]:
+        """As ``balance`` at ``t`` for ``species``, but each term's particles, in m⁻³ s⁻¹."""
+        return self._books("particles", t, species)
 
     def times_of(self, name: str | Function) -> Floats:
         """The times along which ``history(name)`` runs."""

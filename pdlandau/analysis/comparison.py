@@ -4,7 +4,6 @@ The two runs may agree by chance at one time or one energy. So their difference 
 and a share of the quantity's change counts however well they agree.
 """
 
-import dataclasses
 import functools
 import warnings
 from collections.abc import Callable, Iterator
@@ -35,14 +34,19 @@ class OneNode(StoredRun):
         records: dict[str, Floats],
         clouds: Clouds,
         velocities: Callable[[float], Floats],
+        fractions: Callable[[float], Floats],
     ) -> None:
         vars(self).update(vars(run), records=records, clouds=clouds)
         self.expansion = TensorExpansion({})
         self.parameters = run.parameters.at(slice(node, node + 1))
         self._velocities = velocities
+        self._fractions = fractions
+
+    def fractions_at(self, t: float) -> Floats:
+        return self._fractions(t)[None]
 
     def node_samples(self, t: float) -> Iterator[PlasmaState]:
-        yield self._sample(self._velocities(t), self.clouds.fractions[0], self.parameters)
+        return self._samples(t, [self._velocities(t)])
 
 
 class Comparison:
@@ -63,19 +67,26 @@ class Comparison:
             name: values[:, [node]] if values.shape[1:2] == (run.node_count,) else values
             for name, values in run.records.items()
         }
-        clouds = dataclasses.replace(run.clouds, fractions=run.clouds.fractions[[node]])
-        return OneNode(run, node, records, clouds, lambda t: run.points_at_node(t, node))
+        return OneNode(
+            run,
+            node,
+            records,
+            run.clouds,
+            lambda t: run.points_at_node(t, node),
+            lambda t: run.fractions_at(t)[node],
+        )
 
     @functools.cached_property
     def _coarse(self) -> OneNode:
         run = self._run
-        history, clouds, velocities = run.stored_companion()
+        history, clouds, velocities, fractions = run.stored_companion()
         return OneNode(
             run,
             self._error.node,
             history,
             clouds,
             lambda t: velocities[find_time(run.times, t, "snapshot")],
+            lambda t: fractions[find_time(run.times, t, "snapshot")],
         )
 
     def _lazily(self, compute: Callable[[], list[Floats]]) -> Deviations | None:

@@ -66,6 +66,8 @@ def rebuilt(
     from_blobs = from_following_blobs if sample.following else from_fixed_blobs
     total = np.zeros(targets.shape[1])
     for cloud in sample.of_species(run.species_number(species)):
+        if not cloud.density:
+            continue
         if cloud.model != PARTICLES:
             shape = _gaussian(cloud.flow[kept], float(cloud.variance), targets)
         elif sample.following and debias:

@@ -88,7 +88,7 @@ def find_bkw(result: AnalysedRun) -> BkwSolution | None:
     members = result.case.members
     parameters = result.parameters
     data = [member.initial for member in members if isinstance(member.initial, Bkw)]
-    if parameters.gamma.any() or len(data) < len(members) or result.case.terms:
+    if parameters.gamma.any() or len(data) < len(members) or not result.case.is_closed:
         return None
     sites = sites_of(result.expansion)
     temperatures = np.array([sites.finite("temperature", datum.temperature[0]) for datum in data])
@@ -103,7 +103,7 @@ def find_bkw(result: AnalysedRun) -> BkwSolution | None:
 def maxwell_temperatures(result: AnalysedRun, t: float) -> Floats | None:
     """(nodes, d) temperatures of one species with γ = 0, whose anisotropy decays as exp(−4dCnt)."""
     parameters = result.parameters
-    if parameters.gamma.any() or len(result.case.members) > 1 or result.case.terms:
+    if parameters.gamma.any() or len(result.case.members) > 1 or not result.case.is_closed:
         return None
     start = result.statistic("temperature", 0.0).values
     d = result.dimension

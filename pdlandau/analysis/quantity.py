@@ -8,6 +8,11 @@ from numpy.typing import ArrayLike
 
 from pdlandau.arrays import Floats
 from pdlandau.case.parameters import Parameters
+from pdlandau.storage.diagnostics import recorded_densities
+
+
+def _full(shares: Floats, values: Floats) -> tuple[int, ...]:
+    return shares.shape + values.shape[shares.ndim :]
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,11 @@ class Records:
         return self.parameters.masses
 
     @property
+    def densities(self) -> Floats:
+        """(records, nodes, species)"""
+        return recorded_densities(self.history, self.masses, self.mass_unit)
+
+    @property
     def flows(self) -> Floats:
         """⟨v⟩, with a last axis of d."""
         return self["momentum"] * self.mass_unit / self.masses[..., None]
@@ -40,8 +50,13 @@ class Records:
         """Over the particles of the species that were asked for."""
         if self.species is not None:
             return values[:, :, self.species]
-        densities = self.parameters.densities
-        return np.einsum("ls,rls...->rl...", densities / densities.sum(axis=1)[:, None], values)
+        densities = self.densities
+        totals = densities.sum(axis=2, keepdims=True)
+        even = np.full_like(densities, 1 / densities.shape[2])  # For a plasma that starts empty.
+        shares = np.divide(densities, totals, out=even, where=totals > 0)
+        return np.einsum(
+            "rls,rls...->rl...", shares, np.broadcast_to(values, _full(shares, values))
+        )
 
 
 @dataclass(frozen=True)
@@ -53,6 +68,7 @@ class FromHistory:
     # The size of the terms that it sums, if they can cancel. Their round-off counts as no variance.
     scale: Callable[[Records], float] = lambda _: 0.0
     needs_plasma: bool = False
+    needs: str = "time"  # An array of the history that not every run has.
 
 
 @dataclass(frozen=True)

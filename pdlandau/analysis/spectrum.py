@@ -124,9 +124,15 @@ class Spectra:
         self._nodes = []
         for stored in run.node_samples(t):
             sample = with_thermal_peaks(run, stored)
-            shares = zip(sample.shares(number), sample.of_species(number), strict=True)
+            clouds = sample.of_species(number)
+            is_fed = number is None or bool(run.case.members[number].sources)
+            is_present = any(cloud.density for cloud in clouds) or not is_fed
             self._nodes.append(
-                [_CloudSpectrum(share, c.density, c.mass, _speeds(c)) for share, c in shares]
+                [
+                    _CloudSpectrum(is_present * share, cloud.density, cloud.mass, _speeds(cloud))
+                    for share, cloud in zip(sample.shares(number), clouds, strict=True)
+                    if share
+                ]
             )
 
     def grid(self, energies: ArrayLike | None) -> Floats:

@@ -1,9 +1,10 @@
 """A run's folder, as its case, its history and its particles."""
 
+import dataclasses
 import functools
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from pdlandau.analysis.stored_expansion import stored_expansion
 from pdlandau.arrays import Floats, slices_of
-from pdlandau.case.parameters import Parameters, evaluate_parameters, sites_of
+from pdlandau.case.parameters import Parameters, evaluate_parameters, mass_unit, sites_of
 from pdlandau.case.reading import from_toml
 from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import PARTICLES, Cloud
@@ -21,7 +22,7 @@ from pdlandau.initial.placement.lattice import on_lattice
 from pdlandau.initial.placement.shapes import GAUSSIAN
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.text import match_name, suggest
-from pdlandau.storage.diagnostics import truncation_warning
+from pdlandau.storage.diagnostics import recorded_densities, truncation_warning
 from pdlandau.storage.folder import Folder
 from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES, Companion
 from pdlandau.storage.reader import StoredState
@@ -58,7 +59,11 @@ class PlasmaState(NamedTuple):
         if species is not None:
             return self.fractions[[cloud.species == species for cloud in self.clouds]]
         densities = np.array([cloud.density for cloud in self.clouds])
-        return densities / densities.sum()
+        return (
+            densities / densities.sum()
+            if densities.any()
+            else self.fractions / self.fractions.sum()
+        )
 
     def particles(self, species: int | None) -> tuple[Floats, Floats]:
         """(N, d) velocities, and weights that sum to 1. A Maxwellian gives a fine lattice."""
@@ -144,6 +149,21 @@ class StoredRun:
         """Which stored points form each cloud, with the clouds' weights and blobs."""
         return self._reopen(self._newest.path).clouds()
 
+    def densities_at(self, t: float) -> Floats:
+        """(nodes, species) densities at the snapshot ``t``, in m⁻³."""
+        if not any(self.case.changing_densities):
+            return self.parameters.densities
+        densities = recorded_densities(self.records, self.parameters.masses, mass_unit(self.case))
+        return np.asarray(densities[find_time(self.history_times, t, "record")])
+
+    @functools.cached_property
+    def _has_cohorts(self) -> bool:
+        return any(member.sources for member in self.case.particle_members)
+
+    def fractions_at(self, t: float) -> Floats:
+        """(nodes, clouds): each cloud's share of its species at the snapshot ``t``."""
+        return (self._snapshot(t).clouds() if self._has_cohorts else self.clouds).fractions
+
     @functools.cached_property
     def _are_particles(self) -> NDArray[np.bool_]:
         """Of the stored points. The others stand for Maxwellian species."""
@@ -153,11 +173,23 @@ class StoredRun:
     @functools.cached_property
     def weights(self) -> Floats:
         """(N,) at the inputs' means, through all species in order. Each species' sum to 1."""
-        return self._reopen(self._newest.path).read("weights")[self._are_particles]
+        stored = self._snapshot(self._last_time()) if self._has_cohorts else self._newest
+        return self._reopen(stored.path).read("weights")[self._are_particles]
 
-    def weights_at(self, inputs: Inputs = None) -> Floats:
-        """(N,) weights at these ``inputs``, on which a mixture's fractions may depend."""
-        weights = self.clouds.species_weights(self._fractions_at(self._point(inputs)))
+    def _last_time(self) -> float:
+        if self._has_cohorts:
+            _warn(
+                "a source changes the weights, and these are the last. Use weights_at(inputs, t)."
+            )
+        return float(self.times[-1])
+
+    def weights_at(self, inputs: Inputs = None, t: float | None = None) -> Floats:
+        """(N,) weights at these ``inputs``, on which a mixture's fractions may depend.
+
+        With a source they also depend on the snapshot ``t``.
+        """
+        fractions = self.fractions_at(self._last_time() if t is None else t)
+        weights = self.clouds.species_weights(self._between_nodes(fractions, self._point(inputs)))
         return weights[self._are_particles]
 
     def species_number(self, species: str | None) -> int | None:
@@ -213,10 +245,9 @@ class StoredRun:
                 )
         return np.array([[given[name] for name in self.inputs]])
 
-    def _fractions_at(self, point: Floats) -> Floats:
-        # As departures from one node's, so that certain fractions come back to the bit.
-        first = self.clouds.fractions[0]
-        return first + self.expansion.interpolate(self.clouds.fractions - first, point)[0]
+    def _between_nodes(self, values: Floats, point: Floats) -> Floats:
+        # As departures from one node's, so that certain values come back to the bit.
+        return np.maximum(values[0] + self.expansion.interpolate(values - values[0], point)[0], 0.0)
 
     def coefficients(self, t: float, species: str | None = None) -> Floats:
         """(modes, N, d) modes of the velocities of ``species`` at the snapshot ``t``, in m/s.
@@ -252,9 +283,7 @@ class StoredRun:
         t = self.times[-1]
         recorded = self.records["energy"][find_time(self.history_times, t, "record")]
         at_nodes = self._expanded(self._snapshot(t).read(COEFFICIENTS))
-        for node, velocities in enumerate(at_nodes):
-            parameters = self.parameters.at(slice(node, node + 1))
-            sample = self._sample(velocities, self.clouds.fractions[node], parameters)
+        for node, sample in enumerate(self._samples(t, at_nodes)):
             found = [
                 sample.shares(k) @ [cloud.mass * cloud.energy for cloud in sample.of_species(k)]
                 for k in range(len(self.each_species))
@@ -320,10 +349,18 @@ class StoredRun:
         coefficients = self._snapshot(t).read(COEFFICIENTS)
         velocities = np.tensordot(self._polynomials_at(t, point), coefficients, 1)
         parameters = evaluate_parameters(self.case, site)
-        return self._sample(velocities, self._fractions_at(point), parameters)
+        if any(self.case.changing_densities):
+            densities = self._between_nodes(self.densities_at(t), point)
+            parameters = dataclasses.replace(parameters, densities=densities[None])
+        fractions = self._between_nodes(self.fractions_at(t), point)
+        return self._sample(velocities, fractions, parameters)
+
+    def _samples(self, t: float, by_node: Iterable[Floats]) -> Iterator[PlasmaState]:
+        parameters = dataclasses.replace(self.parameters, densities=self.densities_at(t))
+        fractions = self.fractions_at(t)
+        for node, velocities in enumerate(by_node):
+            yield self._sample(velocities, fractions[node], parameters.at(slice(node, node + 1)))
 
     def node_samples(self, t: float) -> Iterator[PlasmaState]:
         """All clouds of the plasma at the snapshot ``t``, at each node in turn."""
-        for node, velocities in enumerate(self._at_nodes(self._snapshot(t).read)):
-            parameters = self.parameters.at(slice(node, node + 1))
-            yield self._sample(velocities, self.clouds.fractions[node], parameters)
+        return self._samples(t, self._at_nodes(self._snapshot(t).read))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.case.schema import Case
+from pdlandau.case.schema import Case, Collision
 from pdlandau.case.species import Member
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import InputError
@@ -26,9 +26,13 @@ def _describe(expansion: Expansion, site: int) -> str:
 
 def sites_of(expansion: Expansion, with_means: bool = False) -> Sites:
     """The nodes, and after them perhaps the inputs' means."""
-
     points = np.vstack([expansion.nodes, expansion.means]) if with_means else expansion.nodes
     return Sites(expansion.names, points, functools.partial(_describe, expansion))
+
+
+def at_start(case: Case, sites: Sites) -> Sites:
+    """The sites, where the time and the signals have their first values."""
+    return sites.at_time(0.0, case.clock.at(0.0))
 
 
 def mass_unit(case: Case) -> float:
@@ -87,14 +91,16 @@ def _collision(case: Case, sites: Sites, charges: Floats) -> tuple[Floats, Float
         unit = CHARGE**2 / (8 * math.pi * PERMITTIVITY**2)
         return np.full(sites.count, -3.0), unit * (charges[:, :, None] * charges[:, None]) ** 2
     assert case.collision
+    gamma = sites.between("collision.gamma", case.collision.gamma, -case.dimension - 1, 1)
+    return gamma, given_strengths(case.collision, sites)
+
+
+def given_strengths(collision: Collision, sites: Sites) -> Floats:
     key = "collision.strength"
-    rows = [
-        [sites.between(key, each, 0, math.inf) for each in row] for row in case.collision.strength
-    ]
+    rows = [[sites.between(key, each, 0, math.inf) for each in row] for row in collision.strength]
     strengths = np.moveaxis(np.array(rows), 2, 0)
     require_symmetric(key, strengths)
-    gamma = sites.between("collision.gamma", case.collision.gamma, -case.dimension - 1, 1)
-    return gamma, strengths
+    return strengths
 
 
 def _epsilons(member: Member, sites: Sites) -> Floats:
@@ -106,8 +112,9 @@ def _epsilons(member: Member, sites: Sites) -> Floats:
 def evaluate_parameters(case: Case, sites: Sites) -> Parameters:
     """The parameters of a resolved case, in which every default has been filled in."""
     members = case.members
+    sites = at_start(case, sites)
     densities = np.column_stack([member.densities(sites) for member in members])
-    if not densities.any(axis=1).all():
+    if not densities.any(axis=1).all() and not any(case.changing_densities):
         where = sites.where(int(densities.any(axis=1).argmin()))
         raise InputError(
             f"{members[0].prefix}initial.density: 0 is out of range{where}, as it leaves nothing "

@@ -26,6 +26,7 @@ Settings = Sequence[str] | Mapping[str, Any]
 """KEY=VALUE texts, or values by their dotted keys."""
 
 _TEXT_KEYS = ("title", "path", ".particle", "initial.species")  # They hold no expression.
+_SOURCE_TEXTS = re.compile(r".*\.source(\[\d+])?\.(species|of\[\d])")
 _EXPECTED = {
     "list_type": "a list in square brackets",
     "dict_type": "a table",
@@ -144,7 +145,16 @@ def read_case(source: CaseSource, settings: Settings = ()) -> Case:
         _apply_setting(table, str(key), copy.deepcopy(value), option)
     case = validate(table)
     for member in case.members:
-        member.initial.anchor_paths(folder)
+        for datum in member.data.values():
+            datum.anchor_paths(folder)
+    used = {name for _, each in case.expressions() for name in case.clock.names_in(each)}
+    for name, signal in case.signals.items():
+        try:
+            signal.load(folder)
+            if name in used:
+                signal.require_span(case.time.end)
+        except InputError as error:
+            raise InputError(f"signals.{name}: {error}") from None
     for name, law in case.uncertain.items():
         try:
             law.load(folder)
@@ -191,6 +201,8 @@ def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, list):
         for index, each in enumerate(value):
             yield from _leaves(each, f"{key}[{index}]")
+    elif _SOURCE_TEXTS.fullmatch(key):
+        yield key, value
     elif isinstance(value, str) and not (key.endswith(_TEXT_KEYS) or value.startswith("<")):
         yield key, _meaning(value)
     else:

@@ -15,15 +15,19 @@ from pydantic import (
 )
 
 from pdlandau.case.numerics import Chaos, Output, SchemeKeys, Time
-from pdlandau.case.species import Initial, Member, Species
+from pdlandau.case.openness import check_signal_names, check_sources, refuse_time_in_constants
+from pdlandau.case.source import FUSION, Fusion
+from pdlandau.case.species import SPECIES_TERMS, Initial, Member, Species
 from pdlandau.chaos.law import Law
 from pdlandau.chaos.laws import LAWS
 from pdlandau.collision.scheme import FIXED, PARTICLES
 from pdlandau.initial.datum import ParticleKeys
 from pdlandau.keys.expression import Expression, is_zero
+from pdlandau.keys.signal import Signal
 from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, StandIn, Table, chosen_table
 from pdlandau.keys.text import match_name, suggest
-from pdlandau.keys.values import Matrix, PerAxis, Value, one_of, shown
+from pdlandau.keys.timeline import Clock
+from pdlandau.keys.values import Matrix, PerAxis, Switch, Value, one_of, shown
 from pdlandau.terms import TERMS
 from pdlandau.terms.term import TermKeys
 
@@ -48,6 +52,7 @@ class Plasma(Table):
     coulomb_log: Matrix
     screening: Annotated[str, one_of("dynamic", "static")] | None = None
     electric_field: PerAxis | None = None
+    bremsstrahlung: Switch | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -82,6 +87,7 @@ Terms = Annotated[dict[str, TermKeys], PlainValidator(_read_terms), PlainSeriali
 class Case(Table):
     title: str | None = None
     uncertain: dict[str, Input] = {}
+    signals: dict[str, Signal] = {}
     chaos: Chaos = Field(default_factory=Chaos)
     collision: Collision | None = None
     plasma: Plasma | None = None
@@ -110,6 +116,7 @@ class Case(Table):
         if "pi" in self.uncertain:
             raise KeyFault("uncertain.pi", "that name is the constant's. Choose another.")
         self._check_rule()
+        self._check_openness()
         if len(self.output.times) > MOST_SNAPSHOTS:
             raise KeyFault("output.times", f"there are more than {MOST_SNAPSHOTS:,}. Give fewer.")
         if (last := max(self.output.times, default=0.0)) > self.time.end * (1 + 1e-12):
@@ -118,6 +125,29 @@ class Case(Table):
                 f"{last:g} is after time.end = {self.time.end:g}. Remove it, or run longer.",
             )
         return self
+
+    def _check_openness(self) -> None:
+        members = self.members
+        check_signal_names(self.signals, self.uncertain)
+        refuse_time_in_constants(self.expressions(), self.clock, members)
+        check_sources(members, bool(self.plasma))
+        if not any(self.changing_densities):
+            return
+        cause = "while sources, losses or a bath change a density"
+        if self.time.method == "midpoint":
+            raise KeyFault("time.method", f'"midpoint" cannot be used {cause}. Use "adaptive".')
+        for name, law in self.uncertain.items():
+            if law.nodes and law.nodes > (law.order or 0) + 1:
+                raise KeyFault(
+                    f"uncertain.{name}.nodes",
+                    f"extra nodes cannot be used {cause}. Remove this key, and raise the order.",
+                )
+        if not self.has_following_blobs and any(each.sources for each in self.particle_members):
+            raise KeyFault(
+                "scheme.blobs",
+                "a source of particles needs following blobs. Remove this key, epsilon and "
+                "half_width.",
+            )
 
     def _check_rule(self) -> None:
         for name, law in self.uncertain.items():
@@ -174,7 +204,7 @@ class Case(Table):
 
     def _check_sizes(self) -> None:
         members = self.members
-        if (clouds := sum(member.initial.cloud_count for member in members)) > MOST_CLOUDS:
+        if (clouds := sum(member.cloud_count for member in members)) > MOST_CLOUDS:
             raise KeyFault(
                 "species" if self.species else "initial.components",
                 f"there are {clouds:,} species and components in all. Give at most {MOST_CLOUDS}.",
@@ -240,9 +270,52 @@ class Case(Table):
         if self.terms or self.has_field:
             return False
         return all(
-            member.initial.is_even and member.particles.placement == "grid"
+            datum.is_even and member.particles.placement == "grid"
             for member in self.members
+            for datum in member.data.values()
         )
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.signals, self.uncertain)
+
+    @property
+    def changing_densities(self) -> list[bool]:
+        """By species."""
+        members = self.members
+        clock = self.clock
+        data = (datum for member in members for datum in member.data.values())
+        names = [member.name for member in members]
+        fuels = {
+            match_name(of, names) for each in data if isinstance(each, Fusion) for of in each.of
+        }
+        return [
+            clock.varies(member.data["initial"].density)
+            if member.model == FIXED
+            else bool(member.sources or member.key("particle_loss_time")[1] or member.name in fuels)
+            for member in members
+        ]
+
+    @property
+    def accounts(self) -> list[str]:
+        """The terms that bring particles or power in or out, in the order of the history's books."""
+        members = self.members
+        kinds = {source.datum.kind for each in members for source in each.sources.values()}
+        present = {
+            "source": bool(kinds - {FUSION}),
+            FUSION: FUSION in kinds,
+            **{name: any(each.key(name)[1] for each in members) for name in SPECIES_TERMS},
+            "bremsstrahlung": bool(self.plasma and self.plasma.bremsstrahlung),
+            "electric_field": self.has_field,
+        }
+        names = [name for name, is_present in present.items() if is_present]
+        return names + [f"terms.{name}" for name in self.terms]
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether collisions at constant rates are all that acts, with constant baths at most."""
+        clock = self.clock
+        return not (self.accounts or any(clock.varies(each) for _, each in self.expressions()))
 
     def half_width(self, member: Member) -> float | None:
         """A species' own, or else the scheme's."""
@@ -265,7 +338,9 @@ class Case(Table):
         if members := self.particle_members:
             assert members[0].particles.dimension
             return members[0].particles.dimension
-        means = [getattr(member.initial, "mean", None) for member in self.members]
+        means = [
+            getattr(each, "mean", None) for member in self.members for each in member.data.values()
+        ]
         is_plane = any(isinstance(mean, list) and len(mean) == 2 for mean in means)
         return 2 if is_plane and not self.plasma else 3
 

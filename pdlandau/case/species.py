@@ -4,22 +4,27 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import PlainValidator, model_validator
 
 from pdlandau.arrays import Floats
 from pdlandau.case.numerics import SchemeKeys
-from pdlandau.collision.scheme import MODELS, PARTICLES
+from pdlandau.case.source import Source, Sources
+from pdlandau.collision.scheme import FIXED, MODELS, PARTICLES
 from pdlandau.initial.data import KINDS
 from pdlandau.initial.data.profiles import Gaussian
 from pdlandau.initial.datum import Datum, ParticleKeys
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
+from pdlandau.keys.timeline import Keyed
 from pdlandau.keys.values import Positive, Value, one_of
+from pdlandau.plasma.fusion import named_nucleus, nucleus_of
 from pdlandau.plasma.names import look_up
 
 # A resolved case has both a name and its numbers, which a later table of masses may refine.
 _SAME_PARTICLE = 1e-4
+SPECIES_TERMS = ("particle_loss_time", "energy_loss_time", "power", "cyclotron_power")
 
 Initial = Annotated[
     Datum, PlainValidator(lambda given: chosen_table(given, "kind", KINDS)), AS_ITS_OWN_TABLE
@@ -37,8 +42,13 @@ class Species(Table):
     model: Annotated[str, one_of(*MODELS)] = PARTICLES
     half_width: Positive | None = None
     epsilon: Value | None = None
-    initial: Initial
+    initial: Initial | None = None
     particles: ParticleKeys | None = None
+    source: Sources = None
+    particle_loss_time: Value | None = None
+    energy_loss_time: Value | None = None
+    power: Value | None = None
+    cyclotron_power: Value | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -46,6 +56,15 @@ class Species(Table):
             self._take_numbers_of(self.particle)
         if self.mass is None:
             raise KeyFault("mass", "this key is missing. Add it, or in a plasma name a particle.")
+        if self.initial is None and not self.source:
+            raise KeyFault("initial", "this key is missing. Add it, or give the species a source.")
+        for key in ("source", *SPECIES_TERMS) if self.model == FIXED else ():
+            if getattr(self, key):
+                raise KeyFault(
+                    key,
+                    "a fixed species is a bath, which nothing changes. Give it the model "
+                    '"maxwellian", or let its initial keys depend on time.',
+                )
         if self.model == PARTICLES:
             self.particles = self.particles or ParticleKeys()
         else:
@@ -80,7 +99,7 @@ class Species(Table):
         for key in ("particles", "half_width", "epsilon"):
             if getattr(self, key) is not None:
                 raise KeyFault(key, f"{this} has no particles. Remove it, {remedy}")
-        if not self.initial.can_be_maxwellian:
+        if self.initial and not self.initial.can_be_maxwellian:
             raise KeyFault("initial.kind", f'{this} is a Maxwellian. Give "maxwellian", {remedy}')
         temperatures = self.initial.temperature if isinstance(self.initial, Gaussian) else []
         if len({each.source for each in temperatures}) > 1:
@@ -96,7 +115,7 @@ class Member:
     mass: Expression
     charge: Expression | None
     model: str
-    initial: Datum
+    initial: Datum | None  # None starts empty.
     particles: ParticleKeys  # A Maxwellian's is empty, and is no part of the case.
     mesh: Species | SchemeKeys
 
@@ -109,8 +128,46 @@ class Member:
         """Of a resolved case."""
         return self.particles.count or 0
 
+    def key(self, name: str) -> Keyed:
+        """One of ``SPECIES_TERMS``, by its full name. The one-species form has none."""
+        return self.prefix + name, getattr(self.mesh, name, None)
+
+    @property
+    def sources(self) -> dict[str, Source]:
+        """By their keys within the species."""
+        given = getattr(self.mesh, "source", None) or []
+        if isinstance(given, Source):
+            return {"source": given}
+        return {f"source[{k}]": each for k, each in enumerate(given)}
+
+    @property
+    def data(self) -> dict[str, Datum]:
+        """The initial datum and those of the sources, by their keys within the species."""
+        born = {key: source.datum for key, source in self.sources.items()}
+        return {"initial": self.initial} | born if self.initial else born
+
+    @property
+    def cloud_count(self) -> int:
+        """How many equal parts its count has. The cohorts of a source's cloud share one part."""
+        return sum(datum.cloud_count for datum in self.data.values())
+
+    @property
+    def can_be_placed_again(self) -> bool:
+        return all(datum.can_be_placed_again for datum in self.data.values())
+
+    @property
+    def nucleus(self) -> str | None:
+        """If it takes part in a fusion reaction here."""
+        if particle := getattr(self.mesh, "particle", None):
+            return named_nucleus(particle)
+        if self.charge and self.charge.is_constant and self.mass.is_constant:
+            return nucleus_of(float(self.mass({})), float(self.charge({})))
+        return None
+
     def densities(self, sites: Sites) -> Floats:
-        """Of a resolved case."""
+        """Of a resolved case, at the start; a bath's at the sites' time."""
+        if self.initial is None:
+            return np.zeros(sites.count)
         assert self.initial.density
         return sites.not_negative(f"{self.prefix}initial.density", self.initial.density)
 

@@ -2,6 +2,7 @@
 
 from typing import Any, NoReturn
 
+from pdlandau.case.source import FUSION
 from pdlandau.chaos.law import Law
 from pdlandau.chaos.laws import LAWS
 from pdlandau.errors import InputError
@@ -46,4 +47,8 @@ def with_stand_ins(stored: dict[str, Any]) -> dict[str, Any]:
     for owner in (stored, *stored.get("species", {}).values()):
         if "initial" in owner and owner["initial"]["kind"] not in KINDS:
             owner["initial"] = AbsentDatum.model_validate(owner["initial"])
+        sources = owner.get("source", [])
+        for source in sources if isinstance(sources, list) else [sources]:
+            if source["kind"] not in (*KINDS, FUSION):
+                source["datum"] = AbsentDatum.model_validate(source)
     return stored

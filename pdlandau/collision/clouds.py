@@ -54,11 +54,17 @@ class Clouds:
         """From (nodes, clouds, ...) averages over each cloud, those over each species."""
         return np.einsum("lc,cs,lc...->ls...", self.fractions, self.membership, values)
 
-    def species_moments(
-        self, nodes: slice, flows: Floats, variances: Floats
-    ) -> tuple[Floats, Floats]:
-        """From the clouds' flows and their variances on one axis, those of the species."""
-        shares = self.membership.T * self.fractions[nodes][..., None, :]
-        common = shares @ flows
-        spreads = variances + ((flows - common[..., self.species, :]) ** 2).mean(axis=-1)
-        return common, (shares @ spreads[..., None])[..., 0]
+    def fractions_of(self, densities: Floats, nodes: slice = slice(None)) -> Floats:
+        """From densities by node and cloud. An empty species keeps its first fractions."""
+        totals = (densities @ self.membership)[:, self.species]
+        return np.divide(densities, totals, out=self.fractions[nodes].copy(), where=totals > 0)
+
+
+def species_moments(
+    membership: Floats, fractions: Floats, flows: Floats, variances: Floats
+) -> tuple[Floats, Floats]:
+    """From the clouds' flows and their variances on one axis, those of the species."""
+    shares = membership.T * fractions[..., None, :]
+    common = shares @ flows
+    spreads = variances + ((flows - membership @ common) ** 2).mean(axis=-1)
+    return common, (shares @ spreads[..., None])[..., 0]

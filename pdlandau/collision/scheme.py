@@ -55,6 +55,7 @@ class Cloud(NamedTuple):
     orbits: Orbits | None = None
     ownership: Ownership = ONE_OWNER  # If they are several, the arrays are this rank's block.
     score_degree: int = 1  # Of the polynomials whose moments its score has exactly.
+    fraction: Any = 1.0  # Its share of its species.
 
     def at(self, index: NodeIndex) -> "Cloud":
         return self._replace(
@@ -62,6 +63,7 @@ class Cloud(NamedTuple):
             blob_variance=np.asarray(self.blob_variance)[index],
             density=np.asarray(self.density)[index],
             mass=np.asarray(self.mass)[index],
+            fraction=np.asarray(self.fraction)[index] if np.ndim(self.fraction) else self.fraction,
         )
 
     @property

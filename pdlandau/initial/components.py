@@ -172,18 +172,25 @@ def _corners(dimension: int) -> Floats:
     return corners.T / math.hypot(1, _GOLDEN)
 
 
-def populate_maxwellian(datum: Datum, request: Request) -> Population:
-    """The few points that stand for a Maxwellian species.
+def maxwellian_points(dimension: int) -> tuple[Floats, Floats]:
+    """The few (d, n) points that stand for a unit Maxwellian, and their weights.
 
     They are the centre and the corners of a hexagon or an icosahedron, which give every moment up
     to the fifth exactly. They only shift and stretch, so the solver holds, advances, projects and
     stores a Maxwellian as it does any cloud.
     """
-    dimension = request.dimension
-    speeds, means = datum.maxwellian_moments(request)
     corners = math.sqrt(dimension + 2) * _corners(dimension)
-    points = np.column_stack([np.zeros(dimension), corners])
     count = corners.shape[1]
     weights = np.append(2.0, np.full(count, dimension / count)) / (dimension + 2)
+    return np.column_stack([np.zeros(dimension), corners]), weights
+
+
+def as_maxwellian(speeds: Floats, means: Floats) -> Population:
+    """From (sites, d) thermal speeds and means."""
+    points, weights = maxwellian_points(means.shape[1])
     velocities = Affine(points, speeds, means)
     return Population([Group(velocities, weights, np.ones(len(means)), 1.0, points)])
+
+
+def populate_maxwellian(datum: Datum, request: Request) -> Population:
+    return as_maxwellian(*datum.maxwellian_moments(request))

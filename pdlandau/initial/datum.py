@@ -1,7 +1,7 @@
 """What a kind of initial datum is given, and what it gives back."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, NamedTuple, Protocol
 
 import numpy as np
@@ -47,10 +47,15 @@ class Request:
     lattice: LatticeStyle
     half_width: float | None  # L_v, for fixed blobs.
     is_plasma: bool  # Whether the numbers have physical units.
+    name: str = "initial"  # The datum's key within its species.
 
     @property
     def key(self) -> str:
-        return f"{self.prefix}initial"
+        return self.prefix + self.name
+
+    def at(self, sites: Sites) -> "Request":
+        """For the same sites at another time."""
+        return replace(self, sites=sites)
 
     def refuse_joules(self, key: str, energies: Floats) -> None:
         largest = energies.max()

@@ -6,7 +6,6 @@ hang.
 """
 
 import ast
-import copy
 import functools
 import itertools
 import math
@@ -161,6 +160,10 @@ class Expression:
             return inputs[known]
         if word.lower() in _CONSTANTS:
             return _CONSTANTS[word.lower()]
+        if word.lower() == "t" and "time" in inputs:
+            raise ValueError(
+                f"'{word}' in {self.source!r} is no input. For the time, write 'time'."
+            )
         remedy = (
             suggest(word, inputs) if inputs else f"Give a number, or declare [uncertain.{word}]."
         )
@@ -194,12 +197,30 @@ class Expression:
         """The terms that add up to it, with brackets multiplied out. Each keeps its source."""
         if not isinstance(self.source, str):
             return [self]
-        terms = []
-        for tree in _terms(self._parse(self.source)):
-            term = copy.copy(self)
-            term._program = self._steps(tree)
-            terms.append(term)
-        return terms
+        return [self._with_program(self._steps(tree)) for tree in _terms(self._parse(self.source))]
+
+    def switches(self) -> list["Expression"]:
+        """Its sums, and what changes sign at each of its kinks, from the inside outwards."""
+        stack: list[list[Step]] = []
+        programs = []
+        for step in self._program:
+            arity = step.nin if isinstance(step, np.ufunc) else 0
+            operands = list(itertools.chain.from_iterable(stack[len(stack) - arity :]))
+            stack[len(stack) - arity :] = [[*operands, step]]
+            if step in (np.add, np.subtract):
+                programs.append(stack[-1])
+            elif step in (np.minimum, np.maximum):
+                programs.append([*operands, np.subtract])
+            elif step is np.abs:
+                programs.append(operands)
+        return list(map(self._with_program, programs))
+
+    def _with_program(self, program: list[Step]) -> "Expression":
+        part = Expression(0.0)
+        part.source = self.source
+        part._words = self._words
+        part._program = program
+        return part
 
     def __repr__(self) -> str:
         return repr(self.source)

@@ -1,8 +1,9 @@
 """Values of the inputs, at which expressions are evaluated and checked for their ranges."""
 
+import copy
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
 from pdlandau.keys.expression import Expression
+from pdlandau.keys.text import match_name
 
 LARGEST = 1e60
 """Keeps fourth powers and products of the physical numbers within double precision."""
@@ -27,17 +29,25 @@ class Sites:
     def __init__(self, names: list[str], points: Floats, describe: Callable[[int], str]) -> None:
         self.count = len(points)
         self.inputs = dict(zip(names, points.T, strict=True))
+        self.others: dict[str, Floats] = {}  # Further names, such as the time.
         self._describe = describe
+        self._time = 0.0
 
     def only(self, site: int) -> "Sites":
         point = np.array([[values[site] for values in self.inputs.values()]])
-        return Sites(list(self.inputs), point, functools.partial(_constant, self._describe(site)))
+        one = Sites(list(self.inputs), point, functools.partial(_constant, self._describe(site)))
+        return one.at_time(self._time, self.others)
+
+    def at_time(self, time: float, names: Mapping[str, Floats]) -> "Sites":
+        """The same sites at this time, where expressions may use these names too."""
+        later = copy.copy(self)
+        later.others = self.others | dict(names)
+        later._time = time
+        return later
 
     def knowing(self, name: str, values: Floats) -> "Sites":
         """The same sites, where expressions may use one more name."""
-        points = np.column_stack([*self.inputs.values(), values])
-        describe = self._describe if self.inputs else functools.partial(_constant, "the start")
-        return Sites([*self.inputs, name], points, describe)
+        return self.at_time(self._time, {name: values})
 
     def require(
         self, key: str, expression: Expression, values: Floats, good: NDArray[np.bool_], remedy: str
@@ -45,6 +55,12 @@ class Sites:
         if good.all():
             return
         site = int(np.argmin(good))
+        if any(match_name(word, self.others) for word in expression.names):
+            when = f"t = {self._time:.6g}" if self._time else "the start"
+            raise InputError(
+                f"{key}: {expression} is {values[site]:.6g} at {when}{self.where(site)}. It must "
+                f"be {remedy} throughout the run."
+            )
         if expression.is_constant or not self.inputs:
             raise InputError(f"{key}: {values[site]:.6g} is out of range. It must be {remedy}.")
         raise InputError(
@@ -58,7 +74,7 @@ class Sites:
 
     def finite(self, key: str, expression: Expression) -> Floats:
         try:
-            values = np.broadcast_to(expression(self.inputs), self.count).copy()
+            values = np.broadcast_to(expression(self.others | self.inputs), self.count).copy()
         except ValueError as error:
             raise InputError(f"{key}: {error}") from None
         remedy = f"a finite number of size below {LARGEST:g}"

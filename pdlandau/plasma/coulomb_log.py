@@ -1,6 +1,7 @@
 """The Coulomb logarithm of each pair of species, which may follow their temperatures."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -16,11 +17,13 @@ KEY = "plasma.coulomb_log"
 AUTO = "auto"
 _SCREENING = CHARGE / PERMITTIVITY  # e²/ε₀, in eV m.
 _OUTRUN = 12  # In u²/s². It is twice that of two like particles, which their species does screen.
+_EMPTY = 1e-30  # Stands in for a density of 0, so that a plasma may start empty.
 _ACTION = REDUCED_PLANCK / CHARGE  # ħ, in eV s.
 
 
 def _squared_screening_length(charges: Floats, thermals: Thermals, is_dynamic: bool) -> Floats:
     """(..., a, b): Debye's, of all species. It is never below the distance between particles."""
+    thermals = thermals._replace(densities=np.maximum(thermals.densities, _EMPTY))
     mass_densities = thermals.masses * thermals.densities
     shares = mass_densities / mass_densities.sum(axis=-1, keepdims=True)
     drifts = thermals.flows - (shares[..., None] * thermals.flows).sum(axis=-2, keepdims=True)
@@ -78,13 +81,17 @@ class CoulombLog:
         self._rows = rows
         self._is_dynamic = is_dynamic
         self._inputs = sites.inputs
+        self.entries = [entry for row in rows for entry in row]
         self._charges = charges
-        is_named = any(entry.mentions(AUTO) for row in rows for entry in row)
+        is_named = any(entry.mentions(AUTO) for entry in self.entries)
         # An input of that name keeps its meaning.
         self.follows = is_named and not match_name(AUTO, sites.inputs)
-        self.initial = self._checked(sites, automatic(charges, initial, is_dynamic))
+        self._first_auto = automatic(charges, initial, is_dynamic)
+        self.initial = self.checked(sites)
 
-    def _checked(self, sites: Sites, auto: Floats) -> Floats:
+    def checked(self, sites: Sites) -> Floats:
+        """(sites, a, b) values at the sites' time, for a plasma that is as it started."""
+        auto = self._first_auto
         logs = np.empty_like(auto)
         for a, b in np.ndindex(auto.shape[1:]):
             entry = self._rows[a][b] if len(self._rows) > 1 else self._rows[0][0]
@@ -96,12 +103,11 @@ class CoulombLog:
         require_symmetric(KEY, logs)
         return logs
 
-    def at(self, nodes: slice, thermals: Thermals) -> Floats:
-        """(..., a, b) values for a plasma in this state."""
-        if not self.follows:
-            return self.initial[nodes]
+    def at(self, nodes: slice, thermals: Thermals, clock: Mapping[str, Floats]) -> Floats:
+        """(..., a, b) values for a plasma in this state. ``clock`` has the time and the signals."""
         auto = automatic(self._charges[nodes], thermals, self._is_dynamic)
         inputs = {name: values[nodes, None, None] for name, values in self._inputs.items()}
+        inputs = dict(clock) | inputs
         logs = np.empty_like(auto)
         if len(self._rows) == 1:
             logs[...] = self._rows[0][0](inputs | {AUTO: auto})

@@ -18,8 +18,23 @@ _KEV = 1e3
 _LEAST_ENERGY = 1e-6  # In keV. σ has long underflowed there.
 _MASS_SLACK = 0.01  # Users round masses, and may give the atom's.
 # Mass in u, and charge.
-_FUELS = {"D": (2.0136, 1), "T": (3.0155, 1), "He-3": (3.0149, 2)}
-_NAMED_FUELS = {Nuclide("H", 2): "D", Nuclide("H", 3): "T", Nuclide("He", 3): "He-3"}
+_NUCLEI = {
+    "n": (1.008665, 0),
+    "p": (1.007276, 1),
+    "D": (2.013553, 1),
+    "T": (3.015501, 1),
+    "He-3": (3.014932, 2),
+    "alpha": (4.001506, 2),
+}
+_NAMES = {
+    Nuclide("H", 0): "p",
+    Nuclide("H", 1): "p",
+    Nuclide("H", 2): "D",
+    Nuclide("H", 3): "T",
+    Nuclide("He", 0): "alpha",
+    Nuclide("He", 3): "He-3",
+    Nuclide("He", 4): "alpha",
+}
 
 
 class _Fit(NamedTuple):
@@ -31,6 +46,8 @@ class _Fit(NamedTuple):
 class Branch(NamedTuple):
     gamow: float  # B_G, in √keV.
     fits: tuple[_Fit, ...]
+    products: tuple[str, str]
+    release: float  # Q, in eV.
 
     @property
     def highest_energy(self) -> float:
@@ -62,22 +79,57 @@ _D_D_NEUTRON = (_Fit(4900, (5.3701e4, 3.3027e2, -1.2706e-1, 2.9327e-5, -2.5151e-
 _D_D_PROTON = (_Fit(5000, (5.5576e4, 2.1054e2, -3.2638e-2, 1.4987e-6, 1.8181e-10)),)
 
 REACTIONS: dict[tuple[str, str], dict[str, Branch]] = {
-    ("D", "T"): {"n": Branch(34.3827, _D_T)},
-    ("D", "He-3"): {"p": Branch(68.7508, _D_HE3)},
-    ("D", "D"): {"n": Branch(31.3970, _D_D_NEUTRON), "p": Branch(31.3970, _D_D_PROTON)},
+    ("D", "T"): {"n": Branch(34.3827, _D_T, ("alpha", "n"), 17.589e6)},
+    ("D", "He-3"): {"p": Branch(68.7508, _D_HE3, ("alpha", "p"), 18.353e6)},
+    ("D", "D"): {
+        "n": Branch(31.3970, _D_D_NEUTRON, ("He-3", "n"), 3.269e6),
+        "p": Branch(31.3970, _D_D_PROTON, ("T", "p"), 4.033e6),
+    },
 }
 """By the two fuels, and then by the nucleon that the branch gives off."""
 
 
-def named_fuel(particle: str) -> str | None:
-    """The nucleus of this particle, whatever its charge state, if it is one that fuses here."""
+def branches_of(first: str | None, second: str | None) -> dict[str, Branch]:
+    """Of two nuclei, in either order. It is empty if they do not fuse."""
+    key = (first or "", second or "")
+    return REACTIONS.get(key) or REACTIONS.get(key[::-1]) or {}
+
+
+class Reaction(NamedTuple):
+    """A branch, as the source of one of its products."""
+
+    branch: Branch
+    energy: float  # The product's share of Q, in eV.
+    mass_share: float  # Its share of both products' mass.
+
+
+def find_reaction(first: str | None, second: str | None, product: str | None) -> Reaction:
+    """Raises ValueError if these nuclei do not give that one."""
+    if not (branches := branches_of(first, second)):
+        raise ValueError(
+            "these species do not fuse. The reactions are those of D with D, T and He-3. Name "
+            "each as a particle, or give its nucleus' mass and charge as numbers."
+        )
+    for branch in branches.values():
+        if product in branch.products:
+            share = _NUCLEI[product][0] / sum(_NUCLEI[each][0] for each in branch.products)
+            return Reaction(branch, branch.release * (1 - share), share)
+    made = [name for each in branches.values() for name in each.products if name != "n"]
+    raise ValueError(
+        f"{first} and {second} give {' or '.join(made)}, but this species' mass and charge are "
+        "not that nucleus'. Correct them, or name the particle."
+    )
+
+
+def named_nucleus(particle: str) -> str | None:
+    """The nucleus of this particle, whatever its charge state, if a reaction here has it."""
     nuclide = nuclide_of(particle)
-    return _NAMED_FUELS.get(nuclide) if nuclide else None
+    return _NAMES.get(nuclide) if nuclide else None
 
 
-def fuel(mass: float, charge: float) -> str | None:
-    """The nucleus of this mass in u and this charge, if it is one that fuses here."""
-    for name, (own_mass, own_charge) in _FUELS.items():
+def nucleus_of(mass: float, charge: float) -> str | None:
+    """The nucleus of this mass in u and this charge, if a reaction here has it."""
+    for name, (own_mass, own_charge) in _NUCLEI.items():
         if charge == own_charge and math.isclose(mass, own_mass, rel_tol=_MASS_SLACK):
             return name
     return None

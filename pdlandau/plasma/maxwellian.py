@@ -10,7 +10,7 @@ For Coulomb collisions in 3V, D∥ = 2G/|c| and D⊥ = (erf y − G)/|c|, with C
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -61,10 +61,10 @@ def applied(tensor: Diffusion, offsets: Floats, squares: Floats, vectors: Floats
     return tensor.across[..., None, :] * vectors + excess[..., None, :] * offsets
 
 
-def speed_density(speeds: Floats, centres: Floats, variance: float, dimension: int) -> Floats:
+def speed_density(speeds: Floats, centres: Floats, variance: Any, dimension: int) -> Floats:
     """The density of |v|, for v normal about a point at the distance ``centres``. It broadcasts."""
     product = np.maximum(speeds * centres / variance, _LEAST_SQUARE)
     ring = speeds / variance * np.exp(-((speeds - centres) ** 2) / (2 * variance))
     if dimension == 2:
         return ring * special.i0e(product)
-    return ring * speeds / math.sqrt(2 * math.pi * variance) * -np.expm1(-2 * product) / product
+    return ring * speeds / np.sqrt(2 * math.pi * variance) * -np.expm1(-2 * product) / product

@@ -30,8 +30,13 @@ def refuse_faster_than_light(problem: Problem, groups_by_species: list[int]) -> 
     for member, group in zip(owners, problem.groups, strict=True):
         flow = np.linalg.norm(group_moments(group)[0], axis=1).max()
         if flow >= LIGHT_SPEED:
+            key = (
+                "source"
+                if member.sources and not group.fractions.all()
+                else next(iter(member.data))
+            )
             raise InputError(
-                f"{member.prefix}initial: its mean velocity, {flow:.4g} m/s, is faster than "
+                f"{member.prefix}{key}: its mean velocity, {flow:.4g} m/s, is faster than "
                 "light. Give velocities in m/s, not cm/s."
             )
 
@@ -44,7 +49,7 @@ def time_warnings(case: Case) -> Iterator[str]:
             yield f"{key}: 't' is taken for the input T. If you mean the time, write 'time'."
 
 
-def validity_warnings(problem: Problem, thermals: Thermals) -> Iterator[str]:
+def validity_warnings(problem: Problem, time: float, thermals: Thermals) -> Iterator[str]:
     """Of a state by node. They hold no changing number, so that a run gives each once."""
     members = problem.case.members
     squares = 3 * thermals.variances + (thermals.flows**2).sum(axis=2)
@@ -56,7 +61,7 @@ def validity_warnings(problem: Problem, thermals: Thermals) -> Iterator[str]:
                 "a tenth or more. Temperatures are in eV, not kelvin."
             )
     assert problem.coulomb_log
-    logs = problem.coulomb_log.at(slice(None), thermals)
+    logs = problem.coulomb_log.at(slice(None), thermals, problem.timeline.clock.at(time))
     is_low = ((logs < _LEAST_COULOMB_LOG) & (problem.parameters.strengths * logs > 0)).any(axis=0)
     if pairs := [f"{members[a].name}–{members[b].name}" for a, b in np.argwhere(np.triu(is_low))]:
         yield (
@@ -80,7 +85,7 @@ def _end_warnings(problem: Problem) -> Iterator[str]:
     with_others = (rates + rates.swapaxes(1, 2)).sum(axis=2) - 2 * own
     settling = np.where(with_others > 0, with_others, own)[:, moving]
     slowest = settling[settling > 0].min() if settling.any() else 0.0
-    if end * slowest > _TOO_LONG:
+    if end * slowest > _TOO_LONG and (problem.case.is_closed or problem.case.has_field):
         yield (
             f"time.end: {end:g} s is {end * slowest:.2g} times the longest collision time, "
             f"{1 / slowest:.2g} s, so nearly all of the run is spent at equilibrium. {_UNITS}"
@@ -88,4 +93,4 @@ def _end_warnings(problem: Problem) -> Iterator[str]:
 
 
 def start_warnings(problem: Problem) -> list[str]:
-    return [*validity_warnings(problem, problem.initial), *_end_warnings(problem)]
+    return [*validity_warnings(problem, 0.0, problem.initial), *_end_warnings(problem)]

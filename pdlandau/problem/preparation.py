@@ -10,8 +10,8 @@ import numpy as np
 
 from pdlandau.case.parameters import (
     Parameters,
+    at_start,
     evaluate_parameters,
-    masses,
     refuse_si_units,
     sites_of,
 )
@@ -19,11 +19,18 @@ from pdlandau.case.rules import build_expansion
 from pdlandau.case.schema import Case
 from pdlandau.case.species import Member
 from pdlandau.chaos.expansion import Expansion
-from pdlandau.collision.clouds import Clouds
+from pdlandau.collision.clouds import Clouds, species_moments
 from pdlandau.collision.scheme import HIGHEST_SCORE_DEGREE
 from pdlandau.errors import InputError
-from pdlandau.initial.components import populate_maxwellian
-from pdlandau.initial.datum import DEFAULT_COUNT, MEANS, Group, Population, Request, group_moments
+from pdlandau.initial.datum import (
+    DEFAULT_COUNT,
+    MEANS,
+    Group,
+    Population,
+    Request,
+    Size,
+    group_moments,
+)
 from pdlandau.initial.epsilon import Sharer, default_epsilons, measured_size
 from pdlandau.initial.following import (
     FEWEST_PARTICLES,
@@ -31,40 +38,44 @@ from pdlandau.initial.following import (
     fit_for_following,
     score_degree,
 )
-from pdlandau.initial.placement.lattice import LatticeStyle
-from pdlandau.keys.expression import Expression
-from pdlandau.keys.sites import Sites
 from pdlandau.plasma.thermals import Thermals
+from pdlandau.problem.baths import changing_baths
 from pdlandau.problem.plausibility import refuse_faster_than_light, start_warnings, time_warnings
+from pdlandau.problem.populations import given_sizes, populate, request_for, settled_count
 from pdlandau.problem.problem import Problem
+from pdlandau.problem.sources import build_sources
 from pdlandau.problem.stages import attach_earlier_runs, mass_warnings
+from pdlandau.problem.strengths import strengths_in_time
+
+Sizes = list[dict[str, Size]]  # By species: those of the data that bring their own particles.
 
 _DEFAULT_DIMENSION = 2
 STEP_TOLERANCE = 1e-4
 _MOST_REFINEMENT = 10  # Beyond this, the error of the field itself is the larger.
 
 
-def _sized_copy(given: Case, blobs: str) -> Case:
+def _sized_copy(given: Case, blobs: str) -> tuple[Case, Sizes]:
     """The problem's own case, with its kind of blob, its counts and its dimension."""
     case = given.model_copy(deep=True)
     case.scheme.blobs = blobs
-    _settle_sizes(case)
-    return case
+    return case, _settle_sizes(case)
 
 
-def _settle_sizes(case: Case) -> None:
+def _settle_sizes(case: Case) -> Sizes:
     """Read the particle files and earlier runs, and fill in every species' count and dimension."""
     attach_earlier_runs(case)
     stated = {"plasma": 3} if case.plasma else {}
-    for member in case.particle_members:
+    sizes = []
+    for member in case.members:
         particles = member.particles
         if particles.dimension:
             stated[f"{member.prefix}particles.dimension"] = particles.dimension
-        key = f"{member.prefix}initial"
-        if size := member.initial.given_size(key, particles.dimension or stated.get("plasma")):
-            particles.count = size.count
-            stated[f"{key}.path"] = size.dimension
-        particles.count = particles.count or DEFAULT_COUNT * member.initial.cloud_count
+        sizes.append(given_sizes(member, particles.dimension or stated.get("plasma")))
+        stated |= {
+            f"{member.prefix}{name}.path": size.dimension for name, size in sizes[-1].items()
+        }
+        if member.has_particles:
+            particles.count = settled_count(member, sizes[-1])
     (first_key, dimension), *others = stated.items() or [("", _DEFAULT_DIMENSION)]
     for key, other in others:
         if other != dimension:
@@ -73,31 +84,7 @@ def _settle_sizes(case: Case) -> None:
             )
     for member in case.particle_members:
         member.particles.dimension = dimension
-
-
-def _request(case: Case, number: int, sites: Sites) -> Request:
-    member = case.members[number]
-    half_width = case.half_width(member)
-    # Lattices of different half-widths do not coincide anyway.
-    earlier = [other for other in case.members[:number] if other.has_particles]
-    rivals = [other for other in earlier if case.half_width(other) == half_width]
-    return Request(
-        prefix=member.prefix,
-        sites=sites,
-        masses=masses(case, member, sites),
-        mass=member.mass,
-        count=member.count,
-        dimension=case.dimension,
-        placement=member.particles.placement,
-        seed=[member.particles.seed, number],
-        first_cloud=sum(other.initial.cloud_count for other in rivals),
-        following=case.has_following_blobs,
-        lattice=LatticeStyle(
-            case.scheme.score_degree != 1, case.has_field, member.particles.seed % 2 == 1
-        ),
-        half_width=half_width,
-        is_plasma=bool(case.plasma),
-    )
+    return sizes
 
 
 def _settle_epsilons(case: Case, populations: list[Population], requests: list[Request]) -> None:
@@ -148,7 +135,7 @@ def _default_step_tolerance(case: Case) -> float:
     """It falls as the count grows, or the steps' error would soon outweigh the particles'."""
     if not case.has_following_blobs:
         return STEP_TOLERANCE
-    sizes = [member.count / member.initial.cloud_count for member in case.particle_members]
+    sizes = [member.count / member.cloud_count for member in case.particle_members]
     fewest = min(sizes, default=math.inf)
     refinement = min(max(fewest / DEFAULT_COUNT, 1.0), _MOST_REFINEMENT)
     return float(f"{STEP_TOLERANCE / refinement:.2g}")
@@ -158,26 +145,31 @@ def _initial_thermals(groups: list[Group], clouds: Clouds, parameters: Parameter
     moments = [group_moments(group) for group in groups]
     flows = np.stack([flow[:MEANS] for flow, _ in moments], axis=1)
     traces = np.column_stack([np.einsum("laa->l", each[:MEANS]) for _, each in moments])
-    by_species = clouds.species_moments(slice(None), flows, traces / flows.shape[2])
+    variances = traces / flows.shape[2]
+    by_species = species_moments(clouds.membership, clouds.fractions, flows, variances)
     return Thermals(parameters.masses, parameters.densities, *by_species)
 
 
-def _build(case: Case, expansion: Expansion) -> Problem:
+def _check_terms(problem: Problem) -> None:
+    """Their keys are checked for the whole run, before anything is written."""
+    for term in problem.build_terms():
+        term.refuse_state(0.0, problem.initial)
+    build_sources(problem)
+    changing_baths(problem.case, problem.clouds, problem.timeline)
+    strengths_in_time(problem)
+
+
+def _build(case: Case, sizes: Sizes, expansion: Expansion) -> Problem:
     case.time.tolerance = case.time.tolerance or _default_step_tolerance(case)
     _settle_score_degree(case)
     if case.plasma:
         case.plasma.screening = case.plasma.screening or "dynamic"
-    sites = sites_of(expansion, with_means=True)
-    requests = [_request(case, number, sites) for number in range(len(case.members))]
-    populations = []
-    for member, request in zip(case.members, requests, strict=True):
-        if case.plasma:
-            refuse_si_units(member, sites)
-        if member.has_particles:
-            populations.append(member.initial.populate(request))
-        else:
-            populations.append(populate_maxwellian(member.initial, request))
-        member.initial.density = member.initial.density or Expression(populations[-1].density)
+    sites = at_start(case, sites_of(expansion, with_means=True))
+    requests = [request_for(case, number, sites) for number in range(len(case.members))]
+    for member in case.members if case.plasma else []:
+        refuse_si_units(member, sites)
+    populated = [populate(case, k, each, sizes[k]) for k, each in enumerate(requests)]
+    populations = [each.population for each in populated]
 
     groups = [group for population in populations for group in population.groups]
     if case.has_following_blobs:
@@ -203,8 +195,9 @@ def _build(case: Case, expansion: Expansion) -> Problem:
         groups=groups,
         digests=[population.digest for population in populations],
         notes=[note for population in populations for note in population.notes],
+        feeds=[feed for each in populated for feed in each.feeds],
     )
-    problem.build_terms()  # Their keys are checked before anything is written.
+    _check_terms(problem)
     problem.notes += [*time_warnings(case), *mass_warnings(case, sites)]
     if case.plasma:
         refuse_faster_than_light(problem, [len(each.groups) for each in populations])
@@ -216,9 +209,11 @@ def _with_fixed_blobs(given: Case, expansion: Expansion, key: str, reason: str) 
     """The way out for particles that have no shape to follow."""
     if given.scheme.blobs == "following":
         raise InputError(f'{key}: {reason}. Change that, or set scheme.blobs = "fixed".')
-    case = _sized_copy(given, "fixed")
+    if any(member.sources for member in given.particle_members):
+        raise InputError(f"{key}: {reason}, which a source of particles needs. Change that.")
+    case, sizes = _sized_copy(given, "fixed")
     case.scheme.score_degree = None
-    problem = _build(case, expansion)
+    problem = _build(case, sizes, expansion)
     problem.notes.append(f"{key}: {reason}. The run has fixed blobs, which are less accurate.")
     return problem
 
@@ -233,15 +228,15 @@ def prepare(
     ``check_size`` sees the counts before any particle is placed. A sparse case needs its
     ``expansion``, or else has one node.
     """
-    case = _sized_copy(given, "following" if given.has_following_blobs else "fixed")
+    case, sizes = _sized_copy(given, "following" if given.has_following_blobs else "fixed")
     expansion = expansion or build_expansion(case)
     check_size(case, expansion)
     for member in case.particle_members if case.has_following_blobs else []:
-        if member.count < FEWEST_PARTICLES * member.initial.cloud_count:
+        if member.count < FEWEST_PARTICLES * member.cloud_count and not member.sources:
             reason = f"blobs cannot follow a cloud of under {FEWEST_PARTICLES} particles"
             return _with_fixed_blobs(given, expansion, f"{member.prefix}particles.count", reason)
     try:
-        return _build(case, expansion)
+        return _build(case, sizes, expansion)
     except ShapelessError:
         reason = "all particles have one velocity, so there is no shape for the blobs to follow"
         return _with_fixed_blobs(given, expansion, "initial", reason)

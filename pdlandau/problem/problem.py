@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +16,28 @@ from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import Scheme
 from pdlandau.initial.datum import Group
 from pdlandau.keys.sites import Sites
+from pdlandau.keys.timeline import Timeline
+from pdlandau.plasma.constants import CHARGE
 from pdlandau.plasma.coulomb_log import CoulombLog
 from pdlandau.plasma.thermals import Thermals
+from pdlandau.problem.populations import Feed
+from pdlandau.problem.sources import switching_times
+from pdlandau.terms import electric_field
 from pdlandau.terms.adapter import Adapted
-from pdlandau.terms.electric_field import ElectricField
-from pdlandau.terms.term import Setup
+from pdlandau.terms.bremsstrahlung import Bremsstrahlung
+from pdlandau.terms.cyclotron import CyclotronHeating
+from pdlandau.terms.energy_loss import EnergyLoss
+from pdlandau.terms.heating import Heating
+from pdlandau.terms.particle_loss import ParticleLoss
+from pdlandau.terms.term import Setup, Term
+
+_TERMS: dict[str, Callable[[Setup], Term]] = {
+    "particle_loss_time": ParticleLoss,
+    "energy_loss_time": EnergyLoss,
+    "power": Heating,
+    "cyclotron_power": CyclotronHeating,
+    "bremsstrahlung": Bremsstrahlung,
+}
 
 
 @dataclass
@@ -36,6 +54,7 @@ class Problem:
     groups: list[Group]
     digests: list[str]
     notes: list[str]
+    feeds: list[Feed]
     first_site: int = 0  # The site of the groups that node 0 is.
 
     @property
@@ -62,7 +81,8 @@ class Problem:
         if plasma := self.case.plasma:
             is_dynamic = plasma.screening != "static"
             charges = self.parameters.charges
-            return CoulombLog(plasma.coulomb_log, is_dynamic, self.sites, charges, self.initial)
+            sites = self.timeline.sites
+            return CoulombLog(plasma.coulomb_log, is_dynamic, sites, charges, self.initial)
         return None
 
     @property
@@ -70,33 +90,52 @@ class Problem:
         """(nodes, a, b): B at the start."""
         return self.parameters.strengths * (self.coulomb_log.initial if self.coulomb_log else 1.0)
 
-    def electric_field(self) -> Floats | None:
+    @functools.cached_property
+    def timeline(self) -> Timeline:
+        case = self.case
+        jumps = switching_times(case, self.sites)
+        return Timeline(case.clock, self.sites, case.expressions(), jumps, case.snapshot_times)
+
+    def electric_field(self, time: float) -> Floats | None:
         """(nodes, d), if there is one."""
         plasma = self.case.plasma
         if not (plasma and plasma.electric_field and self.case.has_field):
             return None
-        return self.sites.per_axis("plasma.electric_field", plasma.electric_field, self.dimension)
+        sites = self.timeline.sites_at(time)
+        return sites.per_axis(electric_field.KEY, plasma.electric_field, self.dimension)
 
-    def build_terms(self) -> list[Adapted]:
-        """The terms that the case adds to the collisions."""
-        setup = Setup(
+    def _setup(self) -> Setup:
+        members = self.case.members
+        return Setup(
             sites=self.sites,
             dimension=self.dimension,
             scheme=self.scheme,
-            models=[member.model for member in self.case.members],
+            models=[member.model for member in members],
             gamma=self.parameters.gamma,
             masses=self.parameters.masses,
             charges=self.parameters.charges,
-            electric_field=self.electric_field(),
+            electric_field=self.electric_field(0.0),
             is_at_rest=self.case.is_at_rest,
+            initial=self.initial,
+            timeline=self.timeline,
+            energy_unit=CHARGE if self.case.plasma else 1.0,
+            prefixes=[member.prefix for member in members],
+            species_keys=lambda name: [member.key(name) for member in members],
         )
-        terms = []
-        if setup.electric_field is not None:
-            # With masses in eV/(m/s)², charges in e and the field in V/m, this is in m/s².
-            pushes = (setup.charges / setup.masses)[..., None] * setup.electric_field[:, None]
-            terms.append(Adapted("plasma.electric_field", ElectricField(pushes)))
-        for name, keys in self.case.terms.items():
-            terms.append(Adapted(f"terms.{name}", keys.build(f"terms.{name}", setup)))
+
+    def build_terms(self) -> list[Adapted]:
+        """The terms that the case adds to the collisions, but for its sources."""
+        case = self.case
+        setup = self._setup()
+        terms = [
+            Adapted(name, _TERMS[name](setup), name) for name in case.accounts if name in _TERMS
+        ]
+        if case.plasma and case.plasma.electric_field and case.has_field:
+            field = electric_field.ElectricField(setup, case.plasma.electric_field)
+            terms.append(Adapted(electric_field.KEY, field, "electric_field"))
+        for name, keys in case.terms.items():
+            key = f"terms.{name}"
+            terms.append(Adapted(key, keys.build(key, setup), key))
         return terms
 
     def initial_velocities(self, nodes: slice, start: int, stop: int) -> Floats:

@@ -16,6 +16,7 @@ from pdlandau.collision.score.whitening import whiten
 from pdlandau.errors import InputError, StorageError, another_folder
 from pdlandau.initial.data.run import Run
 from pdlandau.initial.datum import Group, Size, Tabulated, group_moments
+from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.keys.values import shown
@@ -24,6 +25,7 @@ from pdlandau.storage.format import COEFFICIENTS, NODE_VELOCITIES
 from pdlandau.storage.reader import StoredState
 
 _SAME_MASS = 1e-4
+_SAME_DENSITY = 1e-6
 _SAME_TIME = 1e-9  # Of the last time.
 
 
@@ -132,13 +134,32 @@ def _require_compatible(case: Case, earlier: Case, key: str) -> None:
             )
 
 
+def _run_data(case: Case) -> Iterator[tuple[Member, str, Run]]:
+    """Each ``run`` datum, with its species and its key."""
+    for member in case.members:
+        for name, datum in member.data.items():
+            if isinstance(datum, Run):
+                yield member, member.prefix + name, datum
+
+
+def _earlier_density(
+    stored: StoredState, earlier: Case, number: int, key: str
+) -> Expression | None:
+    initial = earlier.members[number].initial
+    if initial and not earlier.changing_densities[number]:
+        return initial.density
+    densities = stored.densities() @ stored.clouds().membership[:, number]
+    if np.ptp(densities) > _SAME_DENSITY * densities.max():
+        raise InputError(
+            f"{key}.density: in that run it has changed, and now depends on the inputs, from "
+            f"{densities.min():.4g} to {densities.max():.4g}. Give it, as a number or an expression."
+        )
+    return Expression(float(densities[0]))
+
+
 def attach_earlier_runs(case: Case) -> None:
     """Fill in what each ``run`` datum leaves to its earlier run."""
-    for member in case.members:
-        datum = member.initial
-        if not isinstance(datum, Run):
-            continue
-        key = f"{member.prefix}initial"
+    for member, key, datum in _run_data(case):
         stored = _snapshot(datum, key)
         earlier = from_toml(stored.case_text)
         _require_compatible(case, earlier, key)
@@ -147,7 +168,8 @@ def attach_earlier_runs(case: Case) -> None:
         datum.attach(StoredSpecies(stored, earlier, number))
         datum.time = stored.progress.time
         datum.species = source.name or None
-        datum.density = datum.density or source.initial.density
+        if datum is member.initial:
+            datum.density = datum.density or _earlier_density(stored, earlier, number, key)
         if member.has_particles:
             member.particles.dimension = member.particles.dimension or earlier.dimension
             if not (case.has_following_blobs or case.epsilon(member)):
@@ -160,24 +182,20 @@ def attach_earlier_runs(case: Case) -> None:
 
 
 def mass_warnings(case: Case, sites: Sites) -> Iterator[str]:
-    for member in case.members:
-        if isinstance(member.initial, Run):
-            key = f"{member.prefix}mass"
-            ratios = sites.finite(key, member.mass) / sites.finite(key, member.initial.earlier_mass)
-            if abs((ratio := ratios[np.abs(ratios - 1).argmax()]) - 1) > _SAME_MASS:
-                yield (
-                    f"{key}: it is {ratio:.4g} times that of the earlier run. The velocities are "
-                    "kept, so the temperature changes by that factor too."
-                )
+    for member, _, datum in _run_data(case):
+        key = f"{member.prefix}mass"
+        ratios = sites.finite(key, member.mass) / sites.finite(key, datum.earlier_mass)
+        if abs((ratio := ratios[np.abs(ratios - 1).argmax()]) - 1) > _SAME_MASS:
+            yield (
+                f"{key}: it is {ratio:.4g} times that of the earlier run. The velocities are "
+                "kept, so the temperature changes by that factor too."
+            )
 
 
 def refuse_own_folder(case: Case, folder: Path) -> None:
-    for member in case.members:
-        if (
-            isinstance(member.initial, Run)
-            and Path(member.initial.path).resolve() == folder.resolve()
-        ):
+    for _, key, datum in _run_data(case):
+        if Path(datum.path).resolve() == folder.resolve():
             raise InputError(
-                f"{member.prefix}initial.path: it is also this run's output folder, which would "
-                f"lose the earlier stage. Choose {another_folder()}."
+                f"{key}.path: it is also this run's output folder, which would lose the earlier "
+                f"stage. Choose {another_folder()}."
             )

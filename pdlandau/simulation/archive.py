@@ -102,9 +102,13 @@ class Archive:
         """All that rank 0 writes alone."""
         space = self._space
         arrays = space.expansion.stored_arrays() | self._laws
+        clouds = space.clouds_at(state)
         arrays["weights"] = self._weights
+        if space.has_changing_densities:
+            means = space.expansion.interpolate(clouds.fractions, space.expansion.means)[0]
+            arrays["weights"] = clouds.species_weights(means)
         arrays[TALLIES] = space.tallies(state)
-        arrays |= run_arrays(self._history.arrays(), space.clouds)
+        arrays |= run_arrays(self._history.arrays(), clouds)
         return arrays | (self.companion.arrays() if self.companion else {})
 
     def _save(self, point: Point, final: Path) -> None:

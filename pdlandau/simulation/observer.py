@@ -103,7 +103,8 @@ class Observer:
         if self._history.energy_drift() > health.ENERGY_DRIFT_LIMIT:
             self.warn(health.drift_warning(self._case))
         if self._case.plasma:
-            for message in validity_warnings(self._problem, self._history.thermals()):
+            thermals = self._history.thermals()
+            for message in validity_warnings(self._problem, self.progress.time, thermals):
                 self.warn(message)
 
     def _conclude(self) -> None:
@@ -120,7 +121,7 @@ class Observer:
                 if self._ranks.rank == 0:
                     self._archive.companion = companion
                     self.progress.particle_error = estimate_particle_error(
-                        self._problem, history, times, companion
+                        self._problem, history, times, companion.history
                     )
             except (BreakdownError, NotFiniteError):
                 self.warn("the particle error is not estimated, as a coarser run broke down.")

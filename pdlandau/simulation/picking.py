@@ -89,8 +89,9 @@ class Picking:
         asked = f"scheme.accuracy = {self.given.scheme.accuracy:g}"
         unchecked = "What is not given keeps its default."
         for member in self.default.case.particle_members:
-            if not member.initial.can_be_placed_again:
-                cause = f"{member.prefix}initial brings its own particles"
+            if not member.can_be_placed_again:
+                key = next(key for key, each in member.data.items() if not each.can_be_placed_again)
+                cause = f"{member.prefix}{key} brings its own particles"
                 return self.given, [f"{asked} cannot be checked, as {cause}. {unchecked}"]
         if not self.given.particle_members:
             return self._for_maxwellians(asked)

@@ -19,7 +19,7 @@ from pdlandau.storage.folder import Folder
 from pdlandau.storage.reader import StoredState
 from pdlandau.storage.search import StoredSearch, read_search
 
-_MAY_CHANGE = re.compile(r"title|time\.end|output\..*|(.*\.)?initial\.path")
+_MAY_CHANGE = re.compile(r"title|time\.end|output\..*|(.*\.)?(initial|source(\[\d+])?)\.path")
 _SAME_WEIGHT = 1e-9  # Another processor may round the weights differently.
 
 
@@ -74,7 +74,8 @@ def _require_same_physics(
 ) -> None:
     for member, old, new in zip(problem.case.members, digests, problem.digests, strict=False):
         if old and new and old != new:
-            key = "initial.path" if hasattr(member.initial, "path") else "initial"
+            files = (f"{name}.path" for name, each in member.data.items() if hasattr(each, "path"))
+            key = next(files, next(iter(member.data)))
             raise InputError(
                 f"{member.prefix}{key}: the particles in it differ from those of the run in "
                 f"{folder.path}. {_remedy()}"
@@ -101,6 +102,8 @@ def _require_same_run(problem: Problem, stored: StoredState, folder: Folder) -> 
 def with_stored_clouds(problem: Problem, stored: StoredState, folder: Folder) -> Problem:
     """A run keeps its particles' weights and blobs, though a later release would place others."""
     clouds = stored.clouds()
+    if any(problem.case.changing_densities):  # The state has the present fractions.
+        clouds = dataclasses.replace(clouds, fractions=problem.clouds.fractions)
     if np.allclose(clouds.weights, problem.clouds.weights, rtol=_SAME_WEIGHT, atol=0):
         return dataclasses.replace(problem, clouds=clouds)
     earliest = stored

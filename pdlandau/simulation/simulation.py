@@ -1,7 +1,7 @@
 """A run in time. One from the start and one from a stored state take the same path."""
 
 from pdlandau.arrays import Floats
-from pdlandau.errors import BreakdownError, StoppedEarly, StorageError, switch
+from pdlandau.errors import BreakdownError, InputError, StoppedEarly, StorageError, switch
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.problem.problem import Problem
 from pdlandau.simulation.console import Silent
@@ -94,6 +94,9 @@ class Simulation:
             self._advance()
         except NotFiniteError:
             raise self._breakdown() from None
+        except (BreakdownError, InputError):  # All ranks raise these together.
+            self._observer.save_checkpoint(self._point)
+            raise
         except Interrupted:
             self._observer.save_checkpoint(self._point)
             raise StoppedEarly(

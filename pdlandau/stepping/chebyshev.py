@@ -108,7 +108,7 @@ class Chebyshev:
             evaluation = system.evaluate(time, state)
         except NotFiniteError:
             return Attempt(None, math.inf)
-        accuracy = system.norms.accuracy(point.state)
+        accuracy = system.norms.accuracy(point.state, state)
         correction = accuracy.norm(state - drifted)
         estimate = accuracy.norm(_local_error(point, drifted, evaluation.rate, step))
         error = (estimate + correction) / self._tolerance

@@ -29,7 +29,7 @@ class Midpoint:
 
     def _solve(self, point: Point, step: float, stiffness: float) -> Floats | None:
         """The change δ for which Δt f̄(y₀, y₀ + δ) − δ vanishes, or None if it was not found."""
-        metric = self._system.norms.accuracy(point.state)
+        metric = self._system.norms.accuracy(point.state, point.state)
         round_off = _STATE_ROUND_OFF * (1 + stiffness) * metric.norm(point.state)
         # The residual falls with δ at rates from 1 to 1 + stiffness/2. Damp by their mean.
         solver = Anderson(metric, damping=1 / (1 + stiffness / 4))

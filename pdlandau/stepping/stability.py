@@ -23,6 +23,7 @@ def spectral_radius(system: System, point: Point) -> float:
         image = system.evaluate(point.time, point.state + _PERTURBATION * basis[-1]).rate
         image -= point.evaluation.rate
         image /= _PERTURBATION
+        image[metric.seen :] = 0.0  # The metric would not keep a change of the rest small.
         hessenberg[: column + 1, column] = metric.dots(basis, image)
         for vector, overlap in zip(basis, hessenberg[:, column], strict=False):
             image -= overlap * vector

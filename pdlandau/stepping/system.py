@@ -25,8 +25,10 @@ class Metric:
     """The inner product a · weigh(b) of distributed states."""
 
     def __init__(
-        self, weigh: Callable[[Floats], Floats], add_up: Callable[[Floats], Floats]
+        self, weigh: Callable[[Floats], Floats], add_up: Callable[[Floats], Floats], seen: int
     ) -> None:
+        """The first ``seen`` entries of a state are its particles."""
+        self.seen = seen
         self._weigh = weigh
         self._add_up = add_up
 
@@ -73,8 +75,8 @@ class Point:
 
 
 class Measures(Protocol):
-    def accuracy(self, state: Floats) -> Metric:
-        """Near a state: a change of norm 1 is as large as the solution."""
+    def accuracy(self, state: Floats, reached: Floats) -> Metric:
+        """For a step from one state to another: a change of norm 1 is as large as the solution."""
 
     def stability(self, state: Floats) -> Metric:
         """Near a state: all unknowns count alike, and linearity ends at a change of norm 1."""

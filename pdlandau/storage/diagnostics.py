@@ -55,25 +55,29 @@ def conservation_drift(
     It is that of the worst node; or, with extra nodes, that of the expectation. ``masses`` are by
     node and species, in the solver's units.
     """
-    shares = history["mass"][0] / history["mass"][0].sum(axis=1, keepdims=True)
+    tiny = np.finfo(float).tiny
+    shares = history["mass"] / (history["mass"].sum(axis=2, keepdims=True).max(axis=0) + tiny)
+    totals = shares.sum(axis=2, keepdims=True)
     to_velocity = mass_unit / masses[..., None]
 
     def per_unit_mass(values: Floats) -> Floats:
-        return np.einsum("ls,rls...->rl...", shares, values)
+        return np.einsum("rls,rls...->rl...", shares, values)
 
     means = history["momentum"] * to_velocity
-    initial_flow = per_unit_mass(means)[0]
+    flows = per_unit_mass(means)
+    initial_flow = flows[0] / (totals[0] + tiny)
     added_flow = per_unit_mass(history["added_momentum"] * to_velocity)
-    flow_drift = per_unit_mass(means) - initial_flow - added_flow
+    flow_drift = flows - flows[0] - added_flow
 
     # Twice the energy, in the frame of the initial flow, where a large one cannot hide a drift.
     squares = history["temperature"] / masses[..., None] + (means - initial_flow[:, None]) ** 2
     energy = per_unit_mass(squares.sum(axis=3))
     added_energy = per_unit_mass(history["added_energy"] / masses)
     added_in_frame = 2 * (added_energy - (initial_flow * added_flow).sum(axis=2))
+    added_in_frame += ((totals - totals[0]) * initial_flow**2).sum(axis=2)
     energy_drift = energy - energy[0] - added_in_frame
-    floor = _LEAST_THERMAL_ENERGY * (initial_flow**2).sum(axis=1) + np.finfo(float).tiny
-    scale = np.maximum(np.maximum(energy, energy[0]) if added_energy.any() else energy[:1], floor)
+    floor = _LEAST_THERMAL_ENERGY * (initial_flow**2).sum(axis=1) + tiny
+    scale = np.maximum(np.maximum.accumulate(energy) if added_energy.any() else energy[:1], floor)
 
     if not expansion.is_collocation:
         energy_drift = energy_drift + 2 * (initial_flow * flow_drift).sum(axis=2)
@@ -92,7 +96,14 @@ def collisional_gains(history: Mapping[str, Floats]) -> Floats:
 
     A bath gains nothing, and passes what it receives on to its budget.
     """
-    return history["energy"] - history["energy"][0] - history["added_energy"]
+    mass = history["mass"]
+    dilution = np.divide(mass[0], mass, out=np.ones_like(mass), where=mass > 0)
+    return history["energy"] - dilution * history["energy"][0] - history["added_energy"]
+
+
+def recorded_densities(history: Mapping[str, Floats], masses: Floats, mass_unit: float) -> Floats:
+    """By record, node and species. ``masses`` are in the solver's units."""
+    return history["mass"] / (masses / mass_unit)
 
 
 def truncation(amplitudes: Floats, expansion: Expansion) -> dict[str, Floats]:

@@ -24,6 +24,7 @@ HDF5_VERSIONS = ("v110", "v110")  # The oldest layout with checksums on all of i
 COEFFICIENTS = "coefficients"
 NODE_VELOCITIES = "node_velocities"
 TALLIES = "ledger"
+GAINED, BUDGET, DENSITY = range(3)  # Its planes. A run whose densities stay as they are has two.
 COMPANION = "companion/"  # Before the names of its arrays, in a finished run's last snapshot.
 _SLAB_BYTES = 2**25
 
@@ -34,9 +35,11 @@ class Companion(NamedTuple):
     history: dict[str, Floats]
     clouds: Clouds
     velocities: Floats  # (snapshots, N, d)
+    fractions: Floats  # (snapshots, clouds)
 
     def arrays(self) -> dict[str, Any]:
-        named = run_arrays(self.history, self.clouds) | {"velocities": self.velocities}
+        named = run_arrays(self.history, self.clouds)
+        named |= {"velocities": self.velocities, "fractions": self.fractions}
         return {COMPANION + name: values for name, values in named.items()}
 
 

@@ -19,6 +19,7 @@ from pdlandau.storage import migration
 from pdlandau.storage.format import (
     COEFFICIENTS,
     COMPANION,
+    DENSITY,
     FORMAT_VERSION,
     NODE_VELOCITIES,
     TALLIES,
@@ -150,6 +151,7 @@ class StoredState:
                 history=self._group(file, f"{COMPANION}history"),
                 clouds=Clouds(**self._group(file, f"{COMPANION}clouds")),
                 velocities=self._whole(file, f"{COMPANION}velocities"),
+                fractions=self._whole(file, f"{COMPANION}fractions"),
             )
 
     def sparse_rule(self) -> SparseRule | None:
@@ -166,6 +168,10 @@ class StoredState:
             if self.version == 1:
                 return migration.tallies_from_version_1(file)
             return self._whole(file, TALLIES)
+
+    def densities(self) -> Floats:
+        """By node and cloud, in a run in which they change."""
+        return self.tallies()[DENSITY, ..., 0]
 
     def particles(self, start: int, stop: int) -> Floats:
         """Some particles, as the solver holds them: (rows, d, stop − start)."""

@@ -16,7 +16,7 @@ class StoredSearch:
     case_text: str
     digests: list[str]
     search: Search
-    steps: Floats  # (steps, 2): the time at which each of the pilot's steps ends, and its stages.
+    steps: Floats  # A row for each of the pilot's steps: its end, its stages, its cohorts' choices.
     seconds: float
     layout: dict[str, int]  # As in ``Progress``.
 

@@ -57,7 +57,7 @@ class Study:
                 "midpoint."
             )
         if self.varied == "count" and not all(
-            member.initial.can_be_placed_again for member in self.case.members
+            member.can_be_placed_again for member in self.case.members
         ):
             raise InputError("--count: a particle file fixes the count. Vary --order or --step.")
         if self.varied == "count" and not self.case.particle_members:

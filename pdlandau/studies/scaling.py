@@ -93,7 +93,7 @@ def timing_of(result: Result) -> Timing:
 def weak_settings(case: Case, factor: float) -> Iterator[str]:
     """The counts at which the work is ``factor`` times as large."""
     for member in case.particle_members:
-        if member.initial.kind == "file":
+        if any(datum.kind == "file" for datum in member.data.values()):
             raise InputError(
                 f"{member.prefix}initial.kind: a particle file fixes the count. Weak scaling "
                 "needs another kind."

@@ -13,14 +13,20 @@ from pdlandau.collision.scheme import FIXED, PARTICLES, Cloud, Orbits
 from pdlandau.collision.score.fixed import fixed_score
 from pdlandau.collision.score.following import following_score
 from pdlandau.parallel.ranks import Ranks
-from pdlandau.plasma.thermals import Thermals, friction_rates
+from pdlandau.plasma.thermals import friction_rates
+from pdlandau.problem.baths import changing_baths
 from pdlandau.problem.problem import Problem
+from pdlandau.problem.sources import build_sources
+from pdlandau.problem.strengths import strengths_in_time
 from pdlandau.stepping.chebyshev import Chebyshev
 from pdlandau.stepping.fixed import Euler
 from pdlandau.stepping.midpoint import Midpoint
 from pdlandau.stepping.system import Integrator, System
 from pdlandau.system import layouts
+from pdlandau.system.cohorts import Cohorts
+from pdlandau.system.densities import Densities
 from pdlandau.system.equation import Equation
+from pdlandau.system.events import Events, WithEvents
 from pdlandau.system.invariants import restore_invariants
 from pdlandau.system.norms import Norms
 from pdlandau.system.state import StateSpace
@@ -29,27 +35,10 @@ from pdlandau.system.symmetry import find_orbits, may_be_symmetric
 from pdlandau.terms.adapter import Adapted
 from pdlandau.terms.collisions import Collisions
 from pdlandau.terms.maxwellians import MaxwellianCollisions, maxwellian_score
-from pdlandau.terms.term import Term, by_cloud
+from pdlandau.terms.source import Source
+from pdlandau.terms.term import Term
 
 _LEAST_DRIFT = 1e-6  # In thermal speeds. A lattice left to itself drifts about as fast.
-
-
-def _strengths(problem: Problem, nodes: slice, state: list[Cloud]) -> Floats:
-    """B by species, with the Coulomb logarithms that the clouds have now."""
-    parameters = problem.parameters
-    factors = parameters.strengths[nodes]
-    logarithm = problem.coulomb_log
-    if logarithm is None:
-        return factors
-    if not logarithm.follows:
-        return factors * logarithm.initial[nodes]
-    flows, variances = problem.clouds.species_moments(
-        nodes,
-        by_cloud([cloud.flow for cloud in state]),
-        by_cloud([cloud.variance for cloud in state]),
-    )
-    thermals = Thermals(parameters.masses[nodes], parameters.densities[nodes], flows, variances)
-    return factors * logarithm.at(nodes, thermals)
 
 
 def _clouds(problem: Problem, orbits: list[Orbits | None]) -> list[Cloud]:
@@ -69,6 +58,7 @@ def _clouds(problem: Problem, orbits: list[Orbits | None]) -> list[Cloud]:
             model=problem.case.members[species].model,
             orbits=orbits[k],
             score_degree=int(clouds.degrees[k]),
+            fraction=clouds.fractions[:, k],
         )
         for k, (species, members) in enumerate(
             zip(clouds.species.tolist(), clouds.slices, strict=True)
@@ -76,10 +66,27 @@ def _clouds(problem: Problem, orbits: list[Orbits | None]) -> list[Cloud]:
     ]
 
 
-def _equation(problem: Problem, added: list[Adapted]) -> Equation:
+def _densities(problem: Problem, sources: list[Source], scales: Floats) -> Densities | None:
+    """None if no density changes."""
+    is_changing = np.array(problem.case.changing_densities)
+    if not is_changing.any():
+        return None
+    clouds = problem.clouds
+    # Any other cloud without particles is a test species, which stays empty and still moves.
+    may_fill = np.array([member.model == FIXED for member in problem.case.members])[clouds.species]
+    may_fill[[k for source in sources for k in (source.nursery, *source.cohorts)]] = True
+    is_filled = problem.parameters.densities[:, clouds.species] * clouds.fractions > 0
+    is_by_volume = is_changing[clouds.species] & (is_filled | may_fill)
+    return Densities(sources, clouds, is_by_volume, scales, problem.case.time.end)
+
+
+def _equation(
+    problem: Problem, added: list[Adapted], sources: list[Source], scales: Floats
+) -> Equation:
     scheme = problem.scheme
     gamma = problem.parameters.gamma
-    clouds = _clouds(problem, find_orbits(problem, added))
+    baths = changing_baths(problem.case, problem.clouds, problem.timeline)
+    clouds = _clouds(problem, find_orbits(problem, [*added, *sources, *baths]))
     has_particles = [cloud.model == PARTICLES for cloud in clouds]
     terms: list[Term] = []
     if any(has_particles):
@@ -95,9 +102,13 @@ def _equation(problem: Problem, added: list[Adapted]) -> Equation:
         clouds=clouds,
         members=problem.clouds.slices,
         scores=[blob_score if each else maxwellian_score for each in has_particles],
-        strengths=functools.partial(_strengths, problem),
+        strengths=strengths_in_time(problem),
         terms=[*terms, *added],
         notes=notes,
+        accounts=problem.case.accounts,
+        reading_time=problem.timeline.beside_landmarks,
+        baths=baths,
+        densities=_densities(problem, sources, scales),
     )
 
 
@@ -112,11 +123,12 @@ def _layout(clouds: list[Cloud], added: list[Adapted], threads: int) -> layouts.
 
 def _drift_speeds(problem: Problem) -> Floats | None:
     """By node and cloud: roughly the flow that the field drives against friction."""
-    field = problem.electric_field()
-    if field is None or problem.case.time.method != "adaptive":
+    if not problem.case.has_field or problem.case.time.method != "adaptive":
         return None
+    fields = np.array([problem.electric_field(time) for time in problem.timeline.probes])
+    strongest = np.linalg.norm(fields, axis=2).max(axis=0)
     parameters = problem.parameters
-    pushes = np.abs(parameters.charges) / parameters.masses * np.linalg.norm(field, axis=1)[:, None]
+    pushes = np.abs(parameters.charges) / parameters.masses * strongest[:, None]
     others = 1 - np.eye(len(problem.counts))
     friction = (friction_rates(problem.initial, problem.initial_strengths) * others).sum(axis=2)
     is_held = (pushes > 0) & (friction > 0)
@@ -125,25 +137,54 @@ def _drift_speeds(problem: Problem) -> Floats | None:
     return np.maximum(speeds, least)[:, problem.clouds.species]
 
 
-def assemble(problem: Problem, ranks: Ranks) -> tuple[GalerkinSystem, Floats]:
-    """The system, and this rank's block of its initial state."""
-    added = problem.build_terms()
-    equation = _equation(problem, added)
-    clouds = equation.clouds
-    mass_densities = np.column_stack([cloud.mass * cloud.density for cloud in clouds])
-    space = StateSpace(problem.expansion, problem.clouds, mass_densities, problem.dimension, ranks)
-    initial = space.project(problem.initial_velocities)
+def _norms(
+    problem: Problem, space: StateSpace, initial: Floats, sources: list[Source], scales: Floats
+) -> Norms:
     start = problem.initial_velocities(slice(0, 1), space.start, space.stop)[0]
     epsilons = None if problem.scheme.following else problem.parameters.epsilons
-    moving = sum(cloud.model != FIXED for cloud in clouds)
-    norms = Norms(space, initial, start, epsilons, moving, _drift_speeds(problem))
-    together = epsilons is not None and all(cloud.model == PARTICLES for cloud in clouds)
+    is_moving = np.array([member.model != FIXED for member in problem.case.members])
+    counted = 1.0 * is_moving[problem.clouds.species]
+    for source in sources:
+        counted[[source.nursery, *source.cohorts]] = 1 / (1 + len(source.cohorts))
+    return Norms(space, initial, start, epsilons, counted, _drift_speeds(problem), scales)
+
+
+def assemble(problem: Problem, ranks: Ranks) -> tuple[GalerkinSystem, Floats]:
+    """The system, and this rank's block of its initial state."""
+    # Another processor may round a landmark differently, and all ranks must take the same steps.
+    problem.timeline.landmarks = ranks.on_root(lambda: problem.timeline.landmarks)
+    added = problem.build_terms()
+    sources, by_species = build_sources(problem)
+    scales = by_species[:, problem.clouds.species]
+    equation = _equation(problem, added, sources, scales)
+    clouds = equation.clouds
+    space = StateSpace(
+        problem.expansion,
+        problem.clouds,
+        np.column_stack([cloud.mass for cloud in clouds]),
+        np.column_stack([cloud.density for cloud in clouds]),
+        equation.densities.is_by_volume if equation.densities else None,
+        problem.dimension,
+        ranks,
+    )
+    initial = space.project(problem.initial_velocities)
+    are_all_alike = all(cloud.model == PARTICLES for cloud in clouds) and not equation.densities
+    together = are_all_alike and not problem.scheme.following
     restore = functools.partial(restore_invariants, space, together=together)
-    layout = _layout(clouds, added, ranks.threads)
-    return GalerkinSystem(space, equation, layout, norms, restore), initial
+    layout = layouts.gathered if sources else _layout(clouds, added, ranks.threads)
+    norms = _norms(problem, space, initial, sources, scales)
+    events = Events(
+        space=space,
+        masses=problem.parameters.masses,
+        landmarks=problem.timeline.landmarks,
+        cohorts=[Cohorts(space, source) for source in sources if source.cohorts],
+        baths=equation.baths,
+        guards=[term.refuse_state for term in added if hasattr(term.term, "refuse_state")],
+    )
+    return GalerkinSystem(space, equation, layout, norms, restore, events), initial
 
 
-def make_integrator(system: System, options: Time) -> Integrator:
+def _stepper(system: System, options: Time) -> Integrator:
     if options.method == "adaptive":
         assert options.tolerance
         return Chebyshev(system, options.tolerance)
@@ -151,3 +192,7 @@ def make_integrator(system: System, options: Time) -> Integrator:
     if options.method == "euler":
         return Euler(system, options.step)
     return Midpoint(system, options.step)
+
+
+def make_integrator(system: GalerkinSystem, options: Time) -> Integrator:
+    return WithEvents(system, system.events, _stepper(system, options))

@@ -11,12 +11,15 @@ from pdlandau.arrays import Floats, slices_of
 from pdlandau.collision import sums, symmetry
 from pdlandau.collision.scheme import FIXED, Cloud, Score
 from pdlandau.parallel.team import Team
-from pdlandau.system.state import BUDGET, GAINED
+from pdlandau.problem.baths import Bath
+from pdlandau.storage.format import BUDGET, GAINED
+from pdlandau.system.densities import Accounts, Densities
+from pdlandau.terms.adapter import Adapted
+from pdlandau.terms.bulk import Bulk
 from pdlandau.terms.term import NodeState, Term
 
 # The rows of the by-products.
-ENTROPY, DISSIPATION, DEFECT = range(3)
-BY_PRODUCTS = 3
+ENTROPY, DISSIPATION, DEFECT, ACCOUNTS = range(4)  # The last is the first of several.
 _ENTROPY_ROUND_OFF = 2e-14
 
 
@@ -24,8 +27,8 @@ class Rates(NamedTuple):
     """This rank's part of each array."""
 
     particles: Floats  # (nodes, d, N)
-    tallies: Floats  # (2, nodes, clouds, d + 1)
-    by_products: Floats  # (BY_PRODUCTS, nodes, clouds)
+    tallies: Floats  # As the state's.
+    by_products: Floats  # (rows, nodes, clouds)
     method: str
 
 
@@ -36,9 +39,18 @@ class Equation:
     clouds: list[Cloud]  # At all nodes, and with no points yet.
     members: list[slice]  # The cloud's particles.
     scores: list[Callable[[Cloud, Team], Score]]
-    strengths: Callable[[slice, list[Cloud]], Floats]  # B, by node and pair of species.
+    strengths: Callable[[float, slice, Bulk], Floats]  # B, by node and pair of species.
     terms: list[Term]  # Each takes a batch, and gives this rank's part.
     notes: list[str]  # On the choices, for the description of the method.
+    # The rest is for an open plasma.
+    accounts: list[str]
+    reading_time: Callable[[float], float]  # When the keys are read.
+    baths: list[Bath]
+    densities: Densities | None
+
+    @property
+    def by_product_count(self) -> int:
+        return ACCOUNTS + Accounts.row_count(self.accounts)
 
     @property
     def count(self) -> int:
@@ -54,36 +66,56 @@ class Equation:
         ]
         return replace(self, clouds=clouds, members=slices_of(len(c.weights) for c in clouds))
 
-    def _state(self, time: float, nodes: slice, points: Floats, team: Team) -> NodeState:
+    def _state(
+        self, time: float, nodes: slice, points: Floats, team: Team, densities: Floats | None
+    ) -> NodeState:
+        time = self.reading_time(time)
         clouds = [
             cloud.at(nodes)._replace(
                 points=np.ascontiguousarray(points[..., members]), ownership=team.ownership
             )
             for cloud, members in zip(self.clouds, self.members, strict=True)
         ]
+        if self.densities and densities is not None:
+            clouds = self.densities.given_to(clouds, nodes, densities)
+        for bath in self.baths:
+            own, density = bath.at(time)
+            clouds[bath.cloud] = clouds[bath.cloud]._replace(
+                points=own[nodes], density=density[nodes]
+            )
         with team.stopwatch.phase("score"):
             scores = [score(cloud, team) for score, cloud in zip(self.scores, clouds, strict=True)]
-        return NodeState(nodes, clouds, scores, self.strengths(nodes, clouds), team, time)
+        bulk = Bulk(clouds)
+        return NodeState(nodes, clouds, scores, self.strengths(time, nodes, bulk), team, time, bulk)
 
     def _sum_of_terms(self, state: NodeState) -> Rates:
         nodes, dimension, _ = state.clouds[0].points.shape
         rates = np.zeros((nodes, dimension, self.count))
-        tallies = np.zeros((2, nodes, len(self.clouds), dimension + 1))
+        by_cloud = [rates[..., members] for members in self.members]
+        tallies = np.zeros((2 + bool(self.densities), nodes, len(self.clouds), dimension + 1))
         momenta = tallies[BUDGET, ..., :-1]
         energies = tallies[BUDGET, ..., -1]
+        losses = np.zeros_like(energies)
+        by_products = np.zeros((self.by_product_count, *losses.shape))
+        accounts = Accounts(self.accounts, state, by_products[ACCOUNTS:])
         scoring = ", ".join(dict.fromkeys(score.method for score in state.scores if score.method))
         methods = [scoring and f"score: {scoring}"]
         for term in self.terms:
             contribution = term(state)
-            for members, rate in zip(self.members, contribution.rates, strict=True):
-                rates[..., members] += rate
+            for total, rate in zip(by_cloud, contribution.rates, strict=True):
+                if np.ndim(rate) or rate:
+                    total += rate
             momenta += contribution.momentum
             energies += contribution.energy
+            losses += contribution.loss
             methods.append(contribution.method)
+            if isinstance(term, Adapted):
+                accounts.enter(term.account, contribution)
 
-        by_products = np.empty((BY_PRODUCTS, nodes, len(self.clouds)))
         for k in range(len(self.clouds)):
             self._settle(state, k, rates, tallies[:, :, k], by_products[..., k])
+        if self.densities:
+            self.densities.complete(state, by_cloud, tallies, losses, accounts)
         return Rates(rates, tallies, by_products, "; ".join(filter(None, methods + self.notes)))
 
     def _settle(
@@ -106,9 +138,11 @@ class Equation:
         else:
             tallies[GAINED] = gains[:, :-1]
 
-    def rates(self, points: Floats, team: Team, time: float, nodes: slice) -> Rates:
-        """dv/dt of the (nodes, d, N) particles."""
-        return self._sum_of_terms(self._state(time, nodes, points, team))
+    def rates(
+        self, points: Floats, team: Team, time: float, nodes: slice, densities: Floats | None = None
+    ) -> Rates:
+        """dv/dt of the (nodes, d, N) particles. ``densities`` are at all nodes, if they change."""
+        return self._sum_of_terms(self._state(time, nodes, points, team, densities))
 
     def discrete_rates(
         self, points: Floats, team: Team, time: float, nodes: slice, entropies: Floats
@@ -119,9 +153,9 @@ class Equation:
         start, and then those of its end. ``entropies`` are the start's, by node and cloud.
         """
         before, after = np.split(points, 2, axis=1)
-        final_scores = self._state(time, nodes, after, team).scores
+        final_scores = self._state(time, nodes, after, team, None).scores
         final = team.add_up(np.array([score.entropy for score in final_scores]))
-        state = self._state(time, nodes, (before + after) / 2, team)
+        state = self._state(time, nodes, (before + after) / 2, team, None)
         for k, members in enumerate(self.members):
             change = after[..., members] - before[..., members]
             _make_discrete(state.scores[k], state.clouds[k], change, entropies[nodes, k], final[k])

@@ -5,14 +5,20 @@ from scipy.special import xlogy
 
 from pdlandau.arrays import Floats
 from pdlandau.case.parameters import mass_unit
+from pdlandau.case.source import FUSION
+from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import FIXED
 from pdlandau.plasma.thermals import Thermals
 from pdlandau.problem.problem import Problem
 from pdlandau.stepping.system import Point
 from pdlandau.storage.diagnostics import conservation_drift
-from pdlandau.system.equation import DEFECT, DISSIPATION, ENTROPY
-from pdlandau.system.state import BUDGET, Moments
+from pdlandau.storage.format import BUDGET, GAINED
+from pdlandau.system.densities import Accounts
+from pdlandau.system.equation import ACCOUNTS, DEFECT, DISSIPATION, ENTROPY
+from pdlandau.system.state import Moments
 from pdlandau.system.sweep import GalerkinSystem
+
+_DRIFT_RECORDS = 5
 
 
 class History:
@@ -25,16 +31,17 @@ class History:
         self._space = system.space
         self._masses = problem.parameters.masses
         self._densities = problem.parameters.densities
+        self._has_fusion = FUSION in problem.case.accounts
         self._mass_unit = mass_unit(problem.case)
         self._columns = {name: list(values) for name, values in (stored or {}).items()}
 
-    def _mean_squares(self, coefficients: Floats) -> Floats:
+    def _mean_squares(self, coefficients: Floats, clouds: Clouds) -> Floats:
         """This rank's part of Σ_i w_i |v̂_im|², by species and mode."""
         space = self._space
         by_particle = np.einsum("mai,mai->mi", coefficients, coefficients)
         by_cloud = [by_particle[:, members] @ space.weights[members] for members in space.members]
-        fractions = space.expansion.norm_weights @ space.clouds.fractions
-        return (space.clouds.membership.T * fractions) @ np.array(by_cloud)
+        fractions = space.expansion.norm_weights @ clouds.fractions
+        return (clouds.membership.T * fractions) @ np.array(by_cloud)
 
     def _mode_sizes(self, state: Floats, variances: Floats) -> dict[str, Floats]:
         """Each input's amplitudes by degree in thermal speeds, and ‖∂v/∂z‖ by species and input."""
@@ -44,9 +51,10 @@ class History:
             by_species = (variances.shape[1], 0)
             return {"mode_amplitude": np.zeros((0, 1)), "derivative_norm": np.zeros(by_species)}
         coefficients = space.coefficients(state)
-        parts = [self._mean_squares(coefficients)]
+        clouds = space.clouds_at(state)
+        parts = [self._mean_squares(coefficients, clouds)]
         for axis in range(len(expansion.bases)):
-            parts.append(self._mean_squares(expansion.derivative(coefficients, axis)))
+            parts.append(self._mean_squares(expansion.derivative(coefficients, axis), clouds))
         sums = space.ranks.add_up(np.array(parts))
 
         thermal = self._system.norms.thermal_variances(
@@ -62,27 +70,57 @@ class History:
         }
 
     def _entropies(self, point: Point, moments: Moments) -> Floats:
-        """∫ f log f by node and cloud. A bath's falls by the heat that it receives over its T."""
+        """∫ f log f by node and cloud. A steady bath's falls by its heat gain over its T."""
         clouds = self._system.equation.clouds
-        densities = np.column_stack([cloud.density for cloud in clouds])
+        densities = self._space.densities(point.state)
         entropies = point.evaluation.by_products[ENTROPY].copy()
-        baths = [cloud.model == FIXED for cloud in clouds]
+        changing = [bath.cloud for bath in self._system.equation.baths]
+        baths = [cloud.model == FIXED and k not in changing for k, cloud in enumerate(clouds)]
         received = -self._space.tallies(point.state)[BUDGET][:, baths]
         heats = received[..., -1] - (received[..., :-1] * moments.means[:, baths]).sum(axis=2)
         entropies[:, baths] -= heats / moments.variances[:, baths].mean(axis=2)
         return densities * entropies + xlogy(densities, densities)
 
+    def _books(self, point: Point) -> dict[str, Floats]:
+        """By volume and time: what collisions give each species, and what each account does."""
+        space = self._space
+        membership = space.clouds.membership
+        rates = space.tallies(point.evaluation.rate)[..., -1]
+        power = (space.to_volume * (rates[GAINED] - rates[BUDGET])) @ membership
+        books = {"power": self._masses * power}
+        if self._system.equation.accounts:
+            rows = point.evaluation.by_products[ACCOUNTS:] @ membership
+            powers, particles, (release,) = Accounts.parts(rows)
+            books["account_powers"] = np.moveaxis(self._masses * powers, 0, -1)
+            books["account_particles"] = np.moveaxis(particles, 0, -1)
+            books |= {"fusion_power": release} if self._has_fusion else {}
+        return books
+
+    def _densities_and_budgets(self, state: Floats, clouds: Clouds) -> tuple[Floats, Floats]:
+        """By node and species. The budget is shared among the particles that there are now."""
+        space = self._space
+        budgets = space.tallies(state)[BUDGET]
+        per_particle = clouds.species_means(budgets)
+        if not space.has_changing_densities:
+            return self._densities, per_particle
+        densities = space.densities(state) @ clouds.membership
+        per_volume = clouds.membership.T @ (space.to_volume[..., None] * budgets)
+        np.divide(
+            per_volume, densities[..., None], out=per_particle, where=densities[..., None] > 0
+        )
+        return densities, per_particle
+
     def moments(self, point: Point) -> dict[str, Floats]:
         """A record's arrays by node and species. Every rank gets them."""
-        clouds = self._space.clouds
+        clouds = self._space.clouds_at(point.state)
         moments = self._space.moments(point.state)
         means, variances = moments.of_species(clouds)
-        budget = clouds.species_means(self._space.tallies(point.state)[BUDGET])
+        densities, budget = self._densities_and_budgets(point.state, clouds)
         by_products = point.evaluation.by_products
         masses = self._masses
         case_masses = masses / self._mass_unit
-        return {
-            "mass": case_masses * self._densities,
+        return self._books(point) | {
+            "mass": case_masses * densities,
             "momentum": case_masses[..., None] * means,
             "energy": masses / 2 * (variances + means**2).sum(axis=2),
             "temperature": masses[..., None] * variances,
@@ -101,8 +139,8 @@ class History:
         row = scalars | moments | self._mode_sizes(point.state, variances)
         is_new = self._columns.get("time", [])[-1:] != [point.time]
         if self._space.ranks.rank == 0 and is_new:
-            for name, values in row.items():
-                self._columns.setdefault(name, []).append(np.asarray(values, dtype=float))
+            for name in list(self._columns or row):  # An earlier release recorded fewer.
+                self._columns.setdefault(name, []).append(np.asarray(row[name], dtype=float))
 
     def arrays(self) -> dict[str, Floats]:
         return {name: np.array(values) for name, values in self._columns.items()}
@@ -111,10 +149,13 @@ class History:
         """Of the last record, on rank 0."""
         flows = self._columns["momentum"][-1] * self._mass_unit / self._masses[..., None]
         variances = self._columns["temperature"][-1].mean(axis=2) / self._masses
-        return Thermals(self._masses, self._densities, flows, variances)
+        densities = self._columns["mass"][-1] * self._mass_unit / self._masses
+        return Thermals(self._masses, densities, flows, variances)
 
     def energy_drift(self) -> float:
         """Of the last record, on rank 0."""
-        ends = {name: np.array([values[0], values[-1]]) for name, values in self._columns.items()}
-        drift = conservation_drift(ends, self._space.expansion, self._masses, self._mass_unit)
+        # Some from between too, in case the plasma has come and gone.
+        records = np.linspace(0, len(self._columns["time"]) - 1, _DRIFT_RECORDS).astype(int)
+        some = {name: np.array([each[k] for k in records]) for name, each in self._columns.items()}
+        drift = conservation_drift(some, self._space.expansion, self._masses, self._mass_unit)
         return float(drift.energy[-1])

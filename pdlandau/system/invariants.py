@@ -3,12 +3,14 @@
 A Runge–Kutta step keeps every linear invariant. So it keeps the momentum, and also the total of
 the energies in the tallies, less the budget. The particles' own energy is quadratic, and errs by
 the step's truncation error. A stretch about the mean removes that, and leaves the momentum alone.
+Where a density changes, the momentum n u is quadratic too, and a shift restores it.
 """
 
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.system.state import BUDGET, GAINED, Moments, StateSpace
+from pdlandau.storage.format import BUDGET, GAINED
+from pdlandau.system.state import Moments, StateSpace
 
 # Of the thermal energy, in one step. A larger imbalance is a wrong budget, and must show as drift.
 _ROUND_OFF = 1e-11
@@ -31,6 +33,16 @@ def _balanced_gains(space: StateSpace, entries: Floats, thermal: Floats) -> Floa
     is_round_off = np.abs(excess) < _ROUND_OFF * room
     energies -= movable * np.divide(excess, room, out=np.zeros_like(excess), where=is_round_off)
     return gains
+
+
+def _per_particle(space: StateSpace, state: Floats, start: Floats, gains: Floats) -> Floats:
+    """From gains by volume, what they change in each cloud's mean momentum and energy."""
+    before = space.moments(start)
+    amounts = space.amounts(state)[..., None]
+    added = amounts - space.amounts(start)[..., None]
+    # A step that leaves a negative density is to be rejected.
+    unborn = np.where(amounts < 0, np.nan, np.zeros_like(gains))
+    return np.divide(gains - added * before.contents, amounts, out=unborn, where=amounts > 0)
 
 
 def _after_gaining(means: Floats, variances: Floats, gains: Floats) -> tuple[Floats, Floats]:
@@ -76,10 +88,15 @@ def restore_invariants(space: StateSpace, state: Floats, start: Floats, together
     """
     before = space.moments(start)
     variances = before.variances.sum(-1)
-    gains = _balanced_gains(space, space.tallies(state) - space.tallies(start), variances / 2)
+    entries = space.tallies(state) - space.tallies(start)
+    gains = _balanced_gains(space, entries, space.amounts(state) * variances / 2)
+    if space.has_changing_densities:
+        gains = _per_particle(space, state, start, gains)
     wanted_means, wanted_variances = _after_gaining(before.means, variances, gains)
 
     now = space.moments(state)
+    shifts = np.where(space.is_by_volume[..., None], wanted_means - now.means, 0.0)
+    wanted_means = wanted_means - shifts
     centre_rows, centres = _centres(space, now, together)
     wanted = _pooled(space, _spreads(wanted_means, wanted_variances, centres), together)
     found = _pooled(space, _spreads(now.means, now.variances.sum(-1), centres), together)
@@ -90,4 +107,6 @@ def restore_invariants(space: StateSpace, state: Floats, start: Floats, together
     for cloud, members in enumerate(space.members):
         block = space.particles(restored)[..., members]
         block += (block - centre_rows[:, cloud, :, None]) * stretches[:, cloud, None, None]
+        if space.has_changing_densities:
+            block += shifts[:, cloud, :, None]
     return restored

@@ -1,13 +1,19 @@
 """How large a change of the state is: beside the thermal speeds, and beside the blobs."""
 
+import math
+
 import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.stepping.system import Metric
-from pdlandau.system.state import GAINED, StateSpace
+from pdlandau.storage.format import DENSITY, GAINED
+from pdlandau.system.state import StateSpace
 
 _TAIL_WEIGHT = 0.01  # In the error norm, so that the lightest particles cannot go astray unseen.
 _DRIFT_WEIGHT = 0.2  # Friction damps the errors of a flow, so they do not add up over the steps.
+_DENSITY_WEIGHT = 10.0  # Nothing damps the errors of a decay, so they add up over the steps.
+_LEAST_DENSITY = 1e-10  # Of a species' scale. A smaller density is not followed closely.
+_NEWBORN = 1e-6  # A cloud counts as empty beside a density that is larger by the inverse of this.
 # Odd constants of the SplitMix64 generator, whose products mix all bits.
 _FIRST_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _SECOND_MIXER = np.uint64(0xBF58476D1CE4E5B9)
@@ -37,13 +43,15 @@ class Norms:
         initial: Floats,
         start: Floats,
         epsilons: Floats | None,
-        moving: int,
+        counted: Floats,
         drifts: Floats | None,
+        scales: Floats,
     ) -> None:
         """``start`` is where this rank's (d, block) particles began, at one node.
 
-        ``moving`` counts the clouds that are no baths. ``drifts`` are the flows that a field
-        drives, by node and cloud. They can be far below the thermal speeds, and are the answer.
+        ``counted`` is each cloud's weight: none for a bath, and 1 for all cohorts of a source.
+        ``drifts`` are the flows that a field drives, by node and cloud. They can be far below the
+        thermal speeds, and are the answer. ``scales`` are likewise those of the densities.
         """
         self._space = space
         self._start = start
@@ -57,10 +65,10 @@ class Norms:
             self._fixed_variances = np.maximum(thermal, blobs)
             self._blob_shares = blobs / self._fixed_variances
         rows = expansion.node_count if expansion.is_collocation else 1
-        self._terms = rows * space.dimension * moving
-        self._flow_weights: Floats | None = None
-        if drifts is not None and space.ranks.rank == 0:  # Every rank has all tallies.
-            self._flow_weights = (_DRIFT_WEIGHT / drifts[..., None]) ** 2 / expansion.node_count
+        self._counted = counted
+        self._terms = rows * space.dimension * counted.sum()
+        self._inverse_drifts = 0.0 if drifts is None else _DRIFT_WEIGHT / drifts[..., None]
+        self._scales = scales
         self._even = space.by_particle(1 / space.clouds.counts)
 
     def _covariances(self, state: Floats) -> Floats:
@@ -87,29 +95,52 @@ class Norms:
         return product
 
     def _metric(
-        self, covariances: Floats, weights: Floats, flow_weights: Floats | None = None
+        self, covariances: Floats, weights: Floats, counted: Floats, tally_weights: Floats | None
     ) -> Metric:
-        precisions = np.linalg.inv(covariances) / self._terms
+        """``counted`` has each cloud's weight, and broadcasts to (rows, clouds)."""
+        space = self._space
+        precisions = np.linalg.inv(covariances) * (counted / self._terms)[..., None, None]
 
         def weigh(vector: Floats) -> Floats:
             weighed = self._transformed(precisions, vector)
-            self._space.particles(weighed)[...] *= weights
-            if flow_weights is not None:
-                flows = self._space.tallies(vector)[GAINED, ..., :-1]
-                self._space.tallies(weighed)[GAINED, ..., :-1] = flow_weights * flows
+            space.particles(weighed)[...] *= weights
+            if tally_weights is not None and space.ranks.rank == 0:  # Every rank has all tallies.
+                space.tallies(weighed)[...] = tally_weights * space.tallies(vector)
             return weighed
 
-        return Metric(weigh, self._space.ranks.add_up)
+        return Metric(weigh, space.ranks.add_up, math.prod(space.shape))
 
     def _blobs(self, state: Floats) -> Floats:
         return self._covariances(state) * self._blob_shares[:, None, None]
 
-    def accuracy(self, state: Floats) -> Metric:
-        weights = self._space.weights + _TAIL_WEIGHT * self._even
-        return self._metric(self._covariances(state), weights, self._flow_weights)
+    def _species_sizes(self, state: Floats, reached: Floats) -> tuple[Floats, Floats]:
+        """By node and cloud: its species' density and energy density, at either end of a step."""
+        space = self._space
+        floors = _LEAST_DENSITY * self._scales
+        together = space.clouds.membership @ space.clouds.membership.T
+        densities = np.array([space.densities(each) for each in (state, reached)])
+        energies = np.array([space.moments(each).contents[..., -1] for each in (state, reached)])
+        contents = (densities * energies) @ together + floors * energies
+        return (densities @ together).max(axis=0) + floors, contents.max(axis=0)
+
+    def accuracy(self, state: Floats, reached: Floats) -> Metric:
+        space = self._space
+        counted = self._counted
+        inverse_sizes = np.zeros(space.tally_shape)
+        inverse_sizes[GAINED, ..., :-1] = self._inverse_drifts
+        if space.has_changing_densities:
+            densities, energies = self._species_sizes(state, reached)
+            inverse_sizes[GAINED] /= np.where(space.is_by_volume, densities, 1.0)[..., None]
+            inverse_sizes[GAINED, ..., -1] = space.is_by_volume / energies
+            inverse_sizes[DENSITY, ..., 0] = _DENSITY_WEIGHT / densities
+            # The particles of a cloud that starts a step empty stand for nothing.
+            counted = counted * (space.amounts(state) > _NEWBORN * space.amounts(reached))
+        weights = space.weights + _TAIL_WEIGHT * self._even
+        tally_weights = inverse_sizes**2 / space.expansion.node_count
+        return self._metric(self._covariances(state), weights, counted, tally_weights)
 
     def stability(self, state: Floats) -> Metric:
-        return self._metric(self._blobs(state), self._even)
+        return self._metric(self._blobs(state), self._even, np.ones_like(self._counted), None)
 
     def noise(self, state: Floats) -> Floats:
         """A hash of where each particle started, so that coincident particles are not parted."""

@@ -7,9 +7,11 @@ A state is one flat array, which holds:
   transforms, whose round-off would swamp the far nodes of an unbounded input;
 - the tallies, (2, nodes, clouds, d + 1), whole on every rank. They hold momentum and energy per
   unit mass since t = 0: first what each cloud has gained, and then the part of that which the
-  terms have brought in from outside the plasma.
+  terms have brought in from outside the plasma. If densities change, a third plane starts with
+  each cloud's, and the tallies of a cloud whose density changes are times that density.
 """
 
+import dataclasses
 import functools
 import math
 import weakref
@@ -17,6 +19,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 
 from pdlandau.arrays import Floats
@@ -25,9 +28,9 @@ from pdlandau.collision import sums
 from pdlandau.collision.clouds import Clouds
 from pdlandau.compiled.workspace import scratch
 from pdlandau.parallel.ranks import Ranks
+from pdlandau.storage.format import DENSITY
 
 BATCH_BYTES = 2**25
-GAINED, BUDGET = range(2)
 _LEAST_SHARE = 1e-12  # Of its largest, so that a cloud that is absent at some nodes has a matrix.
 
 
@@ -43,6 +46,12 @@ class Moments(NamedTuple):
         """Along each axis."""
         return np.einsum("lcaa->lca", self.covariances)
 
+    @property
+    def contents(self) -> Floats:
+        """⟨v⟩ and then ⟨|v|²/2⟩, as the tallies have them."""
+        energies = (self.means**2 + self.variances).sum(axis=2, keepdims=True) / 2
+        return np.concatenate([self.means, energies], axis=2)
+
     def of_species(self, clouds: Clouds) -> tuple[Floats, Floats]:
         """Each species' means, and its variances along each axis."""
         means = clouds.species_means(self.means)
@@ -55,11 +64,13 @@ class StateSpace:
         self,
         expansion: Expansion,
         clouds: Clouds,
-        mass_densities: Floats,
+        masses: Floats,
+        densities: Floats,
+        is_by_volume: NDArray[np.bool_] | None,
         dimension: int,
         ranks: Ranks,
     ) -> None:
-        """``mass_densities`` are by node and cloud."""
+        """The arrays are by node and cloud. ``is_by_volume`` is None if no density changes."""
         self.expansion = expansion
         self.clouds = clouds
         self.dimension = dimension
@@ -73,7 +84,15 @@ class StateSpace:
         ]
         self._edges = np.minimum([0, *(own.stop for own in self.members)], len(self.weights))
         self.shape = (expansion.mode_count, dimension, self.stop - self.start)
-        self.tally_shape = (2, expansion.node_count, len(clouds), dimension + 1)
+        self.has_changing_densities = is_by_volume is not None
+        planes = 2 + self.has_changing_densities
+        self.tally_shape = (planes, expansion.node_count, len(clouds), dimension + 1)
+        self._first_densities = densities
+        self.is_by_volume = (
+            np.zeros(densities.shape, bool) if is_by_volume is None else is_by_volume
+        )
+        self.to_volume = np.where(self.is_by_volume, 1.0, densities)  # A factor on the tallies.
+        mass_densities = masses * self.to_volume
         self.mass_shares: Floats = mass_densities / mass_densities.sum(axis=1, keepdims=True)
         self._particle_size = math.prod(self.shape)
         self._known_moments: list[tuple[weakref.ref[Floats], Moments]] = []
@@ -88,6 +107,39 @@ class StateSpace:
     def tallies(self, state: Floats) -> Floats:
         """A view of the state's tallies."""
         return state[self._particle_size :].reshape(self.tally_shape)
+
+    def densities(self, state: Floats) -> Floats:
+        """By node and cloud. If they change, it is a view of the state's."""
+        if self.has_changing_densities:
+            return self.tallies(state)[DENSITY, ..., 0]
+        return self._first_densities
+
+    def amounts(self, state: Floats) -> Floats:
+        """By node and cloud: what the tallies are of, which is the density or 1."""
+        return np.where(self.is_by_volume, self.densities(state), 1.0)
+
+    def clouds_at(self, state: Floats) -> Clouds:
+        """With their fractions in this state."""
+        if self.has_changing_densities:
+            fractions = self.clouds.fractions_of(self.densities(state))
+            return dataclasses.replace(self.clouds, fractions=fractions)
+        return self.clouds
+
+    def _own_part(self, cloud: int) -> slice:
+        """Which of a cloud's particles this rank has."""
+        first = self.clouds.slices[cloud].start
+        return slice(max(self.start - first, 0), max(self.stop - first, 0))
+
+    def whole_cloud(self, state: Floats, cloud: int) -> Floats:
+        """All (rows, d, n) particles of one cloud, on every rank."""
+        whole = np.zeros((*self.shape[:2], self.clouds.counts[cloud]))
+        whole[..., self._own_part(cloud)] = self.particles(state)[..., self.members[cloud]]
+        return self.ranks.add_up(whole)
+
+    def put_cloud(self, state: Floats, cloud: int, velocities: Floats) -> None:
+        """Give one cloud these (nodes, d, n) velocities, in place."""
+        rows = velocities if self.expansion.is_collocation else self.expansion.to_modes(velocities)
+        self.particles(state)[..., self.members[cloud]] = rows[..., self._own_part(cloud)]
 
     @functools.cached_property
     def batches(self) -> list[Batch]:
@@ -119,6 +171,8 @@ class StateSpace:
         state = self.zeros()
         for batch in self.batches:
             self._add_projection(velocities(batch.nodes, self.start, self.stop), batch, state)
+        if self.has_changing_densities:
+            self.densities(state)[...] = self._first_densities
         return state
 
     @functools.cached_property

@@ -12,7 +12,8 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.stepping.system import Evaluation, NotFiniteError, Point
-from pdlandau.system.equation import BY_PRODUCTS, ENTROPY, Equation, Rates
+from pdlandau.system.equation import ENTROPY, Equation, Rates
+from pdlandau.system.events import Events
 from pdlandau.system.layouts import Layout
 from pdlandau.system.norms import Norms
 from pdlandau.system.state import StateSpace
@@ -33,6 +34,7 @@ class GalerkinSystem:
     layout: Layout
     norms: Norms
     restore_invariants: Callable[[Floats, Floats], Floats]
+    events: Events
     should_stop: Callable[[], bool] = lambda: False
     evaluations: int = 0
     method: str = ""  # How node 0 was last computed.
@@ -42,7 +44,7 @@ class GalerkinSystem:
         space = self.space
         rate = space.zeros()
         tallies = space.tallies(rate)
-        by_products = np.zeros((BY_PRODUCTS, *tallies.shape[1:3]))
+        by_products = np.zeros((self.equation.by_product_count, *tallies.shape[1:3]))
         most_nodes = max(TURN_BYTES // (rate.itemsize * space.dimension * space.count), 1)
         for batch in space.batches:
             parts = [space.at_nodes(state, batch) for state in states]
@@ -77,7 +79,9 @@ class GalerkinSystem:
 
     def evaluate(self, time: float, state: Floats) -> Evaluation:
         """rate(t, state)"""
-        return self._sweep([state], functools.partial(Equation.rates, time=time))
+        densities = self.space.densities(state)
+        rates_at = functools.partial(Equation.rates, time=time, densities=densities)
+        return self._sweep([state], rates_at)
 
     def discrete_rate(self, start: Point, time: float, state: Floats) -> Floats:
         entropies = start.evaluation.by_products[ENTROPY]

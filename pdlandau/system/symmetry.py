@@ -6,6 +6,8 @@ and keeps every term and each Maxwellian's flow. The equation then keeps it for 
 """
 
 import itertools
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +15,6 @@ from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.scheme import Orbits
 from pdlandau.initial.datum import MEANS, Group
 from pdlandau.problem.problem import Problem
-from pdlandau.terms.adapter import Adapted
 
 _CANDIDATES = np.array(
     [
@@ -29,6 +30,11 @@ _SAME_WEIGHT = 1e-9
 _MOST_PARTICLES = 100_000  # Of a cloud. A mesh is then cheaper than a sixteenth of the pairs.
 _VALUES_AT_ONCE = 2**20
 _SKEW = np.array([1.0, 2**0.5, 7**0.5]) + np.pi  # No two lattice points are as far along it.
+
+
+class Keeping(Protocol):
+    def keeps(self, matrix: Floats) -> bool:
+        """Whether this reflection or turn leaves it as it is."""
 
 
 def _images(group: Group, wanted: list[bool]) -> dict[int, Integers]:
@@ -96,7 +102,7 @@ def may_be_symmetric(problem: Problem) -> bool:
     return is_eligible and case.scheme.symmetry and problem.clouds.counts.max() <= _MOST_PARTICLES
 
 
-def find_orbits(problem: Problem, terms: list[Adapted]) -> list[Orbits | None]:
+def find_orbits(problem: Problem, terms: Sequence[Keeping]) -> list[Orbits | None]:
     """By cloud. A Maxwellian has none, and nor has any cloud of a plasma without symmetry."""
     case = problem.case
     none: list[Orbits | None] = [None] * len(problem.clouds)

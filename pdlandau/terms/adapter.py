@@ -7,6 +7,7 @@ import numpy as np
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import MAXWELLIAN, Cloud
 from pdlandau.parallel.team import Team
+from pdlandau.plasma.thermals import Thermals
 from pdlandau.terms.term import Contribution, NodeState, Term
 
 
@@ -47,6 +48,7 @@ class Adapted:
 
     key: str
     term: Term
+    account: str  # Its name in the books.
     is_shared: bool = True
 
     @property
@@ -55,6 +57,10 @@ class Adapted:
 
     def keeps(self, matrix: Floats) -> bool:
         return hasattr(self.term, "keeps") and bool(self.term.keeps(matrix))
+
+    def refuse_state(self, time: float, thermals: Thermals) -> None:
+        if hasattr(self.term, "refuse_state"):
+            self.term.refuse_state(time, thermals)
 
     def costs(self, may_be_symmetric: bool) -> list[str]:
         """What the run loses by what the term does not declare."""
@@ -71,6 +77,8 @@ class Adapted:
         is_repeated = team.size > 1 and not self.term.is_shared
         rates = list(found.rates)
         for k, cloud in zip(range(len(rates)), state.clouds, strict=True):
+            if np.ndim(rates[k]) == 0 and not rates[k]:
+                continue
             if cloud.model == MAXWELLIAN:
                 rates[k] = _shift_and_stretch(rates[k], cloud)
             if is_repeated:

@@ -1,28 +1,33 @@
 """A uniform electric field: dv/dt = e E/m. Its budget is that force, and the work that it does."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pdlandau.arrays import Floats
-from pdlandau.terms.term import Contribution, NodeState, by_cloud
+from pdlandau.keys.expression import Expression
+from pdlandau.terms.term import Contribution, NodeState, Setup
+
+KEY = "plasma.electric_field"
 
 
-@dataclass
 class ElectricField:
-    accelerations: Floats  # (nodes, species, d)
-    is_shared: bool = False
+    is_shared = False
     takes_batches = True
 
+    def __init__(self, setup: Setup, field: list[Expression]) -> None:
+        timeline = setup.timeline
+        self._field = timeline.follow(field, lambda at: at.per_axis(KEY, field, setup.dimension))
+        self._samples = np.array([self._field(time) for time in timeline.probes])
+        # With masses in eV/(m/s)², charges in e and the field in V/m, a push is in m/s².
+        self._ratios = setup.charges / setup.masses
+
     def keeps(self, matrix: Floats) -> bool:
-        return np.array_equal(self.accelerations @ matrix.T, self.accelerations)
+        return np.array_equal(self._samples @ matrix.T, self._samples)
 
     def __call__(self, state: NodeState) -> Contribution:
-        species = [cloud.species for cloud in state.clouds]
-        pushes = self.accelerations[state.node][:, species]
-        flows = by_cloud([cloud.flow for cloud in state.clouds])
+        ratios = self._ratios[state.node][:, state.bulk.species]
+        pushes = ratios[..., None] * self._field(state.time)[state.node, None]
         return Contribution(
-            rates=[pushes[:, k, :, None] for k in range(len(species))],
+            rates=[pushes[:, k, :, None] for k in range(len(state.clouds))],
             momentum=pushes,
-            energy=(pushes * flows).sum(axis=-1),
+            energy=(pushes * state.bulk.flows).sum(axis=-1),
         )

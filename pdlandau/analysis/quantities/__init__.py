@@ -24,15 +24,30 @@ def _thermal_momentum(records: Records) -> float:
 
 def _heating(records: Records) -> Floats:
     """The energy per volume that collisions have given a species since t = 0."""
-    return records.summed(records.parameters.densities * collisional_gains(records.history))
+    return records.summed(records.densities * collisional_gains(records.history))
 
 
 def _energy_density(records: Records) -> float:
-    return float(records.summed(records.parameters.densities * records["energy"]).max())
+    return float(records.summed(records.densities * records["energy"]).max())
+
+
+def in_watts(records: Records, powers: Floats) -> Floats:
+    """From the solver's eV/s. A case without units keeps its numbers."""
+    return powers if records.mass_unit == 1 else CHARGE * powers
+
+
+def _power(name: str) -> Callable[[Records], Floats]:
+    return lambda records: in_watts(records, records.summed(records[name]))
+
+
+def _largest_power(records: Records) -> float:
+    """Also at equilibrium, where it is the round-off of the energy over the run."""
+    floor = _energy_density(records) / (records["time"][-1] or 1.0)
+    return float(in_watts(records, np.abs(records["power"]).max() + floor))
 
 
 def _charge_densities(records: Records) -> Floats:
-    return CHARGE * records.parameters.charges * records.parameters.densities
+    return CHARGE * records.parameters.charges * records.densities
 
 
 def _current(records: Records) -> Floats:
@@ -55,6 +70,7 @@ def _per_volume(name: str) -> Callable[[Records], Floats]:
 
 QUANTITIES: dict[str, Quantity] = {
     "mass": FromHistory("u m⁻³", _per_volume("mass")),
+    "number_density": FromHistory("m⁻³", lambda records: records.summed(records.densities)),
     "momentum": FromHistory("u m/s", _per_particle("momentum"), scale=_thermal_momentum),
     "energy": FromHistory("eV", _per_particle("energy")),
     "temperature": FromHistory("eV", _temperature),
@@ -62,5 +78,7 @@ QUANTITIES: dict[str, Quantity] = {
     "entropy": FromHistory("m⁻³", _per_volume("entropy")),
     "dissipation": FromHistory("m⁻³ s⁻¹", _per_volume("dissipation")),
     "heating": FromHistory("eV m⁻³", _heating, scale=_energy_density),
+    "power": FromHistory("W m⁻³", _power("power"), scale=_largest_power, needs="power"),
+    "fusion_power": FromHistory("W m⁻³", _power("fusion_power"), needs="fusion_power"),
     "current": FromHistory("A m⁻²", _current, scale=_thermal_current, needs_plasma=True),
 }

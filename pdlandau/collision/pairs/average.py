@@ -12,7 +12,7 @@ def pair_average(
 ) -> float:
     """Σ_ij w_i w_j g(|x_i − y_j|) for (3, N) points, with g linear between table[k] = g(k).
 
-    The table must reach past the largest distance.
+    Beyond the table, g keeps its last value but one.
     """
     total = 0.0
     for i in range(len(first_weights)):
@@ -21,7 +21,7 @@ def pair_average(
             dx = first[0, i] - second[0, j]
             dy = first[1, i] - second[1, j]
             dz = first[2, i] - second[2, j]
-            distance = math.sqrt(dx * dx + dy * dy + dz * dz)
+            distance = min(math.sqrt(dx * dx + dy * dy + dz * dz), len(table) - 2.0)
             k = int(distance)
             row += second_weights[j] * (table[k] + (distance - k) * (table[k + 1] - table[k]))
         total += first_weights[i] * row

@@ -14,34 +14,31 @@ from pdlandau.initial.components import (
     populate_profile,
     speeds_and_means,
 )
+from pdlandau.initial.data.drifting import Drifting
 from pdlandau.initial.datum import Datum, Population, Request
 from pdlandau.initial.placement.shapes import GAUSSIAN, ChiProfile
-from pdlandau.keys.expression import is_zero
-from pdlandau.keys.table import KeyFault, Table
+from pdlandau.keys.table import KeyFault
 from pdlandau.keys.values import PerAxis, Value
 
 _FRACTION_SLACK = 0.011  # So that three fractions of 0.33 pass.
 
 
-class Gaussian(Datum):
+class Gaussian(Drifting, Datum):
     """With a temperature and a mean for each axis."""
 
     temperature: PerAxis
-    mean: PerAxis | None = None
-
-    @property
-    def is_even(self) -> bool:
-        return is_zero(self.mean or AT_REST)
 
     def populate(self, request: Request) -> Population:
-        return populate_profile(GAUSSIAN, self.temperature, self.mean or AT_REST, request)
+        mean = self.flow(request.key, request)
+        return populate_profile(GAUSSIAN, self.temperature, mean, request)
 
     @property
     def can_be_maxwellian(self) -> bool:
         return True
 
     def maxwellian_moments(self, request: Request) -> tuple[Floats, Floats]:
-        whole = Component(request.key, GAUSSIAN, np.ones(1), self.temperature, self.mean or AT_REST)
+        mean = self.flow(request.key, request)
+        whole = Component(request.key, GAUSSIAN, np.ones(1), self.temperature, mean)
         return speeds_and_means(whole, request, request.sites.positive)
 
 
@@ -64,10 +61,14 @@ class Bkw(Datum):
         return populate_profile(ChiProfile(hollow=2), self.temperature, AT_REST, request)
 
 
-class MixtureComponent(Table):
+class MixtureComponent(Drifting):
     fraction: Value
     temperature: PerAxis
-    mean: PerAxis = AT_REST
+
+    @model_validator(mode="after")
+    def _at_rest_by_default(self) -> Self:
+        self.mean = self.mean or (None if self.energy else AT_REST)
+        return self
 
 
 class Mixture(Datum):
@@ -79,7 +80,7 @@ class Mixture(Datum):
 
     @property
     def is_even(self) -> bool:
-        return all(is_zero(each.mean) for each in self.components)
+        return all(each.is_even for each in self.components)
 
     def _fractions(self, request: Request) -> Floats:
         """(components, sites), scaled to add up to exactly 1."""
@@ -109,5 +110,6 @@ class Mixture(Datum):
         components = []
         for k, each in enumerate(self.components):
             key = f"{request.key}.components[{k}]"
-            components.append(Component(key, GAUSSIAN, fractions[k], each.temperature, each.mean))
+            mean = each.flow(key, request)
+            components.append(Component(key, GAUSSIAN, fractions[k], each.temperature, mean))
         return populate_components(components, request)

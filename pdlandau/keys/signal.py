@@ -1,0 +1,140 @@
+"""A measured trace, which expressions use by its name as they use the time."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, model_validator
+
+from pdlandau.arrays import Floats
+from pdlandau.errors import InputError
+from pdlandau.keys.columns import TextTable, read_table, warn
+from pdlandau.keys.table import KeyFault, Table
+from pdlandau.keys.values import FilePath, Number, is_list, shown
+
+MOST_POINTS = 20_000  # The resolved case holds them, and the steps land on each.
+_TIME_NAMES = ("t", "time", "times")
+_SECONDS = {"": 1.0, "-": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "ns": 1e-9}
+_SECONDS |= dict.fromkeys(("us", "µs", "μs"), 1e-6)
+_BASE_UNITS = ("", "-", "s", "eV", "V/m", "W/m")
+_STRAIGHT = 1e-9  # Slopes that differ by less make no kink.
+
+
+def _as_list(values: Any) -> Any:
+    if is_list(values) and len(values) > MOST_POINTS:
+        raise ValueError(f"there are more than {MOST_POINTS:,}. Thin the trace out.")
+    return list(values) if is_list(values) else values
+
+
+Points = Annotated[list[Number], BeforeValidator(_as_list)]
+
+
+def time_unit(table: TextTable, place: int) -> float:
+    """The seconds in one unit of a column of times. A name such as time_ms gives its unit too."""
+    stem, _, suffix = table.names[place].rpartition("_")
+    unit = table.units[place] or (suffix if stem and suffix in _SECONDS else "")
+    if unit not in _SECONDS:
+        raise InputError(
+            f"{table.path}: the times are in {shown(unit)}. Give them in s, ms, us or ns."
+        )
+    return _SECONDS[unit]
+
+
+def _columns(table: TextTable, column: str | None) -> tuple[int, int]:
+    """The places of the times and of the values."""
+    places = table.number_places()
+    if len(places) < 2:
+        raise InputError(f"{table.path}: it needs a column of times, and one of values.")
+    named = [k for k in places if table.names[k].lower().partition("_")[0] in _TIME_NAMES]
+    # T is more likely a temperature than the time, if there is another candidate.
+    times = min(named or places, key=lambda k: table.names[k].partition("_")[0] == "T")
+    if table.names[times].partition("_")[0] == "T":
+        times = places[0]
+    if column is not None:
+        return times, table.place_of(column)
+    values, *others = (k for k in places if k != times)
+    if others:
+        raise InputError(
+            f"{table.path}: {table.label(values)} and {table.label(others[0])} could both be the "
+            'values. Name the columns in a header, and choose one with column = "NAME".'
+        )
+    return times, values
+
+
+def _read_trace(path: Path, column: str | None) -> tuple[Floats, Floats]:
+    table = read_table(path, MOST_POINTS, least_columns=2)
+    times, values = _columns(table, column)
+    if times == values:
+        raise InputError(f"{path}: {table.label(times)} holds the times. Choose another column.")
+    unit = table.units[values]
+    if unit.rstrip("^-3³") not in _BASE_UNITS and not unit.startswith(("m^", "m-", "m⁻")):
+        warn(
+            f"{path}: the values are in {shown(unit)}, and are taken as they stand. A case needs "
+            "SI units and eV, so scale the signal where an expression uses it."
+        )
+    return time_unit(table, times) * table.numbers(times), table.numbers(values)
+
+
+class Signal(Table):
+    """It is linear between its points. A time that is given twice is a jump."""
+
+    times: Points | None = None
+    values: Points | None = None
+    path: FilePath | None = None
+    column: str | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        lists = [self.times is not None, self.values is not None]
+        if any(lists) if self.path else not all(lists):
+            raise KeyFault("path", "give either this file, or the lists times and values.")
+        if self.column is not None and self.path is None:
+            raise KeyFault("column", "it names a column of a file. Give the path, or remove it.")
+        return self
+
+    def load(self, folder: Path) -> None:
+        """The points become part of the case, so that a run does not depend on the file."""
+        self.anchor_paths(folder)
+        if self.path:
+            times, values = _read_trace(Path(self.path), self.column)
+            order = -1 if (np.diff(times) <= 0).all() else 1  # Loggers put the newest row first.
+            self.times = times[::order].tolist()
+            self.values = values[::order].tolist()
+            self.path = None
+            self.column = None
+        self._check_points()
+
+    def _check_points(self) -> None:
+        times = self.times or []
+        if len(times) != len(self.values or []) or len(times) < 2:
+            raise InputError("a trace needs two or more times, and one value for each.")
+        for earlier, later in itertools.pairwise(times):
+            if later < earlier:
+                raise InputError(f"the time {later:g} comes after {earlier:g}. Sort the rows.")
+
+    def require_span(self, end: float) -> None:
+        assert self.times
+        if self.times[0] > 0 or self.times[-1] < end * (1 - 1e-12):
+            raise InputError(
+                f"the trace runs from {self.times[0]:g} to {self.times[-1]:g}, but the run from 0 "
+                f"to {end:g}. Give a longer trace, or an earlier time.end.",
+            )
+
+
+class Trace:
+    """A signal as a function of time. At a jump it has the later value."""
+
+    def __init__(self, signal: Signal) -> None:
+        self._times = np.array(signal.times)
+        self._values = np.array(signal.values)
+
+    def __call__(self, time: float | Floats) -> Floats:
+        return np.asarray(np.interp(time, self._times, self._values))
+
+    def corners(self) -> Floats:
+        """The times of its jumps and kinks."""
+        with np.errstate(all="ignore"):
+            slopes = np.diff(self._values) / np.diff(self._times)
+        is_straight = np.isclose(slopes[1:], slopes[:-1], rtol=_STRAIGHT, atol=0)
+        return self._times[1:-1][~is_straight]
