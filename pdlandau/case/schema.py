@@ -298,7 +298,7 @@ class Case(Table):
 
     @property
     def accounts(self) -> list[str]:
-        """The terms that bring particles or power in or out, in the order of the history's books."""
+        """The terms that bring particles or power in or out, in the order of the books."""
         members = self.members
         kinds = {source.datum.kind for each in members for source in each.sources.values()}
         present = {

@@ -77,7 +77,7 @@ def request_for(case: Case, number: int, sites: Sites) -> Request:
 
 
 def given_sizes(member: Member, dimension: int | None) -> dict[str, Size]:
-    """Of the data that bring their own particles, which are read here. A source has its cohorts'."""
+    """Of the data that bring their own particles, read here. A source has all its cohorts'."""
     sizes = {}
     for name, datum in member.data.items():
         if name == "initial" and not member.has_particles:

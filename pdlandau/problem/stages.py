@@ -152,7 +152,7 @@ def _earlier_density(
     if np.ptp(densities) > _SAME_DENSITY * densities.max():
         raise InputError(
             f"{key}.density: in that run it has changed, and now depends on the inputs, from "
-            f"{densities.min():.4g} to {densities.max():.4g}. Give it, as a number or an expression."
+            f"{densities.min():.4g} to {densities.max():.4g}. Give it as an expression."
         )
     return Expression(float(densities[0]))
 

@@ -9,9 +9,11 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.case.numerics import Time
+from pdlandau.collision.circulation import ACROSS_Z, Harmonic, dipole
 from pdlandau.collision.scheme import FIXED, PARTICLES, Cloud, Orbits
 from pdlandau.collision.score.fixed import fixed_score
 from pdlandau.collision.score.following import following_score
+from pdlandau.keys.expression import is_zero
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.plasma.thermals import friction_rates
 from pdlandau.problem.baths import changing_baths
@@ -80,6 +82,17 @@ def _densities(problem: Problem, sources: list[Source], scales: Floats) -> Densi
     return Densities(sources, clouds, is_by_volume, scales, problem.case.time.end)
 
 
+def _stirring(problem: Problem, cloud: Cloud) -> list[Harmonic]:
+    """Only a corrected score is good enough to tell which flows leave f as it is."""
+    case = problem.case
+    if cloud.model != PARTICLES or cloud.score_degree == 1:
+        return []
+    field = (case.plasma and case.plasma.electric_field) or []
+    harmonics = [dipole(axis) for axis, each in enumerate(field) if not is_zero([each])]
+    _, wave = case.members[cloud.species].key("cyclotron_power")
+    return harmonics + (ACROSS_Z if wave and problem.dimension == 3 else [])
+
+
 def _equation(
     problem: Problem, added: list[Adapted], sources: list[Source], scales: Floats
 ) -> Equation:
@@ -107,6 +120,7 @@ def _equation(
         notes=notes,
         accounts=problem.case.accounts,
         reading_time=problem.timeline.beside_landmarks,
+        stirrings=[_stirring(problem, cloud) for cloud in clouds],
         baths=baths,
         densities=_densities(problem, sources, scales),
     )

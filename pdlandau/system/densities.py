@@ -24,7 +24,7 @@ class Accounts:
     """By account, node and cloud: what each named term brings into a unit volume in a unit time."""
 
     def __init__(self, names: list[str], state: NodeState, rows: Floats) -> None:
-        """The ``rows`` get each account's power over the mass, its particles, and fusion's release."""
+        """The ``rows`` get the accounts' powers over the mass, their particles, and Q's power."""
         self._names = names
         self._bulk = state.bulk
         self.powers, self.particles, self.release = self.parts(rows)
@@ -71,7 +71,7 @@ class Densities:
     def _births(
         self, state: NodeState, tallies: Floats, accounts: Accounts
     ) -> tuple[Floats, dict[int, Floats], Floats]:
-        """Enter them in the tallies. Return S by cloud, the nurseries' dv/dt, and the fuel's loss."""
+        """Tally them. Return S by cloud, the nurseries' dv/dt, and the fuel's loss."""
         bulk = state.bulk
         assert isinstance(state.node, slice)
         born = np.zeros_like(bulk.densities)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdlandau.arrays import Floats, slices_of
 from pdlandau.collision import sums, symmetry
+from pdlandau.collision.circulation import Harmonic, circulation
 from pdlandau.collision.scheme import FIXED, Cloud, Score
 from pdlandau.parallel.team import Team
 from pdlandau.problem.baths import Bath
@@ -45,6 +46,7 @@ class Equation:
     # The rest is for an open plasma.
     accounts: list[str]
     reading_time: Callable[[float], float]  # When the keys are read.
+    stirrings: list[list[Harmonic]]  # The shapes of the circulation that each cloud is driven to.
     baths: list[Bath]
     densities: Densities | None
 
@@ -137,6 +139,9 @@ class Equation:
             rates[..., members] = 0.0
         else:
             tallies[GAINED] = gains[:, :-1]
+        if self.stirrings[k]:
+            own = rates[..., members]
+            own -= circulation(cloud, score.values, own, self.stirrings[k])
 
     def rates(
         self, points: Floats, team: Team, time: float, nodes: slice, densities: Floats | None = None

@@ -67,7 +67,7 @@ class Norms:
         rows = expansion.node_count if expansion.is_collocation else 1
         self._counted = counted
         self._terms = rows * space.dimension * counted.sum()
-        self._inverse_drifts = 0.0 if drifts is None else _DRIFT_WEIGHT / drifts[..., None]
+        self._drifts = drifts
         self._scales = scales
         self._even = space.by_particle(1 / space.clouds.counts)
 
@@ -113,6 +113,10 @@ class Norms:
     def _blobs(self, state: Floats) -> Floats:
         return self._covariances(state) * self._blob_shares[:, None, None]
 
+    def _mass_shares(self, state: Floats) -> Floats:
+        shares = self._space.mass_shares * self._space.amounts(state)
+        return np.asarray(shares / (shares.sum(axis=1, keepdims=True) + np.finfo(float).tiny))
+
     def _species_sizes(self, state: Floats, reached: Floats) -> tuple[Floats, Floats]:
         """By node and cloud: its species' density and energy density, at either end of a step."""
         space = self._space
@@ -127,7 +131,11 @@ class Norms:
         space = self._space
         counted = self._counted
         inverse_sizes = np.zeros(space.tally_shape)
-        inverse_sizes[GAINED, ..., :-1] = self._inverse_drifts
+        if self._drifts is not None:
+            flows = space.moments(state).means
+            common = np.einsum("lc,lca->la", self._mass_shares(state), flows)
+            drifts = np.maximum(self._drifts, np.linalg.norm(flows - common[:, None], axis=2))
+            inverse_sizes[GAINED, ..., :-1] = _DRIFT_WEIGHT / drifts[..., None]
         if space.has_changing_densities:
             densities, energies = self._species_sizes(state, reached)
             inverse_sizes[GAINED] /= np.where(space.is_by_volume, densities, 1.0)[..., None]

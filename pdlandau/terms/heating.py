@@ -6,11 +6,16 @@ Diffusion cannot run backwards, so a negative power is a loss of heat, of τ_E's
 import numpy as np
 
 from pdlandau.arrays import Floats
+from pdlandau.collision.score.whitening import whiten
 from pdlandau.errors import InputError
 from pdlandau.keys.sites import Sites
 from pdlandau.plasma.thermals import Thermals
 from pdlandau.terms.cooling import cooling, draining, refuse_frozen
 from pdlandau.terms.term import Contribution, Isotropic, NodeState, Setup
+
+# In thermal speeds. A lone particle beyond it has only an extrapolated score, which would drive it
+# ever further out.
+_REACH = 14.0
 
 
 def diffusing(state: NodeState, powers: Floats, axes: slice) -> Contribution:
@@ -23,9 +28,11 @@ def diffusing(state: NodeState, powers: Floats, axes: slice) -> Contribution:
     for k in np.flatnonzero(gains.any(axis=0)):
         cloud = state.clouds[k]
         pushes = np.zeros_like(cloud.points)
-        pushes[:, axes] = state.scores[k].values[:, axes]
+        squares = (whiten(cloud.points, cloud.weights, cloud.ownership).points ** 2).sum(axis=1)
+        fading = 1 + (squares[:, None] / _REACH**2) ** 4
+        pushes[:, axes] = state.scores[k].values[:, axes] / fading
         pushes -= cloud.ownership.add_up(pushes @ cloud.weights)[..., None]
-        # It is minus the number of axes, exactly with following blobs and nearly with fixed ones.
+        # It is all but minus the number of axes. Dividing by it makes the power exact.
         work = cloud.ownership.add_up((pushes * cloud.offsets).sum(axis=1) @ cloud.weights)
         rates[k] = (gains[:, k] / work)[:, None, None] * pushes
     return Contribution(rates, energy=gains)
