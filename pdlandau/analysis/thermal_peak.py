@@ -69,11 +69,12 @@ def _resting_share(cloud: Cloud, flow: Floats, variance: float) -> float:
 def _parts(run: StoredRun, sample: PlasmaState, number: int) -> list[tuple[float, Cloud]]:
     """One of the sample's clouds, as shares of it and their particles."""
     cloud = sample.clouds[number]
-    if cloud.model != PARTICLES:
+    if cloud.model != PARTICLES or not sample.fractions[number]:
         return [(1.0, cloud)]
     # The estimates judge a cloud's noise by its count, to which repeated particles add nothing.
     firsts, weights = distinct_particles(cloud.offsets / np.sqrt(cloud.variance), cloud.weights)
-    cloud = cloud._replace(points=cloud.points[:, firsts], weights=weights)
+    if len(firsts) < len(cloud.weights):
+        cloud = cloud._replace(points=cloud.points[:, firsts], weights=weights)
     if not (equilibrium := _equilibrium(run, sample, cloud)):
         return [(1.0, cloud)]
     flow, variance = equilibrium

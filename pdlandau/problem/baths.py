@@ -39,7 +39,8 @@ def _bath(case: Case, number: int, clouds: Clouds, timeline: Timeline) -> Bath:
 
     def evaluate(sites: Sites) -> tuple[Floats, Floats]:
         speeds, flows = datum.maxwellian_moments(request.at(sites))
-        return speeds[..., None] * standard + flows[..., None], member.densities(sites)
+        points = np.ascontiguousarray(speeds[..., None] * standard + flows[..., None])
+        return points, member.densities(sites)
 
     at = timeline.follow([each for _, each in datum.expressions()], evaluate)
     cloud = clouds.species.tolist().index(number)

@@ -4,10 +4,11 @@ The symmetry, the layout and the kind of blob are chosen here, and the sweep nev
 """
 
 import functools
+import itertools
 
 import numpy as np
 
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, slices_of
 from pdlandau.case.numerics import Time
 from pdlandau.collision.circulation import ACROSS_Z, Harmonic, dipole
 from pdlandau.collision.scheme import FIXED, PARTICLES, Cloud, Orbits
@@ -27,7 +28,7 @@ from pdlandau.stepping.system import Integrator, System
 from pdlandau.system import layouts
 from pdlandau.system.cohorts import Cohorts
 from pdlandau.system.densities import Densities
-from pdlandau.system.equation import Equation
+from pdlandau.system.equation import Equation, Family
 from pdlandau.system.events import Events, WithEvents
 from pdlandau.system.invariants import restore_invariants
 from pdlandau.system.norms import Norms
@@ -40,6 +41,8 @@ from pdlandau.terms.maxwellians import MaxwellianCollisions, maxwellian_score
 from pdlandau.terms.source import Source
 from pdlandau.terms.term import Term
 
+_COHORT_WEIGHT = 0.003  # In the squared norm of a step's error. Their merging errs far more.
+_MOST_PARTICLES_IN_FAMILY = 2500  # A larger cloud's score outweighs the overhead of its call.
 _LEAST_DRIFT = 1e-6  # In thermal speeds. A lattice left to itself drifts about as fast.
 
 
@@ -82,6 +85,19 @@ def _densities(problem: Problem, sources: list[Source], scales: Floats) -> Densi
     return Densities(sources, clouds, is_by_volume, scales, problem.case.time.end)
 
 
+def _alike(clouds: list[Cloud]) -> list[slice]:
+    """The runs of small clouds on one lattice, as a source's cohorts and all Maxwellians are."""
+
+    def lattice(cloud: Cloud) -> object:
+        if len(cloud.weights) > _MOST_PARTICLES_IN_FAMILY:
+            return object()
+        orbits = cloud.orbits and (cloud.orbits.order.tobytes(), cloud.orbits.edges.tobytes())
+        blobs = cloud.blob_variance.tobytes()
+        return cloud.weights.tobytes(), cloud.model == PARTICLES, cloud.score_degree, blobs, orbits
+
+    return slices_of(len(list(run)) for _, run in itertools.groupby(clouds, lattice))
+
+
 def _stirring(problem: Problem, cloud: Cloud) -> list[Harmonic]:
     """Only a corrected score is good enough to tell which flows leave f as it is."""
     case = problem.case
@@ -114,7 +130,10 @@ def _equation(
     return Equation(
         clouds=clouds,
         members=problem.clouds.slices,
-        scores=[blob_score if each else maxwellian_score for each in has_particles],
+        families=[
+            Family(own, blob_score if has_particles[own.start] else maxwellian_score)
+            for own in _alike(clouds)
+        ],
         strengths=strengths_in_time(problem),
         terms=[*terms, *added],
         notes=notes,
@@ -159,7 +178,8 @@ def _norms(
     is_moving = np.array([member.model != FIXED for member in problem.case.members])
     counted = 1.0 * is_moving[problem.clouds.species]
     for source in sources:
-        counted[[source.nursery, *source.cohorts]] = 1 / (1 + len(source.cohorts))
+        if source.cohorts:
+            counted[[source.nursery, *source.cohorts]] = _COHORT_WEIGHT / len(source.cohorts)
     return Norms(space, initial, start, epsilons, counted, _drift_speeds(problem), scales)
 
 

@@ -33,13 +33,31 @@ class Rates(NamedTuple):
     method: str
 
 
+class Family(NamedTuple):
+    """Clouds on one lattice. They are scored in one call, as if they were further nodes."""
+
+    clouds: slice
+    score: Callable[[Cloud, Team], Score]
+
+    def scores(self, clouds: list[Cloud], team: Team) -> list[Score]:
+        own = clouds[self.clouds]
+        if len(own) == 1:
+            return [self.score(own[0], team)]
+        joined = own[0]._replace(
+            points=np.concatenate([cloud.points for cloud in own]),
+            blob_variance=np.concatenate([cloud.blob_variance for cloud in own]),
+        )
+        score = self.score(joined, team)
+        return [score.at(part) for part in slices_of(len(cloud.points) for cloud in own)]
+
+
 @dataclass(frozen=True)
 class Equation:
-    """Each list has an entry for each cloud. All choices were made when it was assembled."""
+    """All choices were made when it was assembled."""
 
     clouds: list[Cloud]  # At all nodes, and with no points yet.
     members: list[slice]  # The cloud's particles.
-    scores: list[Callable[[Cloud, Team], Score]]
+    families: list[Family]
     strengths: Callable[[float, slice, Bulk], Floats]  # B, by node and pair of species.
     terms: list[Term]  # Each takes a batch, and gives this rank's part.
     notes: list[str]  # On the choices, for the description of the method.
@@ -86,7 +104,7 @@ class Equation:
                 points=own[nodes], density=density[nodes]
             )
         with team.stopwatch.phase("score"):
-            scores = [score(cloud, team) for score, cloud in zip(self.scores, clouds, strict=True)]
+            scores = [score for family in self.families for score in family.scores(clouds, team)]
         bulk = Bulk(clouds)
         return NodeState(nodes, clouds, scores, self.strengths(time, nodes, bulk), team, time, bulk)
 

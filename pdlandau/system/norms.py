@@ -12,6 +12,7 @@ from pdlandau.system.state import StateSpace
 _TAIL_WEIGHT = 0.01  # In the error norm, so that the lightest particles cannot go astray unseen.
 _DRIFT_WEIGHT = 0.2  # Friction damps the errors of a flow, so they do not add up over the steps.
 _DENSITY_WEIGHT = 10.0  # Nothing damps the errors of a decay, so they add up over the steps.
+_ENERGY_WEIGHT = 0.3  # It guards the first step of a cloud, whose particles cannot.
 _LEAST_DENSITY = 1e-10  # Of a species' scale. A smaller density is not followed closely.
 _NEWBORN = 1e-6  # A cloud counts as empty beside a density that is larger by the inverse of this.
 # Odd constants of the SplitMix64 generator, whose products mix all bits.
@@ -49,7 +50,7 @@ class Norms:
     ) -> None:
         """``start`` is where this rank's (d, block) particles began, at one node.
 
-        ``counted`` is each cloud's weight: none for a bath, and 1 for all cohorts of a source.
+        ``counted`` is each cloud's weight: none for a bath, and little for a source's cohorts.
         ``drifts`` are the flows that a field drives, by node and cloud. They can be far below the
         thermal speeds, and are the answer. ``scales`` are likewise those of the densities.
         """
@@ -66,7 +67,7 @@ class Norms:
             self._blob_shares = blobs / self._fixed_variances
         rows = expansion.node_count if expansion.is_collocation else 1
         self._counted = counted
-        self._terms = rows * space.dimension * counted.sum()
+        self._terms = rows * space.dimension * max(counted.sum(), 1.0)
         self._drifts = drifts
         self._scales = scales
         self._even = space.by_particle(1 / space.clouds.counts)
@@ -139,7 +140,7 @@ class Norms:
         if space.has_changing_densities:
             densities, energies = self._species_sizes(state, reached)
             inverse_sizes[GAINED] /= np.where(space.is_by_volume, densities, 1.0)[..., None]
-            inverse_sizes[GAINED, ..., -1] = space.is_by_volume / energies
+            inverse_sizes[GAINED, ..., -1] = _ENERGY_WEIGHT * space.is_by_volume / energies
             inverse_sizes[DENSITY, ..., 0] = _DENSITY_WEIGHT / densities
             # The particles of a cloud that starts a step empty stand for nothing.
             counted = counted * (space.amounts(state) > _NEWBORN * space.amounts(reached))

@@ -1,11 +1,9 @@
 """A source: particles are born at a rate S, with the velocities v⁰ of a datum.
 
 They join one cloud, the nursery, so ∂f/∂t = λ (f⁰ − f) for its f of unit density, with λ = S/n.
-Its particle i was born at v⁰_i. With δ = v⁰ − v, to second order in δ that change is the flow
-
-    dv/dt = λ (δ − ½ δ (δ·F)),
-
-and a linear map is added that makes the rates of the mean and the covariance exact.
+Its particle i was born at v⁰_i, and is drawn back there: dv/dt = λ (v⁰ − v). That is right to first
+order in δ = v⁰ − v. A linear map and a radial one are added, which make the rates of the mean, the
+covariance and the whitened ⟨|x|⁴⟩ exact.
 ``system.cohorts`` empties the nursery before δ grows large. A Maxwellian is its own nursery.
 """
 
@@ -17,10 +15,12 @@ import numpy as np
 
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import PARTICLES
+from pdlandau.collision.score.whitening import whiten
 from pdlandau.plasma.thermals import Thermals
 from pdlandau.terms.term import NodeState
 
-_SERIES_REACH = 0.25  # Of the cloud's ⟨|v − u|²⟩. Beyond this δ², the second order fades out.
+_CORE = 1.0  # Added to |x|², so that the radial map is smooth at the centre.
+_THINNEST = 1e-5  # It keeps the radial map finite for a shell of one speed.
 _AT_REST = 1e-12  # In thermal speeds.
 
 
@@ -32,8 +32,14 @@ class Supply(NamedTuple):
     release: Floats | float = 0.0  # The power of all products of a reaction, neutrons too.
 
 
-def _covariances(first: Floats, second: Floats, weights: Floats) -> Floats:
-    return (first * weights) @ second.mT
+def _squares(points: Floats) -> Floats:
+    return np.asarray((points**2).sum(axis=1))
+
+
+def _shapeless(rates: Floats, x: Floats, weights: Floats) -> Floats:
+    """The part of the rates of whitened points x that keeps their mean and covariance."""
+    stretch = (rates * weights) @ x.mT
+    return np.asarray(rates - (rates @ weights)[..., None] - (stretch + stretch.mT) / 2 @ x)
 
 
 @dataclass
@@ -61,20 +67,23 @@ class Source:
     def pull(self, state: NodeState, births: Floats) -> Floats:
         """The nursery's dv/dt, over λ."""
         cloud = state.clouds[self.nursery]
-        offsets = cloud.offsets
-        spread = _covariances(offsets, offsets, cloud.weights)
-        from_flow = births - cloud.flow[..., None]
-        wanted = _covariances(from_flow, from_flow, self.weights) - spread
-        drift = (from_flow @ self.weights)[..., None]
-        trace = np.einsum("laa->l", spread)[:, None, None]
+        weights = cloud.weights
         if cloud.model != PARTICLES:
-            return drift + np.einsum("laa->l", wanted)[:, None, None] / (2 * trace) * offsets
+            gaps = births - cloud.flow[..., None]
+            growth = _squares(gaps) @ self.weights / (_squares(cloud.offsets) @ weights) - 1
+            return (gaps @ self.weights)[..., None] + growth[:, None, None] / 2 * cloud.offsets
 
-        gaps = births - cloud.points
-        slopes = (gaps * state.scores[self.nursery].values).sum(axis=1, keepdims=True)
-        fading = 1 + (gaps**2).sum(axis=1, keepdims=True) / (_SERIES_REACH * trace)
-        rates = gaps * (1 - slopes / (2 * fading))
-        rates -= (rates @ cloud.weights)[..., None]
-        found = _covariances(rates, offsets, cloud.weights)
-        stretch = np.linalg.solve(spread, wanted - found - found.mT).mT / 2
-        return np.asarray(rates + drift + stretch @ offsets)
+        frame = whiten(cloud.points, weights)
+        x = frame.points
+        born = frame.inverse @ (births - frame.mean[..., None])
+        growth = (born * weights) @ born.mT - np.eye(x.shape[1])
+        rates = (born @ weights)[..., None] + growth / 2 @ x + _shapeless(born - x, x, weights)
+        # Spreading the radii makes a shell thicker, and changes neither mean nor covariance.
+        squares = _squares(x)
+        spreading = _shapeless(x * np.log(squares + _CORE)[:, None], x, weights)
+        found, effect = (
+            4 * (squares * (x * each).sum(axis=1)) @ weights for each in (rates, spreading)
+        )
+        missing = (_squares(born) ** 2 - squares**2) @ weights - found
+        rates += (missing / (effect + _THINNEST))[:, None, None] * spreading
+        return np.linalg.solve(frame.inverse, rates)
