@@ -38,6 +38,7 @@ _LIGHT = [
 ]
 _SPELLINGS = {spelling: (name, charge) for name, charge, each in _LIGHT for spelling in each}
 _NUCLEI = {
+    "proton": Nuclide("H", 1),
     "deuteron": Nuclide("H", 2),
     "triton": Nuclide("H", 3),
     "helion": Nuclide("He", 3),
@@ -156,6 +157,9 @@ def look_up(name: str) -> Particle:
 
 
 def nuclide_of(name: str) -> Nuclide | None:
-    """That of an ion in any charge state. A lepton or a lone nucleon may have none."""
+    """That of an ion in any charge state. A lepton, a neutron and an antiproton have none."""
     plain = _plain(name)
-    return _NUCLEI.get(_SPELLINGS[plain][0]) if plain in _SPELLINGS else _ion(plain)[0]
+    if plain not in _SPELLINGS:
+        return _ion(plain)[0]
+    particle, charge = _SPELLINGS[plain]
+    return _NUCLEI.get(particle) if charge > 0 else None
