@@ -106,8 +106,10 @@ def find_orbits(problem: Problem, terms: Sequence[Keeping]) -> list[Orbits | Non
     """By cloud. A Maxwellian has none, and nor has any cloud of a plasma without symmetry."""
     case = problem.case
     none: list[Orbits | None] = [None] * len(problem.clouds)
+    if not may_be_symmetric(problem):
+        return none
     wanted = [all(term.keeps(matrix) for term in terms) for matrix in _CANDIDATES]
-    if not may_be_symmetric(problem) or not any(wanted[1:]):
+    if not any(wanted[1:]):
         return none
 
     is_particles = np.array([member.has_particles for member in case.members])
