@@ -14,6 +14,7 @@ from pdlandau.arrays import Floats
 from pdlandau.collision.score.whitening import whiten
 from pdlandau.plasma.thermals import Thermals
 from pdlandau.system.state import StateSpace
+from pdlandau.terms.fusion import FusionSource
 from pdlandau.terms.source import Source
 
 WAIT = -1  # The choice that hands nothing over.
@@ -106,3 +107,18 @@ class Cohorts:
         densities[:, freed] = densities[:, nursery]
         space.put_cloud(state, nursery, self._source.births(slice(None), lambda: thermals))
         densities[:, nursery] = 0.0
+
+    def is_outdated(self, state: Floats) -> bool:
+        """Whether the nursery is empty at some node, while the births change with the plasma."""
+        densities = self._space.densities(state)[:, self._source.nursery]
+        return isinstance(self._source, FusionSource) and not densities.all()
+
+    def renew(self, state: Floats, thermals: Thermals) -> None:
+        """Where the nursery is empty, put it on the present births, in place."""
+        space = self._space
+        nursery = self._source.nursery
+        is_empty = space.densities(state)[:, nursery, None, None] == 0
+        births = self._source.births(slice(None), lambda: thermals)
+        space.put_cloud(
+            state, nursery, np.where(is_empty, births, space.whole_cloud(state, nursery))
+        )

@@ -58,12 +58,15 @@ class Events:
                 np.nextafter(time, np.inf)
             )  # The keys are read on the landmark's far side.
         due = [each for each in zip(self.cohorts, choices, strict=True) if each[1] != WAIT]
-        if due:
+        outdated = [each for each in self.cohorts if each.is_outdated(state)]
+        if due or outdated:
             thermals = self._thermals(state)
             state = state.copy()
             for cohorts, choice in due:
                 cohorts.hand_over(state, choice, thermals)
-        if time == point.time and not due:
+            for cohorts in outdated:
+                cohorts.renew(state, thermals)
+        if time == point.time and state is point.state:
             return point
         return replace(point, time=time, state=state, evaluation=system.evaluate(time, state))
 
