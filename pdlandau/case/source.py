@@ -1,5 +1,6 @@
 """The keys of a source: a datum of unit density, the rate of its births, and when it is on."""
 
+import difflib
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, NoReturn, Self
 
@@ -10,6 +11,7 @@ from pdlandau.initial.data import KINDS
 from pdlandau.initial.datum import Datum
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.table import AS_ITS_OWN_TABLE, KeyFault, Table, chosen_table
+from pdlandau.keys.text import suggest
 from pdlandau.keys.values import Value, is_list, shown
 
 FUSION = "fusion"
@@ -51,6 +53,10 @@ class Source(Table):
             key: each for key, each in given.items() if str(key).lower() in (*_OWN_KEYS, "datum")
         }
         rest = {key: each for key, each in given.items() if key not in own}
+        known = {key for kind in (*KINDS.values(), Fusion) for key in kind.model_fields}
+        for key in map(str, rest):
+            if key.lower() not in known and difflib.get_close_matches(key, _OWN_KEYS, cutoff=0.75):
+                raise KeyFault(key, f"unknown key. {suggest(key, _OWN_KEYS)}")
         table = {key.lower(): each for key, each in own.items() if each is not None}
         if not isinstance(table.get("datum"), Datum):
             table["datum"] = chosen_table(rest, "kind", KINDS | {FUSION: Fusion})
