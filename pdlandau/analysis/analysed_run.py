@@ -109,7 +109,11 @@ def _of_particles(
             scale = np.maximum(scale, np.tensordot(weights, np.abs(value), 1))
             value = np.tensordot(weights, value, 1)
         values.append(value)
-    return np.array(values), scale
+    by_node = np.array(values)
+    densities = run.densities_at(t)
+    number = run.species_number(species)
+    own = densities.sum(axis=1) if number is None else densities[:, number]
+    return by_node * _presence(run, species, own, by_node), scale
 
 
 class AnalysedRun(StoredRun):
