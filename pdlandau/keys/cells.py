@@ -118,7 +118,7 @@ def doubtful_comma(cells: list[str]) -> str | None:
 
 def mixed_marks(cells: list[str]) -> str | None:
     """The fault of a table with both marks, in which one of them may part thousands."""
-    with_comma = next((cell for cell in cells if "," in cell and "." not in cell), None)
+    with_comma = next((cell for cell in cells if cell.rfind(",") > cell.rfind(".")), None)
     with_points = [cell for cell in cells if "." in cell and "," not in cell]
     if doubtful := doubtful_comma(cells):
         other = next((cell for cell in cells if cell.rfind(".") > cell.rfind(",")), None)
