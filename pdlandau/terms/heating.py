@@ -16,6 +16,7 @@ from pdlandau.terms.term import Contribution, Isotropic, NodeState, Setup
 # In thermal speeds. A lone particle beyond it has only an extrapolated score, which would drive it
 # ever further out.
 _REACH = 14.0
+_GONE = 1e-6  # Of a species' first density. A power would heat what is left without bound.
 
 
 def diffusing(state: NodeState, powers: Floats, axes: slice) -> Contribution:
@@ -41,7 +42,7 @@ def diffusing(state: NodeState, powers: Floats, axes: slice) -> Contribution:
 def refuse_heating_nothing(
     name: str, setup: Setup, time: float, thermals: Thermals, powers: Floats
 ) -> None:
-    is_empty = (thermals.densities == 0) & (powers != 0)
+    is_empty = (thermals.densities <= _GONE * setup.initial.densities) & (powers != 0)
     if is_empty.any():
         node, species = np.argwhere(is_empty)[0]
         raise InputError(
