@@ -18,9 +18,9 @@ from scipy import special
 from pdlandau.arrays import Floats
 
 # Below this y², G cancels and takes its series. Both forms are good to 1e-14 there.
-_SERIES_REACH = 0.02
-_SERIES = [(-1) ** k / (math.factorial(k) * (2 * k + 3)) for k in range(7)]
-_LEAST_SQUARE = 1e-200  # Stands in for y² = 0, where D∥ = D⊥ and ĉ does not matter.
+SERIES_REACH = 0.02
+SERIES = [(-1) ** k / (math.factorial(k) * (2 * k + 3)) for k in range(7)]
+LEAST_SQUARE = 1e-200  # Stands in for y² = 0, where D∥ = D⊥ and ĉ does not matter.
 
 
 class Diffusion(NamedTuple):
@@ -33,16 +33,16 @@ def _coulomb(squares: Floats) -> tuple[Floats, Floats]:
     y = np.sqrt(squares)
     ratio = special.erf(y) / y
     along = (ratio - 2 / math.sqrt(math.pi) * np.exp(-squares)) / squares
-    slow = squares < _SERIES_REACH
+    slow = squares < SERIES_REACH
     if slow.any():
-        series = np.polynomial.polynomial.polyval(squares[slow], _SERIES)
+        series = np.polynomial.polynomial.polyval(squares[slow], SERIES)
         along[slow] = 4 / math.sqrt(math.pi) * series
     return along, ratio
 
 
 def diffusion(squares: Floats, variances: Floats, gamma: Floats, dimension: int) -> Diffusion:
     """At offsets of squared length |c|². The arguments broadcast against ``squares``."""
-    scaled = np.maximum(squares / (2 * variances), _LEAST_SQUARE)
+    scaled = np.maximum(squares / (2 * variances), LEAST_SQUARE)
     if dimension == 3 and (gamma == -3).all():
         along, ratio = _coulomb(scaled)
         speeds = np.sqrt(2 * variances)
@@ -63,7 +63,7 @@ def applied(tensor: Diffusion, offsets: Floats, squares: Floats, vectors: Floats
 
 def speed_density(speeds: Floats, centres: Floats, variance: Any, dimension: int) -> Floats:
     """The density of |v|, for v normal about a point at the distance ``centres``. It broadcasts."""
-    product = np.maximum(speeds * centres / variance, _LEAST_SQUARE)
+    product = np.maximum(speeds * centres / variance, LEAST_SQUARE)
     ring = speeds / variance * np.exp(-((speeds - centres) ** 2) / (2 * variance))
     if dimension == 2:
         return ring * special.i0e(product)

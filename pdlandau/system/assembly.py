@@ -58,7 +58,7 @@ def _clouds(problem: Problem, orbits: list[Orbits | None]) -> list[Cloud]:
             weights=clouds.weights[members],
             blob_variance=blob_variances[:, k],
             density=parameters.densities[:, species] * clouds.fractions[:, k],
-            mass=parameters.masses[:, species],
+            mass=np.ascontiguousarray(parameters.masses[:, species]),
             species=species,
             model=problem.case.members[species].model,
             orbits=orbits[k],

@@ -7,16 +7,19 @@ A Maxwellian b has the score F_b(v) = −(v − u_b)/s_b², so with c = v − u_
 for the averaged tensor D. It takes up exactly the momentum and energy that the others lose to it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from pdlandau.arrays import Floats, Integers
+from pdlandau.arrays import Floats
+from pdlandau.collision.drag import Rows, Targets, drag
 from pdlandau.collision.scheme import FIXED, PARTICLES, Cloud, Score
 from pdlandau.parallel.team import Team
 from pdlandau.plasma.maxwellian import applied, diffusion
 from pdlandau.terms.term import Contribution, NodeState, by_cloud
+
+_NO_TENSORS = np.empty((0, 0, 0, 0))
 
 
 def maxwellian_score(cloud: Cloud, team: Team) -> Score:
@@ -103,13 +106,14 @@ def _among_themselves(own: _Maxwellians, strengths: Floats, gamma: Floats) -> _G
     return _Gains(pushes.sum(axis=-1), heats.sum(axis=-1))
 
 
-def _own_rows(cloud: Cloud, team: Team) -> tuple[slice | Integers, Floats | float]:
-    """This rank's particles, and how many each stands for. With orbits, their rates are partial."""
-    if cloud.orbits is None:
-        return slice(*team.share(len(cloud.weights))), 1.0
-    start, stop = team.share(len(cloud.orbits.edges) - 1)
-    edges = cloud.orbits.edges[start : stop + 1]
-    return cloud.orbits.order[edges[:-1]], (edges[1:] - edges[:-1]).astype(float)
+def _own_rows(cloud: Cloud, team: Team) -> Rows:
+    """This rank's particles. With orbits, their rates are partial."""
+    orbits = cloud.orbits
+    edges = orbits.edges if orbits else np.arange(len(cloud.weights) + 1)
+    start, stop = team.share(len(edges) - 1)
+    places = orbits.order[edges[start:stop]] if orbits else edges[start:stop]
+    repeats = np.diff(edges[start : stop + 1]).astype(float)
+    return Rows(places, repeats, repeats * cloud.weights[places])
 
 
 @dataclass
@@ -119,35 +123,65 @@ class MaxwellianCollisions:
     # the electrons' friction, which is thousands of times faster than their exchange of heat.
     is_at_rest: bool
     is_shared: bool = True
+    _rows: dict[tuple[int, int, int], Rows] = field(default_factory=dict)  # By cloud and team.
+
+    def _tensors(
+        self, state: NodeState, points: Floats, rows: Rows, others: _Maxwellians
+    ) -> Floats:
+        """As ``drag`` takes them."""
+        gamma = self.gamma[state.node, None, None]
+        if points.shape[1] == 3 and gamma.min() == -3 == gamma.max():
+            return _NO_TENSORS
+        squares = ((points[:, None, :, rows.places] - others.flows[..., None]) ** 2).sum(axis=2)
+        return np.array(diffusion(squares, others.variances[..., None], gamma, points.shape[1]))
 
     def _on_particles(
-        self, state: NodeState, k: int, others: _Maxwellians
-    ) -> tuple[Floats, _Gains]:
-        """This rank's part of cloud k's rates, and of what the Maxwellians gain from the cloud."""
-        cloud = state.clouds[k]
-        share, repeats = _own_rows(cloud, state.team)
-        weights = cloud.weights[share] * repeats
-        offsets = cloud.points[:, None, :, share] - others.flows[..., None]  # (nodes, b, d, n)
-        squares = (offsets**2).sum(axis=2)
-        gamma = self.gamma[state.node, None, None]
-        tensor = diffusion(squares, others.variances[..., None], gamma, offsets.shape[2])
-        forces = others.coldness[..., None, None] * offsets - others.bias[..., None]
-        forces += (state.scores[k].values[..., share] / cloud.mass[:, None, None])[:, None]
-        pulls = applied(tensor, offsets, squares, forces)
+        self, state: NodeState, numbers: list[int], others: _Maxwellians
+    ) -> tuple[list[Floats], _Gains]:
+        """This rank's part of these clouds' rates, and of what the Maxwellians gain from them."""
+        team = state.team
+        clouds = [state.clouds[k] for k in numbers]
+        masses = np.array([cloud.mass for cloud in clouds])[..., None]
+        densities = np.array([cloud.density for cloud in clouds])[..., None]
+        strengths = state.strengths[..., others.species].swapaxes(0, 1)
+        strengths = strengths[[cloud.species for cloud in clouds]]  # (clouds, nodes, b)
+        on_particles = np.ascontiguousarray(strengths * others.densities / masses)
+        on_maxwellians = strengths * densities / others.masses
+        parts = (others.flows, others.bias, others.variances, others.coldness)
+        targets = Targets(*map(np.ascontiguousarray, parts))
+        sums = np.empty((*strengths.shape, others.flows.shape[-1] + 1))
+        rates = []
+        for k, cloud, couplings, own_sums in zip(numbers, clouds, on_particles, sums, strict=True):
+            if (key := (k, team.rank, team.size)) not in self._rows:
+                self._rows[key] = _own_rows(cloud, team)
+            rows = self._rows[key]
+            tensors = self._tensors(state, cloud.points, rows, others)
+            rates.append(np.zeros(cloud.points.shape))
+            scores = np.ascontiguousarray(state.scores[k].values)
+            drag(
+                cloud.points,
+                scores,
+                cloud.mass,
+                rows,
+                targets,
+                tensors,
+                couplings,
+                rates[-1],
+                own_sums,
+            )
 
-        strengths = state.strengths[:, cloud.species, others.species]
-        on_particles = strengths * others.densities / cloud.mass[:, None]
-        on_maxwellians = strengths * cloud.density[:, None] / others.masses
-        rates = np.zeros_like(cloud.points)
-        rates[..., share] = -repeats * np.einsum("lb,lbai->lai", on_particles, pulls)
-        mean_pulls = pulls @ weights
-        if cloud.orbits:
-            mean_pulls = mean_pulls @ cloud.orbits.matrices.mean(axis=0)
-        works = (pulls * offsets).sum(axis=2) @ weights
-        if self.is_at_rest:
-            rates += (on_particles[:, None] @ mean_pulls).mT
-            works -= (mean_pulls * (cloud.flow[:, None] - others.flows)).sum(axis=2)
-        return rates, _Gains(on_maxwellians[..., None] * mean_pulls, on_maxwellians * works)
+        pulls = sums[..., :-1]
+        works = sums[..., -1]
+        if orbits := clouds[0].orbits:
+            pulls = pulls @ orbits.matrices.mean(axis=0)
+        if self.is_at_rest and pulls.any():
+            for k, rate, couplings, pull, work in zip(
+                numbers, rates, on_particles, pulls, works, strict=True
+            ):
+                rate += (couplings[:, None] @ pull).mT
+                work -= (pull * (state.clouds[k].flow[:, None] - others.flows)).sum(axis=2)
+        pushes = (on_maxwellians[..., None] * pulls).sum(axis=0)
+        return rates, _Gains(pushes, (on_maxwellians * works).sum(axis=0))
 
     def __call__(self, state: NodeState) -> Contribution:
         numbers = [k for k, cloud in enumerate(state.clouds) if cloud.model != PARTICLES]
@@ -162,11 +196,12 @@ class MaxwellianCollisions:
             pushes, heats = _among_themselves(own, strengths, self.gamma[state.node])
 
         rates: list[Floats | float] = [0.0] * len(state.clouds)
-        for k, cloud in enumerate(state.clouds):
-            if cloud.model == PARTICLES:
-                rates[k], gains = self._on_particles(state, k, own)
-                pushes += gains.pushes
-                heats += gains.heats
+        if moving := [k for k, cloud in enumerate(state.clouds) if cloud.model == PARTICLES]:
+            found, gains = self._on_particles(state, moving, own)
+            for k, rate in zip(moving, found, strict=True):
+                rates[k] = rate
+            pushes += gains.pushes
+            heats += gains.heats
 
         stretches = heats / (own.flows.shape[-1] * own.variances)
         changes = stretches[..., None, None] * own.offsets
