@@ -2,8 +2,6 @@
 
 import math
 import reprlib
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -97,24 +95,6 @@ def _speeds(cloud: Cloud) -> RadialDistribution | _MaxwellianSpeeds:
     return fit_radii(np.linalg.norm(cloud.points, axis=0), cloud.weights, dimension)
 
 
-def _pooled(run: StoredRun, parts: Iterable[tuple[float, Cloud]]) -> Iterator[tuple[float, Cloud]]:
-    """Shares and their clouds, with a source's cohorts as one. Fitted apart, they would ripple."""
-    is_fed = [bool(member.sources) for member in run.case.members]
-    pools = defaultdict(list)
-    for number, (share, cloud) in enumerate(parts):
-        if share:
-            lattice = cloud.weights.tobytes() if is_fed[cloud.species] else number
-            pools[cloud.species, lattice].append((share, cloud))
-    for pool in pools.values():
-        total = sum(share for share, _ in pool)
-        joined = pool[0][1]._replace(
-            points=np.hstack([cloud.points for _, cloud in pool]),
-            weights=np.concatenate([share / total * cloud.weights for share, cloud in pool]),
-            density=sum(cloud.density for _, cloud in pool),
-        )
-        yield total, joined
-
-
 def share_fit_error(shares: Floats) -> Floats:
     """What the fit itself errs by. It is relatively larger in the tails, as a count's error is."""
     return _SHARE_FIT_ERROR * np.sqrt(shares * (1 - shares))
@@ -147,11 +127,11 @@ class Spectra:
             clouds = sample.of_species(number)
             is_fed = number is None or bool(run.case.members[number].sources)
             is_present = any(cloud.density for cloud in clouds) or not is_fed
-            parts = _pooled(run, zip(sample.shares(number), clouds, strict=True))
             self._nodes.append(
                 [
                     _CloudSpectrum(is_present * share, cloud.density, cloud.mass, _speeds(cloud))
-                    for share, cloud in parts
+                    for share, cloud in zip(sample.shares(number), clouds, strict=True)
+                    if share
                 ]
             )
 

@@ -171,7 +171,7 @@ def _add_paper(commands: Any) -> None:
 
 def _add_bench(commands: Any) -> None:
     bench = commands.add_parser("bench", help="speed against the baseline, on one core")
-    parts = "answer, overhead, field, following, growth, 3v, memory, profile, curve"
+    parts = "answer, source, overhead, field, following, growth, 3v, memory, profile, curve"
     bench.add_argument("parts", nargs="*", metavar="PART", help=f"{parts} or all (default: field)")
     bench.add_argument("--quick", action="store_true", help="small sizes, to try the command")
     _add_folder(bench, "output/bench")

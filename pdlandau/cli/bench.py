@@ -14,6 +14,7 @@ from pdlandau.studies.benchmark.workload import Workload
 
 _PARTS = {
     "answer": answers.answer,
+    "source": answers.source,
     "overhead": answers.overhead,
     "field": speed.field,
     "following": speed.following,

@@ -86,4 +86,4 @@ class Source:
         )
         missing = (_squares(born) ** 2 - squares**2) @ weights - found
         rates += (missing / (effect + _THINNEST))[:, None, None] * spreading
-        return np.linalg.solve(frame.inverse, rates)
+        return np.linalg.inv(frame.inverse) @ rates

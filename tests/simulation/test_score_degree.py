@@ -77,9 +77,9 @@ def test_cool_maxwellians_keep_their_reactivity(partner, run):
 
 
 @pytest.mark.slow
-def test_the_conductivity_holds_for_200_collision_times(run):
-    """Later the current has stirred the lattice, and docs/validation.md gives the drift."""
-    case, lorentz = conduction(1, 2000, duration=200)
+def test_the_conductivity_holds_for_500_collision_times(run):
+    """The current would stir the lattice, if its circulation were left in."""
+    case, lorentz = conduction(1, 2000, duration=500)
     current = run(case).statistic("current", case["time"]["end"]).mean[2]
     assert current / lorentz == pytest.approx(0.5819, rel=0.01)  # Spitzer and Härm.
 

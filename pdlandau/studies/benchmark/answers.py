@@ -1,12 +1,13 @@
 """The time to a right answer: whole runs of real plasmas, against their known temperatures.
 
-plasmas.json comes from a grid solver of the unregularized equation (splines in speed, Legendre
-modes in pitch, Rosenbluth potentials). It agrees with the NRL formulary's isotropization rate to
-1e-4, and with PETSc's Landau solver to 0.03 %.
+plasmas.json and open.json come from a grid solver of the unregularized equation (splines in speed,
+Legendre modes in pitch, Rosenbluth potentials). It agrees with the NRL formulary's isotropization
+rate to 1e-4, and with PETSc's Landau solver to 0.03 %.
 """
 
 import copy
 import cProfile
+import functools
 import itertools
 import json
 import sys
@@ -26,6 +27,7 @@ from pdlandau.studies.benchmark.timing import fastest, timed
 from pdlandau.studies.benchmark.workload import COULOMB, Table, Workload
 
 REFERENCES = json.loads(Path(__file__).with_name("plasmas.json").read_text("utf-8"))
+OPEN_REFERENCES = json.loads(Path(__file__).with_name("open.json").read_text("utf-8"))
 # Each species' particles. Ions among electrons stay Maxwellian, and need fewer.
 _COUNTS = {
     "anisotropic_hydrogen": [[200], [500], [2000], [8000]],
@@ -44,6 +46,7 @@ _STUDY = {
     "uncertain": {"log": {"distribution": "uniform", "lower": 14, "upper": 18, "order": 15}},
     "plasma": {"coulomb_log": "log"},
 }
+_QUICK_SHORTENING = 300
 _BUDGET = 1.0  # Seconds. A run that is shorter is repeated.
 
 
@@ -99,6 +102,26 @@ def answer(workload: Workload) -> Table:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3, fontsize="small")
     workload.folder.mkdir(parents=True, exist_ok=True)
     save(figure, workload.folder / "answer.png")
+    return rows
+
+
+def source(workload: Workload) -> Table:
+    """A steady source of alphas, and the same run ten times as long."""
+    unit = workload.baseline(COULOMB).seconds
+    rows = [["alpha_source, to", "particles", "evaluations", "seconds", "baselines", "peak MB"]]
+    case = copy.deepcopy(OPEN_REFERENCES["alpha_source"]["case"])
+    first = case["time"]["end"] / (_QUICK_SHORTENING if workload.quick else 1)
+    for end in (first / _QUICK_SHORTENING, first, 10 * first):  # The first run compiles.
+        with tempfile.TemporaryDirectory() as folder:
+            posed = case | {"time": {"end": end}, "output": {}}
+            result, seconds = timed(functools.partial(_solve, posed, folder))
+        sizes = [f"{result.progress.counts[0]:,}", f"{result.evaluations:,}"]
+        costs = [
+            f"{seconds:.3g}",
+            f"{seconds / unit:.2g}",
+            f"{result.progress.peak_bytes / 1e6:.0f}",
+        ]
+        rows += [[f"{end:g} s", *sizes, *costs]] if end >= first else []
     return rows
 
 
