@@ -113,6 +113,12 @@ class Signal(Table):
             if later < earlier:
                 raise InputError(f"the time {later:g} comes after {earlier:g}. Sort the rows.")
 
+    def continues(self, earlier: "Signal") -> bool:
+        """Whether it has the earlier one's points, and perhaps more after them."""
+        count = len(earlier.times or [])
+        first_points = ((self.times or [])[:count], (self.values or [])[:count])
+        return first_points == (earlier.times, earlier.values)
+
     def require_span(self, end: float) -> None:
         assert self.times
         if self.times[0] > 0 or self.times[-1] < end * (1 - 1e-12):

@@ -82,6 +82,9 @@ def _require_same_physics(
             )
     began = from_toml(case_text)
     began.scheme.blobs = "following" if began.has_following_blobs else "fixed"
+    for name, signal in problem.case.signals.items():  # A later end may need a longer trace.
+        if name in began.signals and signal.continues(began.signals[name]):
+            began.signals[name] = signal
     for key, old, new in differences(began, problem.case):
         if not _MAY_CHANGE.fullmatch(key):
             raise InputError(

@@ -106,7 +106,11 @@ def test_an_export_and_a_second_stage_hold_the_fed_species(unbroken, run, tmp_pa
         assert file["data/2/particles/a/weighting"][()].sum() == approx(1.5 * FED_DENSITY, rel=2e-3)
     stage = {"kind": "run", "path": str(first.folder)}
     tables = {
-        "a": {"mass": 2, "initial": stage | {"density": f"{FED_DENSITY}*(1 + z)"}, "source": births()},
+        "a": {
+            "mass": 2,
+            "initial": stage | {"density": f"{FED_DENSITY}*(1 + z)"},
+            "source": births(),
+        },
         "b": {"mass": 2, "model": "maxwellian", "initial": stage},
         "bath": {"mass": 2, "model": "fixed", "initial": stage},
     }
@@ -161,7 +165,8 @@ def test_a_killed_run_resumes_bit_for_bit(unbroken, tmp_path):
 
 
 def test_a_finished_run_goes_on_to_a_later_end(tmp_path):
-    pdlandau.run(FED | {"time": {"end": 0.7}}, tmp_path)
+    shorter = {"S": {"times": [0, 0.7], "values": [1, 1]}}
+    pdlandau.run(FED | {"time": {"end": 0.7}, "signals": shorter}, tmp_path)
     result = pdlandau.run(FED, tmp_path, resume=True)
     assert value(result, "number_density", of="a") == approx(1.5 * FED_DENSITY, rel=2e-3)
     assert_books_are_kept(result)

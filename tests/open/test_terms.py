@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from plasmas import posed, species
 from open_plasmas import EV, MODELS, assert_books_are_kept, births, box, burning, fused, gas, value
+from plasmas import posed, species
 from pytest import approx
 from scipy import constants
 from scipy.integrate import simpson

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from plasmas import posed, species
 from open_plasmas import EV, MODELS, assert_books_are_kept, births, box, gas, value
+from plasmas import posed, species
 from pytest import approx
 from scipy import constants
 from support import UNIFORM
