@@ -76,7 +76,7 @@ def particle_warnings(
         degree = problem.clouds.degrees[problem.clouds.species == species].min()
         if unresolved > _UNRESOLVED_LIMITS[degree]:
             yield (
-                f"{member.prefix}initial: the blobs leave {unresolved:.0%} of the score "
-                "unresolved, so the rates may be wrong by several percent. Give more particles, "
-                "or spread them more evenly."
+                f"{member.prefix}{next(iter(member.data))}: the blobs leave {unresolved:.0%} of "
+                "the score unresolved, so the rates may be wrong by several percent. Give more "
+                "particles, or spread them more evenly."
             )
