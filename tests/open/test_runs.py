@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from open_plasmas import assert_books_are_kept, births, box, fused, gas, value
 from plasmas import posed, species
-from pytest import approx
 from support import (
     UNIFORM,
     assert_same_files,
@@ -55,7 +54,9 @@ def unbroken(tmp_path_factory):
 def test_inputs_and_error_bars(rule, run):
     result = run(FED | {"chaos": {"rule": rule}, "output": {}})
     density = result.statistic("number_density", 1, "a")
-    assert (density.mean, density.std) == approx(FED_DENSITY * np.array([1.5, 12**-0.5]), rel=2e-3)
+    assert (density.mean, density.std) == pytest.approx(
+        FED_DENSITY * np.array([1.5, 12**-0.5]), rel=2e-3
+    )
     answers = [
         density,
         result.statistic("temperature", 0.8, "a"),
@@ -81,9 +82,11 @@ def test_accuracy_picks_a_count(name, run):
 def test_f_of_a_fed_species_holds_its_density(unbroken):
     result = unbroken["fed"]
     line = result.marginal(1, 0, species="a")
-    assert np.trapezoid(line.mean, line.axes[0]) == approx(1.5 * FED_DENSITY, rel=0.01)
+    assert np.trapezoid(line.mean, line.axes[0]) == pytest.approx(1.5 * FED_DENSITY, rel=0.01)
     spectrum = result.spectrum(1, np.linspace(0, 40, 800), "a")
-    assert np.trapezoid(spectrum.mean, spectrum.energies) == approx(1.5 * FED_DENSITY, rel=0.01)
+    assert np.trapezoid(spectrum.mean, spectrum.energies) == pytest.approx(
+        1.5 * FED_DENSITY, rel=0.01
+    )
     assert not result.marginal(0, 0, species="a").mean.any()
     assert not result.spectrum(0, "a").mean.any()
     assert not result.density(0, [[0, 0, 0]], {"z": 0.5}, "a").any()
@@ -96,14 +99,16 @@ def test_weights_follow_the_time(t, unbroken):
     result = unbroken["fed"]
     squares = (result.velocities(t, {"z": 0.5}, "a") ** 2).sum(axis=1)
     energy = result.statistic("energy", t, "a").values[1]  # The middle node.
-    assert result.weights_at({"z": 0.5}, t) @ squares == approx(energy)
+    assert result.weights_at({"z": 0.5}, t) @ squares == pytest.approx(energy)
 
 
 def test_an_export_and_a_second_stage_hold_the_fed_species(unbroken, run, tmp_path):
     first = unbroken["fed"]
     cli("export", first.folder, "-o", tmp_path / "a.h5")
     with h5py.File(tmp_path / "a.h5") as file:
-        assert file["data/2/particles/a/weighting"][()].sum() == approx(1.5 * FED_DENSITY, rel=2e-3)
+        assert file["data/2/particles/a/weighting"][()].sum() == pytest.approx(
+            1.5 * FED_DENSITY, rel=2e-3
+        )
     stage = {"kind": "run", "path": str(first.folder)}
     tables = {
         "a": {
@@ -117,7 +122,7 @@ def test_an_export_and_a_second_stage_hold_the_fed_species(unbroken, run, tmp_pa
     second = run(box(1e-3, 0.2, **tables) | {"uncertain": Z})
     for name, of in itertools.product(["number_density", "temperature"], tables):
         expected = first.statistic(name, 1, of).values
-        assert second.statistic(name, 0, of).values == approx(expected, rel=2e-3)
+        assert second.statistic(name, 0, of).values == pytest.approx(expected, rel=2e-3)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -168,7 +173,7 @@ def test_a_finished_run_goes_on_to_a_later_end(tmp_path):
     shorter = {"S": {"times": [0, 0.7], "values": [1, 1]}}
     pdlandau.run(FED | {"time": {"end": 0.7}, "signals": shorter}, tmp_path)
     result = pdlandau.run(FED, tmp_path, resume=True)
-    assert value(result, "number_density", of="a") == approx(1.5 * FED_DENSITY, rel=2e-3)
+    assert value(result, "number_density", of="a") == pytest.approx(1.5 * FED_DENSITY, rel=2e-3)
     assert_books_are_kept(result)
 
 
@@ -188,5 +193,7 @@ def test_ranks_agree_with_one(name, ranks, groups, unbroken, tmp_path):
     found = pdlandau.load(tmp_path / "out")
     end = found.times[-1]
     for quantity, of in itertools.product(["number_density", "energy", "power"], found.species):
-        assert value(found, quantity, end, of) == approx(value(unbroken[name], quantity, end, of))
+        assert value(found, quantity, end, of) == pytest.approx(
+            value(unbroken[name], quantity, end, of)
+        )
     assert_books_are_kept(found)

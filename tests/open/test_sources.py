@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from open_plasmas import EV, MODELS, assert_books_are_kept, births, box, burning, gas, value
 from plasmas import posed, species
-from pytest import approx
 from scipy import constants
 from support import euler
 
@@ -53,8 +52,8 @@ def test_any_datum_is_a_source(kind, model, data, run):
     keys, energy = data[kind]()
     a = gas(model, count=700, source={"kind": kind, "rate": 3} | keys)
     result = run(box(1, 1e-3, a=a))
-    assert value(result, "number_density") == approx(4)
-    assert value(result, "energy") == approx((1.5 + 3 * energy) / 4, rel=2e-3)
+    assert value(result, "number_density") == pytest.approx(4)
+    assert value(result, "energy") == pytest.approx((1.5 + 3 * energy) / 4, rel=2e-3)
     assert_books_are_kept(result)
 
 
@@ -64,8 +63,8 @@ def test_sources_in_2v(model, run):
     if model == "particles":
         a["particles"] = {"count": 300}
     result = run(box(1, 0.01, a=a))
-    assert value(result, "momentum") == approx([0.5, 1.5], rel=1e-3)
-    assert value(result, "energy") == approx(2.75, rel=1e-3)
+    assert value(result, "momentum") == pytest.approx([0.5, 1.5], rel=1e-3)
+    assert value(result, "energy") == pytest.approx(2.75, rel=1e-3)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -74,8 +73,8 @@ def test_euler_follows_a_source(model, density, run):
     a = gas(model, 2, density, source=births(2, 2, start=0.123), particle_loss_time=1)
     result = run(box(1, 0.01, a=a) | {"time": euler(0.01, 1)})
     expected = 2 * (1 - np.exp(-0.877)) + (density or 0) / np.e
-    assert value(result, "number_density") == approx(expected, rel=0.01)
-    assert value(result, "temperature") == approx(2, rel=0.01)
+    assert value(result, "number_density") == pytest.approx(expected, rel=0.01)
+    assert value(result, "temperature") == pytest.approx(2, rel=0.01)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -85,8 +84,8 @@ def test_a_beam_by_energy_and_direction(model, run):
     result = run(posed(1e-3, beam=beam))
     speed = np.sqrt(2 * 4e4 * EV / constants.value("deuteron mass"))
     momentum = 2.013553 * speed * np.array([0.6, 0, -0.8])
-    assert value(result, "momentum") == approx(momentum, rel=1e-5, abs=1e-3)
-    assert value(result, "energy") == approx(40150)
+    assert value(result, "momentum") == pytest.approx(momentum, rel=1e-5, abs=1e-3)
+    assert value(result, "energy") == pytest.approx(40150)
 
 
 @pytest.mark.slow
@@ -113,7 +112,9 @@ def test_the_slowing_down_distribution(run):
         * np.log(((2e5 * EV / proton) ** 1.5 + critical**3) / (cubes + critical**3))
     )
     shares = [result.share_above(each, result.times[-1], "fast").mean for each in energies]
-    assert np.array(shares) * value(result, "number_density", of="fast") == approx(above, rel=0.08)
+    assert np.array(shares) * value(result, "number_density", of="fast") == pytest.approx(
+        above, rel=0.08
+    )
 
 
 @pytest.mark.parametrize(
@@ -161,4 +162,4 @@ def test_a_wrong_reaction_is_named(fuels, product, message, run):
 def test_cooling_below_zero_stops_with_nothing_lost(model, tmp_path):
     with pytest.raises(BreakdownError, match=r"species.a.power: by t = 0.(5|49)"):
         pdlandau.run(box(times=[0.25], a=gas(model, power=-3)), tmp_path)
-    assert value(pdlandau.load(tmp_path), "temperature", 0.25) == approx(0.5, rel=1e-3)
+    assert value(pdlandau.load(tmp_path), "temperature", 0.25) == pytest.approx(0.5, rel=1e-3)

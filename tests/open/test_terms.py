@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from open_plasmas import EV, MODELS, assert_books_are_kept, births, box, burning, fused, gas, value
 from plasmas import posed, species
-from pytest import approx
 from scipy import constants
 from scipy.integrate import simpson
 from scipy.optimize import brentq
@@ -18,8 +17,8 @@ D_HE3 = 2.059e-25  # By quadrature of their cross-section. The table's fit is 3 
 def test_a_steady_source_with_a_loss(model, run):
     result = run(box(3, a=gas(model, density=None, source=births(4), particle_loss_time=0.5)))
     expected = 2 * (1 - np.exp(-2 * result.history_times))
-    assert result.history("number_density", "a").mean == approx(expected, abs=2e-3)
-    assert value(result, "temperature") == approx(1, rel=1e-6)
+    assert result.history("number_density", "a").mean == pytest.approx(expected, abs=2e-3)
+    assert value(result, "temperature") == pytest.approx(1, rel=1e-6)
     assert_books_are_kept(result)
 
 
@@ -28,11 +27,11 @@ def test_both_losses_leave_the_flow(model, run):
     a = gas(model, particle_loss_time=2, energy_loss_time=0.5)
     a["initial"]["mean"] = [0, 0, 3]
     result = run(box(a=a))
-    assert value(result, "number_density") == approx(np.exp(-0.5), rel=1e-3)
-    assert value(result, "temperature") == approx(np.exp(-2), rel=3e-3)
-    assert value(result, "momentum") == approx([0, 0, 6], abs=1e-9)
+    assert value(result, "number_density") == pytest.approx(np.exp(-0.5), rel=1e-3)
+    assert value(result, "temperature") == pytest.approx(np.exp(-2), rel=3e-3)
+    assert value(result, "momentum") == pytest.approx([0, 0, 6], abs=1e-9)
     powers = {name: each.mean for name, each in result.balance(0).items()}
-    assert powers == approx({"particle_loss_time": -(1.5 + 9) / 2, "energy_loss_time": -3})
+    assert powers == pytest.approx({"particle_loss_time": -(1.5 + 9) / 2, "energy_loss_time": -3})
     assert_books_are_kept(result)
 
 
@@ -40,8 +39,8 @@ def test_both_losses_leave_the_flow(model, run):
 def test_power_and_confinement_come_to_rest(model, run):
     ions = species("D+", 500, 1e19, model, 240 * (model == "particles"))
     result = run(posed(0.12, 1e-3, D=ions | {"power": 1e6, "energy_loss_time": 0.01}))
-    assert 1.5 * 1e19 * EV * value(result, "temperature") == approx(1e4, rel=1e-3)
-    assert result.balance(0.12)["power"].mean == approx(1e6, rel=1e-12)
+    assert 1.5 * 1e19 * EV * value(result, "temperature") == pytest.approx(1e4, rel=1e-3)
+    assert result.balance(0.12)["power"].mean == pytest.approx(1e6, rel=1e-12)
     assert_books_are_kept(result)
 
 
@@ -50,7 +49,7 @@ def test_power_and_confinement_come_to_rest(model, run):
 )
 def test_a_wave_heats_across_z(model, expected, run):
     result = run(box(a=gas(model, density=2, cyclotron_power=6)))
-    assert value(result, "temperature") == approx(expected, rel=1e-3)
+    assert value(result, "temperature") == pytest.approx(expected, rel=1e-3)
     assert_books_are_kept(result)
 
 
@@ -61,9 +60,9 @@ def test_bremsstrahlung_follows_the_formulary(model, run):
     case["plasma"]["bremsstrahlung"] = True
     result = run(case)
     power = 1.69e-38 * 6e20 * np.sqrt(4000) * 36e20
-    assert result.balance(0)["bremsstrahlung"].mean == approx(-power)
+    assert result.balance(0)["bremsstrahlung"].mean == pytest.approx(-power)
     root = 1 - 0.05 * power / (3 * 6e20 * 4000 * EV)
-    assert value(result, "temperature", of="e") == approx(4000 * root**2, rel=1e-4)
+    assert value(result, "temperature", of="e") == pytest.approx(4000 * root**2, rel=1e-4)
 
 
 def test_alphas_outweigh_radiation_from_4_3_kev(run):
@@ -74,7 +73,7 @@ def test_alphas_outweigh_radiation_from_4_3_kev(run):
         powers = run(case).balance(0)
         return powers["fusion"].mean + powers["bremsstrahlung"].mean
 
-    assert brentq(surplus, 4000, 4600, xtol=20) == approx(4300, rel=0.02)
+    assert brentq(surplus, 4000, 4600, xtol=20) == pytest.approx(4300, rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -90,23 +89,25 @@ def test_alphas_outweigh_radiation_from_4_3_kev(run):
 )
 def test_each_product_is_born_at_its_rate_and_energy(fuels, product, reactivity, energy, run):
     result = run(burning(1e-3, fuels, product))
-    assert value(result, "number_density", of="product") == approx(25e35 * reactivity, rel=0.02)
-    assert value(result, "energy", of="product") == approx(energy, abs=3e4)
+    assert value(result, "number_density", of="product") == pytest.approx(
+        25e35 * reactivity, rel=0.02
+    )
+    assert value(result, "energy", of="product") == pytest.approx(energy, abs=3e4)
     assert_books_are_kept(result)
 
 
 def test_the_rate_and_the_power_of_d_t(run):
     result = run(burning(1.0, "DT"))
-    assert result.particle_balance(0.5)["fusion"].mean == approx(2.84e17, rel=0.01)
-    assert value(result, "fusion_power") == approx(2.84e17 * 17.59e6 * EV, rel=0.01)
+    assert result.particle_balance(0.5)["fusion"].mean == pytest.approx(2.84e17, rel=0.01)
+    assert value(result, "fusion_power") == pytest.approx(2.84e17 * 17.59e6 * EV, rel=0.01)
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_fuel_is_used_up(model, run):
     result = run(burning(100, "DT", model=model))
     left = value(result, "number_density", of="D")
-    assert left == approx(5e19 / (1 + 5e19 * D_T * 100), rel=0.02)
-    assert left + value(result, "number_density", of="product") == approx(5e19, rel=1e-12)
+    assert left == pytest.approx(5e19 / (1 + 5e19 * D_T * 100), rel=0.02)
+    assert left + value(result, "number_density", of="product") == pytest.approx(5e19, rel=1e-12)
     assert_books_are_kept(result)
 
 
@@ -116,9 +117,9 @@ def test_two_products_of_one_reaction_burn_its_fuel_once(run):
     left, tritons, protons, helium = (
         value(result, "number_density", of=name) for name in ("D", "product", "p", "He")
     )
-    assert left == approx(5e19 / (1 + 5e19 * (D_D_N + D_D_P) * 1e4), rel=0.01)
-    assert protons == approx(tritons)
-    assert left + 2 * (tritons + helium) == approx(5e19, rel=1e-12)
+    assert left == pytest.approx(5e19 / (1 + 5e19 * (D_D_N + D_D_P) * 1e4), rel=0.01)
+    assert protons == pytest.approx(tritons)
+    assert left + 2 * (tritons + helium) == pytest.approx(5e19, rel=1e-12)
 
 
 @pytest.mark.parametrize("temperature", [4e3, 3e4])
@@ -129,7 +130,7 @@ def test_alphas_have_brysks_width(temperature, run):
     half_mass = 4.0015 * constants.atomic_mass / EV / 2
     square = half_mass**2 * value(result, "fourth_moment", of="product")
     width = np.sqrt(square - value(result, "energy", of="product") ** 2)
-    assert width == approx(np.sqrt(2 * 4.0015 / 5.01 * 3.54e6 * temperature), rel=0.05)
+    assert width == pytest.approx(np.sqrt(2 * 4.0015 / 5.01 * 3.54e6 * temperature), rel=0.05)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -146,10 +147,10 @@ def test_the_books_add_up_to_the_rates_of_change(model, run):
         energies = result.history("number_density", name) * result.history("energy", name)
         return energies.mean[-1] - energies.mean[0]
 
-    assert integral(result.balance()) == approx(gain("a") + gain("b"), rel=2e-3)
-    assert integral(result.balance(species="a")) == approx(gain("a"), rel=2e-3)
+    assert integral(result.balance()) == pytest.approx(gain("a") + gain("b"), rel=2e-3)
+    assert integral(result.balance(species="a")) == pytest.approx(gain("a"), rel=2e-3)
     born = value(result, "number_density", of="a") - 1
-    assert integral(result.particle_balance(species="a")) == approx(born, rel=2e-3)
+    assert integral(result.particle_balance(species="a")) == pytest.approx(born, rel=2e-3)
     heating = simpson(result.history("power", "b").mean, x=result.history_times)
-    assert heating == approx(value(result, "heating", of="b"), rel=5e-3)
+    assert heating == pytest.approx(value(result, "heating", of="b"), rel=5e-3)
     assert_books_are_kept(result)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from open_plasmas import EV, MODELS, assert_books_are_kept, births, box, gas, value
 from plasmas import posed, species
-from pytest import approx
 from scipy import constants
 from support import UNIFORM
 
@@ -27,7 +26,7 @@ SQUARE = {"times": [0, 0.4, 0.4, 0.400001, 0.400001, 1], "values": [0, 0, 2e6, 2
 @pytest.mark.parametrize("pulse", PULSES)
 def test_no_pulse_of_power_is_stepped_over(pulse, run):
     result = run(box(a=gas(power=pulse)) | {"signals": {"square": SQUARE}})
-    assert 1.5 * (value(result, "temperature") - 1) == approx(PULSES[pulse], rel=3e-3)
+    assert 1.5 * (value(result, "temperature") - 1) == pytest.approx(PULSES[pulse], rel=3e-3)
 
 
 @pytest.mark.parametrize("model", ["maxwellian", pytest.param("particles", marks=pytest.mark.slow)])
@@ -35,8 +34,8 @@ def test_no_pulse_of_power_is_stepped_over(pulse, run):
 def test_a_pulse_of_births_fills_an_empty_plasma(pulse, model, run):
     a = gas(model, density=None, source=births(pulse, 2))
     result = run(box(1, 0.1, a=a) | {"signals": {"square": SQUARE}})
-    assert value(result, "number_density") == approx(PULSES[pulse], rel=3e-3)
-    assert value(result, "temperature") == approx(2, rel=0.01)
+    assert value(result, "number_density") == pytest.approx(PULSES[pulse], rel=3e-3)
+    assert value(result, "temperature") == pytest.approx(2, rel=0.01)
     assert_books_are_kept(result)
 
 
@@ -45,7 +44,7 @@ def test_a_field_that_oscillates(model, run):
     ions = species("p+", 100, 1e18, model, 200 * (model == "particles"))
     result = run(posed(1e-5, field=[0, 0, "200*sin(3e5*time)"], p=ions))
     flow = EV / constants.m_p * 200 * (1 - np.cos(3)) / 3e5
-    assert value(result, "current")[2] == approx(1e18 * EV * flow, rel=2e-3)
+    assert value(result, "current")[2] == pytest.approx(1e18 * EV * flow, rel=2e-3)
     assert_books_are_kept(result)
 
 
@@ -60,7 +59,7 @@ def test_a_ramped_logarithm_acts_by_its_integral(steady, ramp, run):
         value(run(posed(2e-4, each, **tables)), "temperature", of="e") for each in (steady, ramp)
     ]
     assert 155 < ends[0][0] < 195
-    assert ends[1] == approx(ends[0], rel=1e-3)
+    assert ends[1] == pytest.approx(ends[0], rel=1e-3)
 
 
 def test_a_ramped_strength_and_a_ramped_bath_density_act_by_their_integrals(run):
@@ -69,7 +68,7 @@ def test_a_ramped_strength_and_a_ramped_bath_density_act_by_their_integrals(run)
         for strength, density in [(0.5, 1), ("time", 1), (0.5, "2*time")]
     ]
     assert 1.2 < ends[0][0] < 2.8
-    assert np.array(ends[1:]) == approx(np.array([ends[0]] * 2), rel=1e-3)
+    assert np.array(ends[1:]) == pytest.approx(np.array([ends[0]] * 2), rel=1e-3)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -77,16 +76,16 @@ def test_a_species_follows_its_bath(model, run):
     bath = gas("fixed", "1 + min(time, 1)")
     bath["initial"]["mean"] = ["min(time, 1)", 0, 0]
     result = run(box(8, 1, [0.5], a=gas(model), bath=bath))
-    assert value(result, "temperature", 0.5, "bath") == approx(1.5)
-    assert value(result, "temperature", of="a") == approx(2, rel=0.01)
-    assert value(result, "momentum", of="a") == approx([2, 0, 0], abs=0.01)
+    assert value(result, "temperature", 0.5, "bath") == pytest.approx(1.5)
+    assert value(result, "temperature", of="a") == pytest.approx(2, rel=0.01)
+    assert value(result, "momentum", of="a") == pytest.approx([2, 0, 0], abs=0.01)
     assert_books_are_kept(result)
 
 
 def test_loss_times_that_change(run):
     result = run(box(a=gas(particle_loss_time="1 + time", energy_loss_time="(1 + time)/2")))
-    assert value(result, "number_density") == approx(1 / 2, rel=1e-3)
-    assert value(result, "temperature") == approx(1 / 4, rel=2e-3)
+    assert value(result, "number_density") == pytest.approx(1 / 2, rel=1e-3)
+    assert value(result, "temperature") == pytest.approx(1 / 4, rel=2e-3)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -94,7 +93,7 @@ def test_an_uncertain_start(model, run):
     a = gas(model, density=None, source=births(2, start="z/2", stop=0.75))
     result = run(box(1, 0.1, a=a) | {"uncertain": {"z": UNIFORM | {"order": 2}}})
     density = result.statistic("number_density", 1)
-    assert (density.mean, density.std) == approx((1, 12**-0.5))
+    assert (density.mean, density.std) == pytest.approx((1, 12**-0.5))
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -102,16 +101,16 @@ def test_a_source_restarts_after_its_species_is_gone(model, run):
     sources = [births(stop=0.1), births(100, 3, start=0.9)]
     a = gas(model, density=None, count=400, source=sources, particle_loss_time=0.01)
     result = run(box(a=a))
-    assert value(result, "number_density", 0.85) == approx(0, abs=1e-6)
-    assert value(result, "number_density") == approx(1, rel=2e-3)
-    assert value(result, "temperature") == approx(3, rel=2e-3)
+    assert value(result, "number_density", 0.85) == pytest.approx(0, abs=1e-6)
+    assert value(result, "number_density") == pytest.approx(1, rel=2e-3)
+    assert value(result, "temperature") == pytest.approx(3, rel=2e-3)
     assert_books_are_kept(result)
 
 
 def test_an_input_named_time_keeps_its_meaning(run):
     case = box(a=gas(temperature="1 + time", power="3*time"))
     result = run(case | {"uncertain": {"time": UNIFORM | {"order": 1}}})
-    assert value(result, "temperature") == approx(2.5, rel=1e-3)
+    assert value(result, "temperature") == pytest.approx(2.5, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -128,13 +127,13 @@ def test_a_trace_from_a_file(text, run, tmp_path):
     (tmp_path / "trace.csv").write_text(text)
     case = box(a=gas(power="P")) | {"signals": {"P": {"path": str(tmp_path / "trace.csv")}}}
     result = run(case)
-    assert value(result, "temperature") == approx(3, rel=1e-3)
+    assert value(result, "temperature") == pytest.approx(3, rel=1e-3)
     assert "trace.csv" not in result.case_text
 
 
 def test_a_point_that_may_part_thousands_is_not_guessed(run, tmp_path):
     (tmp_path / "trace.csv").write_text("time;P\n0;1.500,5\n1;12.000\n")
-    with pytest.raises(InputError, match="12.000 may part thousands"):
+    with pytest.raises(InputError, match=r"12\.000 may part thousands"):
         run(box(a=gas(power="P")) | {"signals": {"P": {"path": str(tmp_path / "trace.csv")}}})
 
 
