@@ -16,6 +16,7 @@ from pdlandau.keys.values import Value, is_list, shown
 
 FUSION = "fusion"
 _OWN_KEYS = ("rate", "start", "stop")
+_ALIKE = 0.75  # A key this near one of those is taken to be misspelt.
 
 
 class Fusion(Datum):
@@ -53,13 +54,14 @@ class Source(Table):
             key: each for key, each in given.items() if str(key).lower() in (*_OWN_KEYS, "datum")
         }
         rest = {key: each for key, each in given.items() if key not in own}
-        known = {key for kind in (*KINDS.values(), Fusion) for key in kind.model_fields}
+        kinds = KINDS | {FUSION: Fusion}
+        known = {key for kind in kinds.values() for key in kind.model_fields}
         for key in map(str, rest):
-            if key.lower() not in known and difflib.get_close_matches(key, _OWN_KEYS, cutoff=0.75):
+            if key.lower() not in known and difflib.get_close_matches(key, _OWN_KEYS, 1, _ALIKE):
                 raise KeyFault(key, f"unknown key. {suggest(key, _OWN_KEYS)}")
         table = {key.lower(): each for key, each in own.items() if each is not None}
         if not isinstance(table.get("datum"), Datum):
-            table["datum"] = chosen_table(rest, "kind", KINDS | {FUSION: Fusion})
+            table["datum"] = chosen_table(rest, "kind", kinds)
         return table
 
     @model_validator(mode="after")
