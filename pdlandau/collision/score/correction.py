@@ -139,8 +139,11 @@ def _average_over_exchange(sums: Floats, basis: TrialFunctions, out: Floats) -> 
     functions, columns = out.shape
     images = basis.images
     signs = basis.signs
+    out[:] = 0.0
     for k in range(functions):
         for lower in range(k + 1):
+            if basis.parities[lower] != basis.parities[k]:
+                continue
             image = sums[max(images[k], images[lower]), min(images[k], images[lower])]
             out[k, lower] = (sums[k, lower] + signs[k] * signs[lower] * image) / 2
             out[lower, k] = out[k, lower]
@@ -155,6 +158,8 @@ def _regularize(system: Floats, basis: TrialFunctions) -> None:
     monomials, size = basis.powers.shape
     for k in range(monomials - 1, size, -1):  # Downwards, so that the lower ones are unchanged.
         for other in range(size + 1, monomials):
+            if basis.parities[other] != basis.parities[k]:
+                continue
             for axis in range(size):
                 powers = basis.powers[k, axis] * basis.powers[other, axis]
                 lower = system[basis.lowered[k, axis], basis.lowered[other, axis]]
