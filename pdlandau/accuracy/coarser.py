@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from pdlandau.case.schema import Case
 from pdlandau.initial.following import FEWEST_PARTICLES
+from pdlandau.problem.populations import FEWEST_FOR_SOURCE
 
 
 def on_coarser_lattices(case: Case, count: Callable[[int], int]) -> Case:
@@ -25,6 +26,6 @@ def on_coarser_lattices(case: Case, count: Callable[[int], int]) -> Case:
         if member.can_be_placed_again:
             clouds = member.cloud_count
             member.particles.placement = "grid"
-            each = count(member.count // clouds)
+            each = max(count(member.count // clouds), FEWEST_FOR_SOURCE * bool(member.sources))
             member.particles.count = clouds * (each + each % 2)  # An odd count has no symmetry.
     return coarser

@@ -20,6 +20,7 @@ from pdlandau.chaos.points import Points
 from pdlandau.collision.scheme import FIXED, HIGHEST_SCORE_DEGREE
 from pdlandau.initial.datum import DEFAULT_COUNT
 from pdlandau.parallel.ranks import Ranks
+from pdlandau.problem.populations import FEWEST_FOR_SOURCE
 from pdlandau.problem.preparation import STEP_TOLERANCE, prepare
 from pdlandau.problem.problem import Problem
 from pdlandau.stepping.loop import march
@@ -66,6 +67,7 @@ def can_estimate(case: Case) -> bool:
     return bool(case.particle_members) and all(
         member.can_be_placed_again
         and member.count >= _COARSENING * _FEWEST_PARTICLES * member.cloud_count
+        and member.count >= 2 * FEWEST_FOR_SOURCE * bool(member.sources) * member.cloud_count
         for member in case.particle_members
     )
 

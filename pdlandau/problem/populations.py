@@ -24,7 +24,6 @@ from pdlandau.initial.datum import (
     Size,
     group_moments,
 )
-from pdlandau.initial.following import FEWEST_PARTICLES
 from pdlandau.initial.placement.lattice import LatticeStyle
 from pdlandau.keys.expression import Expression
 from pdlandau.keys.sites import Sites
@@ -32,7 +31,8 @@ from pdlandau.terms.fusion import PLACED_AT
 
 # A source's count is that of all its cohorts. Their number grows as its root, as does their size.
 _COHORTS_AT_DEFAULT_COUNT = 10
-_FEWEST_COHORTS = 2
+_FEWEST_IN_COHORT = 48  # With fewer, all particles of a shell have one speed.
+FEWEST_FOR_SOURCE = 2 * _FEWEST_IN_COHORT
 _MOST_COHORTS = 40
 _MAXWELLIAN_BIRTHS = 200  # The particles from which a Maxwellian takes a source's moments.
 
@@ -99,9 +99,7 @@ def _counts(member: Member, sizes: dict[str, Size]) -> dict[str, int]:
     """By datum."""
     left = member.count - sum(size.count for size in sizes.values())
     parts = {name: datum.cloud_count for name, datum in member.data.items() if name not in sizes}
-    if member.sources and left < (
-        least := _FEWEST_COHORTS * FEWEST_PARTICLES * sum(parts.values())
-    ):
+    if member.sources and left < (least := FEWEST_FOR_SOURCE * sum(parts.values())):
         raise InputError(
             f"{member.prefix}particles.count: {member.count} leaves no room for the cohorts of a "
             f"source. Give at least {member.count - left + least}."
@@ -122,7 +120,7 @@ def _cohorts(count: int, clouds: int) -> tuple[int, int]:
     """How many cohorts each of a source's clouds gets, and the particles of all clouds in one."""
     each = count // clouds
     ideal = round(_COHORTS_AT_DEFAULT_COUNT * math.sqrt(each / DEFAULT_COUNT))
-    cohorts = min(max(ideal, _FEWEST_COHORTS), _MOST_COHORTS)
+    cohorts = min(ideal, each // _FEWEST_IN_COHORT, _MOST_COHORTS)
     return cohorts, clouds * (each // cohorts // 2 * 2)  # An odd count has no symmetry.
 
 

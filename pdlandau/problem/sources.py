@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _ONE = Expression(1.0)
 # Of its peak. So much is taken off a rate, or the steps would resolve all of a pulse's far tail.
 _NEGLIGIBLE_RATE = 1e-12
+_CROWDING = np.geomspace(1e-10, 1, 21)
 _LEAST_BURN = 1e-6  # Of the largest density: the scale of a fusion product's density.
 
 
@@ -49,13 +50,22 @@ def switching_times(case: Case, sites: Sites) -> Floats:
 def _rate(
     key: str, keys: SourceKeys, timeline: Timeline
 ) -> tuple[Callable[[float], Floats], Floats]:
-    """By node: as a function of time, and at its peak."""
+    """By node: as a function of time, and roughly all that it gives."""
     start, stop = _window(key, keys, timeline.sites)
     given = keys.rate or _ONE
     at = timeline.follow([given], lambda sites: _not_negative(sites, f"{key}.rate", given))
     peak = np.max([at(time) for time in timeline.probes], axis=0)
     cut = _NEGLIGIBLE_RATE * peak * timeline.clock.varies(given)
-    return lambda time: np.maximum(at(time) - cut, 0.0) * ((start <= time) & (time < stop)), peak
+
+    def rate(time: float) -> Floats:
+        return np.maximum(at(time) - cut, 0.0) * ((start <= time) & (time < stop))
+
+    # The times crowd about the peak and the start, so that they resolve a pulse of any length.
+    centres = np.array([max(timeline.probes, key=lambda time: at(time).sum()), start.mean()])
+    near = np.add.outer(centres, timeline.end * np.concatenate([-_CROWDING, _CROWDING]))
+    times = np.unique(near.clip(0, timeline.end)).tolist()
+    rates = [rate(timeline.beside_landmarks(time)) for time in times]
+    return rate, np.asarray(np.trapezoid(rates, times, axis=0))
 
 
 def _not_negative(sites: Sites, key: str, expression: Expression) -> Floats:
@@ -80,12 +90,12 @@ def build_sources(problem: "Problem") -> tuple[list[Source], Floats]:
         # The nursery's own group has been given a thickness, if its datum is flat.
         births = problem.groups[nursery] if cohorts else feed.births
         points = np.array(births.velocities(nodes, slice(None)))
-        rate, peak = _rate(key, keys, timeline)
+        rate, total = _rate(key, keys, timeline)
         shares = feed.births.fractions[nodes]
         common = (nursery, cohorts, points, births.weights, lambda t, r=rate, s=shares: s * r(t))
         if not isinstance(keys.datum, Fusion):
             sources.append(Source("source", *common))
-            scales[:, feed.species] += shares * peak * timeline.end
+            scales[:, feed.species] += shares * total
             continue
         reaction, fuels = reaction_of(key, keys.datum, member, members)
         masses = problem.parameters.masses[:, feed.species]

@@ -3,6 +3,7 @@
 It all follows from the point alone, so a restart repeats it exactly.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -54,9 +55,7 @@ class Events:
         time = point.time
         state = point.state
         if self.next_stop(np.nextafter(time, 0), np.inf) == time:
-            time = float(
-                np.nextafter(time, np.inf)
-            )  # The keys are read on the landmark's far side.
+            time = math.nextafter(time, math.inf)  # So the keys are read on the far side.
         due = [each for each in zip(self.cohorts, choices, strict=True) if each[1] != WAIT]
         outdated = [each for each in self.cohorts if each.is_outdated(state)]
         if due or outdated:

@@ -13,7 +13,10 @@ _TAIL_WEIGHT = 0.01  # In the error norm, so that the lightest particles cannot 
 _DRIFT_WEIGHT = 0.2  # Friction damps the errors of a flow, so they do not add up over the steps.
 _DENSITY_WEIGHT = 10.0  # Nothing damps the errors of a decay, so they add up over the steps.
 _ENERGY_WEIGHT = 0.3  # It guards the first step of a cloud, whose particles cannot.
-_LEAST_DENSITY = 1e-10  # Of a species' scale. A smaller density is not followed closely.
+# Of a species' scale. A smaller density is not followed closely: its error is soon outgrown if it
+# rises, but stays if it falls.
+_LEAST_RISING = 1e-3
+_LEAST_FALLING = 1e-10
 _NEWBORN = 1e-6  # A cloud counts as empty beside a density that is larger by the inverse of this.
 # Odd constants of the SplitMix64 generator, whose products mix all bits.
 _FIRST_MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -70,6 +73,7 @@ class Norms:
         self._terms = rows * space.dimension * max(counted.sum(), 1.0)
         self._drifts = drifts
         self._scales = scales
+        self._together = space.clouds.membership @ space.clouds.membership.T  # Sums by species.
         self._even = space.by_particle(1 / space.clouds.counts)
 
     def _covariances(self, state: Floats) -> Floats:
@@ -121,12 +125,12 @@ class Norms:
     def _species_sizes(self, state: Floats, reached: Floats) -> tuple[Floats, Floats]:
         """By node and cloud: its species' density and energy density, at either end of a step."""
         space = self._space
-        floors = _LEAST_DENSITY * self._scales
-        together = space.clouds.membership @ space.clouds.membership.T
         densities = np.array([space.densities(each) for each in (state, reached)])
+        totals = densities @ self._together
+        floors = np.where(totals[1] > totals[0], _LEAST_RISING, _LEAST_FALLING) * self._scales
         energies = np.array([space.moments(each).contents[..., -1] for each in (state, reached)])
-        contents = (densities * energies) @ together + floors * energies
-        return (densities @ together).max(axis=0) + floors, contents.max(axis=0)
+        contents = (densities * energies) @ self._together + floors * energies
+        return totals.max(axis=0) + floors, contents.max(axis=0)
 
     def accuracy(self, state: Floats, reached: Floats) -> Metric:
         space = self._space
@@ -142,8 +146,11 @@ class Norms:
             inverse_sizes[GAINED] /= np.where(space.is_by_volume, densities, 1.0)[..., None]
             inverse_sizes[GAINED, ..., -1] = _ENERGY_WEIGHT * space.is_by_volume / energies
             inverse_sizes[DENSITY, ..., 0] = _DENSITY_WEIGHT / densities
-            # The particles of a cloud that starts a step empty stand for nothing.
+            # The particles of a cloud that starts a step empty stand for nothing, and those of
+            # a species below its floor for little.
             counted = counted * (space.amounts(state) > _NEWBORN * space.amounts(reached))
+            totals = space.densities(reached) @ self._together
+            counted = counted * np.where(space.is_by_volume, totals / densities, 1.0) ** 2
         weights = space.weights + _TAIL_WEIGHT * self._even
         tally_weights = inverse_sizes**2 / space.expansion.node_count
         return self._metric(self._covariances(state), weights, counted, tally_weights)
