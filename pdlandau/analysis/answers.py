@@ -8,6 +8,7 @@ import numpy as np
 
 from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.reactivity import reacting_pairs
+from pdlandau.analysis.steadiness import has_books
 from pdlandau.analysis.units import AXES
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
@@ -18,6 +19,7 @@ _ISOTROPIC_SPREAD = 5e-3  # Temperatures this close, relatively, would be drawn 
 _LEAST_CURRENT = 1e-2  # Of the largest component. A smaller one is not worth a curve.
 BAND_LEVELS = np.array([0.05, 0.95])  # The quantiles at a band's edges.
 _BAND_SAMPLES = 2**14
+BALANCES = ("balance", "particle_balance")
 
 
 class Curve(NamedTuple):
@@ -37,7 +39,10 @@ def _by_axis(prefix: str, times: Floats, history: Statistic, axes: Iterable[int]
 
 def _temperatures(result: AnalysedRun, species: str | None) -> Iterator[Curve]:
     """Axes that have one temperature share a curve."""
-    history = result.history("temperature", species)
+    # A species that starts empty has no temperature before its first births.
+    first_record = int(result.history("number_density", species).values.all(axis=0).argmax())
+    times = result.history_times[first_record:]
+    history = result.history("temperature", species)[first_record:]
     values = history.values
     prefix = f"{species}, " if species else ""
 
@@ -47,15 +52,15 @@ def _temperatures(result: AnalysedRun, species: str | None) -> Iterator[Curve]:
     def mean_of(name: str, axes: slice) -> Curve:
         # By arithmetic on statistics, which keeps their particle errors.
         first, *others = (history[:, axis] for axis in range(result.dimension)[axes])
-        return Curve(name, result.history_times, sum(others, first) / (1 + len(others)))
+        return Curve(name, times, sum(others, first) / (1 + len(others)))
 
     if are_alike(slice(None)):
         yield mean_of(species or "", slice(None))
     elif result.dimension == 3 and are_alike(slice(2)):
         yield mean_of(f"{prefix}across z", slice(2))
-        yield from _by_axis(prefix, result.history_times, history, [2])
+        yield from _by_axis(prefix, times, history, [2])
     else:
-        yield from _by_axis(prefix, result.history_times, history, range(result.dimension))
+        yield from _by_axis(prefix, times, history, range(result.dimension))
 
 
 def _reactivities(result: AnalysedRun) -> Iterator[Curve]:
@@ -72,6 +77,8 @@ def curves_of(result: AnalysedRun, quantity: str, species: str | None = None) ->
     """Of a named statistic, or of "reactivity": for one species, or else for each."""
     if quantity == "reactivity":
         return list(_reactivities(result))
+    if quantity == "fusion_power" and species is None:
+        return [Curve("", result.history_times, result.history(quantity))]
     if quantity == "current" and species is None:
         history = result.history("current")
         sizes = np.abs(history.values).max(axis=(0, 1))
@@ -92,6 +99,31 @@ def curves_of(result: AnalysedRun, quantity: str, species: str | None = None) ->
     return curves
 
 
+def _changing_species(result: AnalysedRun) -> list[str | None]:
+    pairs = zip(result.each_species, result.case.changing_densities, strict=True)
+    return [species for species, is_changing in pairs if is_changing]
+
+
+def _terms(result: AnalysedRun, prefix: str, terms: dict[str, Statistic]) -> list[Curve]:
+    """Those that ever act, and their sum."""
+    acting = {name: each for name, each in terms.items() if each.values.any()}
+    if len(acting) > 1:
+        first, *others = acting.values()
+        acting["net"] = sum(others, first)
+    return [Curve(prefix + name, result.history_times, each) for name, each in acting.items()]
+
+
+def balances(result: AnalysedRun) -> list[Answer]:
+    """Of an open plasma: the power into the whole, and the particles into each species."""
+    if not has_books(result):
+        return []
+    particles: list[Curve] = []
+    for species in _changing_species(result):
+        particles += _terms(result, f"{species}, ", result.particle_balance(species=species))
+    curves = (_terms(result, "", result.balance()), particles)
+    return [Answer(*each) for each in zip(BALANCES, curves, strict=True) if each[1]]
+
+
 def answers(result: AnalysedRun) -> list[Answer]:
     """Those that apply to this run, the main one first."""
     case = result.case
@@ -107,10 +139,14 @@ def answers(result: AnalysedRun) -> list[Answer]:
     if case.plasma and not case.is_at_rest:
         quantities.append("current")
     quantities.append("reactivity" if case.plasma else "fourth_moment")
-    found = [Answer("temperature", temperatures)]
+    densities = [curves_of(result, "number_density", each)[0] for each in _changing_species(result)]
+    found = [Answer("temperature", temperatures), Answer("number_density", densities)]
+    found += balances(result)
     found += [Answer(quantity, curves_of(result, quantity)) for quantity in quantities]
     if case.has_field:
         found.sort(key=lambda answer: answer.quantity != "current")
+    if "fusion_power" in result.quantities:
+        found.insert(0, Answer("fusion_power", curves_of(result, "fusion_power")))
     return [answer for answer in found if answer.curves]
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from pdlandau.accuracy.main_statistics import worst_error
 from pdlandau.analysis.analysed_run import AnalysedRun
+from pdlandau.analysis.answers import Answer, balances, curves_of, estimates
 from pdlandau.analysis.exact import find_bkw
+from pdlandau.analysis.steadiness import has_books, steady_state
 from pdlandau.analysis.units import label, unit
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.collision.scheme import FIXED
@@ -87,8 +89,11 @@ def _species_rows(result: AnalysedRun, t: float, species: str | None) -> Rows:
     names = ["temperature", "heating" if case.plasma else "fourth_moment"]
     if case.plasma and len(result.species) == 1:
         names.remove("heating")
-    if case.members[result.species_number(species) or 0].model == FIXED:
+    number = result.species_number(species) or 0
+    if case.members[number].model == FIXED:
         names = ["heating"]
+    if case.changing_densities[number]:
+        names.insert(0, "number_density")
     rows = []
     for name in names:
         statistic = result.statistic(name, t, species)
@@ -99,6 +104,28 @@ def _species_rows(result: AnalysedRun, t: float, species: str | None) -> Rows:
         text = ", ".join(f"{name} {each:.3f}" for name, each in shares)
         rows.append((_named(species, "M4, total Sobol"), text))
     return rows + _bkw_rows(result, t, species)
+
+
+def _fusion_rows(result: AnalysedRun, t: float) -> Rows:
+    name = "fusion_power"
+    rows = _value_rows(label(result.case, name), result.statistic(name, t), bool(result.inputs))
+    if result.inputs and not result.lack:
+        (found,) = estimates(result, Answer(name, curves_of(result, name)))
+        rows.append(("  its 5–95 % band", f"{found.low:.3g} to {found.high:.3g}"))
+        shares = sorted(found.total_sobol.items(), key=lambda pair: -pair[1])
+        text = ", ".join(f"{source} {share:.3f}" for source, share in shares)
+        rows += [("  its total Sobol", text)] * (len(shares) > 1)
+    return rows
+
+
+def _balance_rows(result: AnalysedRun, t: float) -> Rows:
+    rows = []
+    for answer in balances(result):
+        rows.append((f"balance of {label(result.case, answer.quantity)}", "gains are positive"))
+        for curve in answer.curves:
+            last = curve.statistic[int(np.searchsorted(curve.times, t))]
+            rows.append(_value_rows(f"  {curve.name}", last, bool(result.inputs))[0])
+    return rows
 
 
 def exact_rows(result: AnalysedRun) -> Rows:
@@ -136,11 +163,15 @@ def summary_rows(result: AnalysedRun) -> Rows:
     rows = run_rows(result)
     if result.inputs:
         rows.append(("values", "mean ± standard deviation over the inputs"))
+    if "fusion_power" in result.quantities:
+        rows += _fusion_rows(result, t)
     for species in result.each_species:
         rows += _species_rows(result, t, species)
     if result.case.has_field:
         shown = label(result.case, "current", "current by axis")
         rows += _value_rows(shown, result.statistic("current", t), bool(result.inputs))
+    if has_books(result):
+        rows += [*_balance_rows(result, t), ("steady state", steady_state(result))]
     if result.inputs and not result.case.is_sparse:
         sizes = (f"{name} {each.max():.1e}" for name, each in result.truncation.items())
         rows.append(("last mode", ", ".join(sizes)))

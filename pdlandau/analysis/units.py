@@ -4,11 +4,21 @@ from pdlandau.analysis.quantities import QUANTITIES
 from pdlandau.case.schema import Case
 
 AXES = "xyz"
-_NAMES = {"fourth_moment": "M4", "time": "t", "velocity": "v"}
+_NAMES = {
+    "fourth_moment": "M4",
+    "time": "t",
+    "velocity": "v",
+    "number_density": "density",
+    "fusion_power": "fusion power",
+    "balance": "power",
+    "particle_balance": "particles",
+}
 _PLASMA_UNITS = {
     "time": "s",
     "velocity": "m/s",
     "reactivity": "m³/s",
+    "balance": "W m⁻³",
+    "particle_balance": "m⁻³ s⁻¹",
     "spectrum": "m⁻³ eV⁻¹",
     "f1": "s m⁻⁴",
     "f2": "s² m⁻⁵",

@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.answers import BAND_LEVELS, Answer, Curve
+from pdlandau.analysis.answers import BALANCES, BAND_LEVELS, Answer, Curve
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import label, time_label
 from pdlandau.arrays import Floats
@@ -18,7 +18,8 @@ from pdlandau.report.drawing import PLAIN_TICK_POWERS, column, finish, legend_be
 _MOST_POINTS = 120  # Of a curve with a band, since each point costs two quantiles.
 _BAND_SAMPLES = 2**13  # They place its edges to within a line's width.
 _LEAST_RANGE = 0.02  # Of an axis, relatively; or it would magnify round-off.
-_WIDEST_LINEAR = 30  # Temperatures further apart than this get a logarithmic axis.
+_POSITIVE = ("temperature", "number_density")
+_WIDEST_LINEAR = 30  # Such curves get a logarithmic axis if they are further apart than this.
 _LEAST_SHARE = 0.02  # Of the variance. An input that never has as much gets no curve.
 _FEW_POINTS = 12  # Up to this many, each gets a marker.
 _MOST_BARS = 12  # Of a curve. More would look like a second band.
@@ -78,7 +79,9 @@ def draw_bands(axes: Any, result: AnalysedRun, answer: Answer) -> None:
     if high - low < _LEAST_RANGE * high:
         axes.set_ylim((1 - _LEAST_RANGE) * low, (1 + _LEAST_RANGE) * high)
     finals = [curve.statistic.mean[-1] for curve in answer.curves]
-    if answer.quantity == "temperature" and max(finals) > _WIDEST_LINEAR * min(finals) > 0:
+    if answer.quantity == "temperature":  # A quench spans decades in one curve.
+        finals += [curve.statistic.mean[0] for curve in answer.curves if not result.case.is_closed]
+    if answer.quantity in _POSITIVE and max(finals) > _WIDEST_LINEAR * min(finals) > 0:
         axes.set_yscale("log")
         axes.autoscale(axis="y")
     marks = ["mean and 5–95 % band of the inputs"] if result.inputs and not result.lack else []
@@ -120,15 +123,16 @@ def _curve_figure(result: AnalysedRun, quantity: str, curve: Curve) -> Figure:
 
 
 def answer_figures(result: AnalysedRun, answer: Answer) -> list[Figure]:
-    """All curves together, and then each on its own scale."""
+    """All curves together, and then, unless they are a balance, each on its own scale."""
     drawn = []
-    if len(answer.curves) > 1:
+    is_balance = answer.quantity in BALANCES
+    if len(answer.curves) > 1 or is_balance:
         figure, (axes,) = column(1)
         draw_bands(axes, result, answer)
         axes.set_title("")
         legend_below(axes)
         drawn.append(figure)
-    if result.inputs or not drawn:
+    if (result.inputs and not is_balance) or not drawn:
         drawn += [_curve_figure(result, answer.quantity, curve) for curve in answer.curves]
     return drawn
 

@@ -13,7 +13,8 @@ import jinja2
 import numpy as np
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.answers import Answer, Curve, Estimate
+from pdlandau.analysis.answers import BALANCES, Answer, Curve, Estimate
+from pdlandau.analysis.steadiness import has_books, steady_state
 from pdlandau.analysis.summary import exact_rows, run_rows
 from pdlandau.analysis.units import name_of, time_label
 from pdlandau.report.curves import has_shares
@@ -120,7 +121,8 @@ def render(
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
     progress = result.progress
-    curves = [(each.quantity, curve) for each in answers for curve in each.curves]
+    ranked = [each for each in answers if each.quantity not in BALANCES]
+    curves = [(each.quantity, curve) for each in ranked for curve in each.curves]
     ranking = [_row(result, *each) for each in curves] if has_shares(result) else []
     return environment.from_string(source).render(
         title=result.case.title or result.folder.name,
@@ -128,6 +130,7 @@ def render(
         is_finished=result.finished,
         is_uncertain=bool(result.inputs),
         lack=result.lack,
+        steady_state=steady_state(result) if has_books(result) else "",
         blocks=blocks,
         # Prose and code in turn, as a message quotes its code for a terminal.
         warnings=[re.split(r"`([^`]*)`", warning) for warning in progress.warnings],

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from pdlandau.analysis.analysed_run import AnalysedRun
-from pdlandau.analysis.answers import Answer, Curve, answers, estimates
+from pdlandau.analysis.answers import BALANCES, Answer, Curve, answers, estimates
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import AXES, label, unit
 from pdlandau.chaos.statistic import LARGE_ERROR, Statistic
@@ -24,6 +24,10 @@ from pdlandau.storage.folder import REPORT_FOLDER, REPORT_LISTING, REPORT_PAGE, 
 Row = Sequence[object]
 
 _HEADINGS = {
+    "fusion_power": ("Fusion power", "Of all products, neutrons included."),
+    "number_density": ("Density", "Of the species whose density changes."),
+    "balance": ("Balance of power", "What each term gives the plasma. A loss is negative."),
+    "particle_balance": ("Balance of particles", "What each term gives each species."),
     "temperature": ("Temperature", "Along each axis, where they differ."),
     "fourth_moment": ("Fourth moment", "M4 = ⟨|v|⁴⟩."),
     "heating": ("Heating", "The energy that each species has received by collisions."),
@@ -61,7 +65,7 @@ def _histories(result: AnalysedRun, found: list[Answer]) -> Iterator[tuple[str, 
             history = result.history(name, species)
             yield name, Curve(_name_in_tables(result, species), result.times_of(name), history)
     for answer in found:
-        if answer.quantity == "reactivity":
+        if answer.quantity in ("reactivity", *BALANCES):
             yield from ((answer.quantity, curve) for curve in answer.curves)
 
 
@@ -70,11 +74,13 @@ def _error_cells(statistic: Statistic) -> NDArray[np.object_]:
     return np.full(statistic.mean.shape, statistic.particle_error, dtype=object)
 
 
-def _shown_times(result: AnalysedRun) -> list[float]:
-    """The first, the middle and the last snapshot's, each once."""
-    middle = len(result.times) // 2
-    times = result.times[[0, middle, -1]].tolist()
-    return list(dict.fromkeys(times))
+def _shown_times(result: AnalysedRun, species: str | None) -> list[float]:
+    """The first, the middle and the last snapshot's, each once, of those that have the species."""
+    number = result.species_number(species) or 0
+    times = result.times.tolist()
+    if result.case.changing_densities[number]:
+        times = [t for t in times if result.densities_at(t)[:, number].any()] or times
+    return list(dict.fromkeys([times[0], times[len(times) // 2], times[-1]]))
 
 
 def _shaped_species(result: AnalysedRun) -> list[str | None]:
@@ -141,7 +147,7 @@ class _Report:
             kept = _shown_plane(result, species)
             drawn[species or ""] = [
                 figures.density(result, {t: result.marginal(t, kept, species=species)}, kept)
-                for t in _shown_times(result)
+                for t in _shown_times(result, species)
             ]
         integrated = ", and integrated over the third component" * (result.dimension == 3)
         caption = f"f, rebuilt without the blobs' bias{integrated}. {_SCALES}."
@@ -149,10 +155,10 @@ class _Report:
 
     def _marginals(self) -> None:
         result = self._result
-        times = _shown_times(result)
         drawn = {}
         rows: list[Row] = []
         for species in _shaped_species(result):
+            times = _shown_times(result, species)
             by_axis = [
                 {t: result.marginal(t, axis, species=species) for t in times}
                 for axis in range(result.dimension)
@@ -184,7 +190,7 @@ class _Report:
         every: list[Spectrum] = []
         rows: list[Row] = []
         for species in _shaped_species(result):
-            spectra = {t: result.spectrum(t, species) for t in _shown_times(result)}
+            spectra = {t: result.spectrum(t, species) for t in _shown_times(result, species)}
             drawn[species or ""] = spectrum_figures(result, spectra)
             every += spectra.values()
             for t, spectrum in spectra.items():
@@ -201,13 +207,16 @@ class _Report:
         result = self._result
         for answer in self.answers:
             title, caption = _HEADINGS[answer.quantity]
-            caption += self._marks + _SHARES * has_shares(result)
+            is_ranked = has_shares(result) and answer.quantity not in BALANCES
+            caption += self._marks + _SHARES * is_ranked
             self._section(answer.quantity, title, caption, {"": answer_figures(result, answer)})
         if result.case.plasma and result.case.particle_members:
             self._spectra()
         self._planes()
         self._marginals()
         caption = "Momentum and energy should not drift, and the entropy should only fall."
+        if not result.case.is_closed:
+            caption = "Drifts are measured against what came from outside. The entropy may rise."
         drawn = {"": figures.conservation(result)}
         self._section("conservation", "Conservation and entropy", caption + self._marks, drawn)
         if has_spreads(result):
