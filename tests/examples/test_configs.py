@@ -74,8 +74,9 @@ def assert_follows(found, expected, bound):
 
 
 def test_every_case_file_has_a_check():
+    tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/examples/test_*.py"))
     unchecked = [
-        path.name for path in CONFIGS.glob("*.toml") if f"test_{path.stem}" not in globals()
+        path.name for path in CONFIGS.glob("*.toml") if f"def test_{path.stem}(" not in tests
     ]
     assert not unchecked, "Add a test_NAME here for each configs/NAME.toml."
 
