@@ -97,7 +97,7 @@ def burn(alpha, maxwellians, powers, energy_time, alpha_time, times):
     return np.array([17.59e6 * constants.e * fusions(s[:count], s[count:]) for s in path])
 
 
-def heated_across_z(minority, baths, power, times, step=2e-4, count=40_000):
+def heated_across_z(minority, baths, power, times, step=2.5e-5, count=40_000):
     """A minority's temperatures across and along z, from Langevin's equation.
 
     The rates are the NRL Plasma Formulary's for a test particle. The minority meets itself as a

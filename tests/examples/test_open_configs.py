@@ -60,7 +60,7 @@ def test_steady_beam(example):
 
 @pytest.mark.slow
 def test_minority_heating(example):
-    result = example({"time.end": 0.1}, P=0)
+    result = example({"time.end": 0.03, "output.times": []}, P=0)
     baths = [Species("deuteron", 1, 5e19, 3000), Species("electron", -1, 5.1e19, 3000)]
     expected = heated_across_z(Species("proton", 1, 1e18, 3000), baths, 6e4, result.times)
     # The bound is three standard errors of the reference's sample.
