@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from pdlandau.analysis.analysed_run import AnalysedRun
@@ -13,7 +12,14 @@ from pdlandau.analysis.units import label, time_label
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.chaos.stored_laws import MeansOnly
-from pdlandau.report.drawing import PLAIN_TICK_POWERS, column, finish, legend_below, plain
+from pdlandau.report.drawing import (
+    PLAIN_TICK_POWERS,
+    column,
+    finish,
+    input_colour,
+    legend_below,
+    plain,
+)
 
 _MOST_POINTS = 120  # Of a curve with a band, since each point costs two quantiles.
 _BAND_SAMPLES = 2**13  # They place its edges to within a line's width.
@@ -26,8 +32,6 @@ _MOST_BARS = 12  # Of a curve. More would look like a second band.
 _CAP_AREA = 16  # The square of the width of a bar's caps, in points.
 _SPECTRUM_DECADES = 3
 _SPECTRUM_BULK = 1e-2  # Of the peak. Further out, the Sobol indices are noise.
-_STRONG, _PALE = colormaps["tab20"](np.arange(20).reshape(10, 2).T)
-_INPUT_COLOURS = np.vstack([_STRONG, _PALE])
 
 
 def has_spreads(result: AnalysedRun) -> bool:
@@ -37,10 +41,6 @@ def has_spreads(result: AnalysedRun) -> bool:
 def has_shares(result: AnalysedRun) -> bool:
     """Whether there are Sobol indices to compare."""
     return has_spreads(result) and len(result.inputs) > 1
-
-
-def input_colour(number: int) -> Any:
-    return _INPUT_COLOURS[number % len(_INPUT_COLOURS)]
 
 
 def error_bars(axes: Any, x: Floats, statistic: Statistic, colour: Any) -> None:
@@ -98,7 +98,7 @@ def _draw_shares(axes: Any, result: AnalysedRun, curve: Curve, x_label: str) -> 
     for name in sorted(result.inputs, key=lambda name: -total[name].sum()):
         if not (total[name] >= _LEAST_SHARE).any():
             continue
-        colour = input_colour(result.inputs.index(name))
+        colour = input_colour(result, name)
         style = "o-" if varies.sum() <= _FEW_POINTS else "-"
         x = curve.times[varies]
         axes.plot(x, first[name][varies], style, markersize=3, color=colour, label=plain(name))

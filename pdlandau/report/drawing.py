@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import LogNorm
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm, to_hex
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from pdlandau.analysis.stored_run import StoredRun
 from pdlandau.arrays import Floats
 
 MEAN_COLOURS = "viridis"
@@ -32,6 +34,8 @@ _LEGEND_LINE_HEIGHT = 0.2  # In inches.
 _LONGEST_NAME = 48  # Characters that fit across a panel.
 _ROUND_OFF = 1e-17  # Just below the relative precision of a double.
 _NOTEBOOK_INCHES = (6.4, 4.2)
+# Ten strong colours, and then their pale twins.
+_INPUT_COLOURS = [to_hex(colormaps["tab20"](k)) for k in (*range(0, 20, 2), *range(1, 20, 2))]
 
 
 class MapLabels(NamedTuple):
@@ -49,6 +53,11 @@ def plain(text: str) -> str:
     if shown.startswith("_"):
         shown = " " + shown
     return shown.replace("$", r"\$")
+
+
+def input_colour(result: StoredRun, name: str) -> str:
+    """An input keeps this colour in all figures."""
+    return _INPUT_COLOURS[result.inputs.index(name) % len(_INPUT_COLOURS)]
 
 
 def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, Any]:

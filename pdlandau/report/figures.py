@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.density import GridDensity
 from pdlandau.analysis.units import AXES, label, time_label
-from pdlandau.report.curves import band, error_bars, has_spreads, input_colour
+from pdlandau.report.curves import band, error_bars, has_spreads
 from pdlandau.report.drawing import (
     MEAN_COLOURS,
     PLAIN_TICK_POWERS,
@@ -16,6 +16,7 @@ from pdlandau.report.drawing import (
     colour_map,
     column,
     finish,
+    input_colour,
     legend_below,
     log_colour_map,
     log_plot,
@@ -107,7 +108,7 @@ def modes(result: AnalysedRun) -> list[Figure]:
     truncation = result.truncation
     norms = result.derivative_norm()
     for k, (name, basis) in enumerate(zip(result.inputs, result.expansion.bases, strict=True)):
-        look = {"label": plain(name), "color": input_colour(k)}
+        look = {"label": plain(name), "color": input_colour(result, name)}
         degrees = np.arange(basis.order + 1)
         final_amplitudes = result.records["mode_amplitude"][-1, k, degrees]
         log_plot(decay, degrees, final_amplitudes, "o-", markersize=4, **look)
