@@ -1,17 +1,25 @@
 """A run's output, as answers."""
 
 import functools
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdlandau.analysis.books import book_entries
 from pdlandau.analysis.comparison import Comparison
-from pdlandau.analysis.density import GridDensity, bulk, rebuilt, without_gaps
+from pdlandau.analysis.density import GRID_SIDES, GridDensity, bulk, on_grids, rebuilt, without_gaps
+from pdlandau.analysis.node_values import (
+    Function,
+    at_records,
+    between_records,
+    of_particles,
+    records_of,
+    with_weights,
+)
+from pdlandau.analysis.pitch import EnergyPitch, PitchSpectra, pitch_fit_error
 from pdlandau.analysis.quantities import QUANTITIES
-from pdlandau.analysis.quantity import FromHistory, FromParticles, Quantity, Records
+from pdlandau.analysis.quantity import FromHistory, FromParticles, Quantity
 from pdlandau.analysis.reactivity import reactivity
 from pdlandau.analysis.spectrum import (
     Spectra,
@@ -21,99 +29,15 @@ from pdlandau.analysis.spectrum import (
     spectrum_fit_error,
 )
 from pdlandau.analysis.stored_run import Inputs, StoredRun, find_time, is_among
-from pdlandau.arrays import Floats, grid_points
+from pdlandau.arrays import Floats
 from pdlandau.case.parameters import mass_unit
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.errors import InputError
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.storage import diagnostics
 
-_GRID_SIDES = {1: 241, 2: 121, 3: 41}  # Of a default grid, by its number of axes.
-
-
-# Of the peak of f.
-_GRID_ERROR = 1e-6
-_POINT_ERROR = 1e-13
-Function = Callable[..., ArrayLike]
+_POINT_ERROR = 1e-13  # Of the peak of f.
 _NEEDS = {"power": "a run that this release began", "fusion_power": "a source of the kind fusion"}
-_NEIGHBOURS = 3  # Records on each side, from which a time between them is interpolated.
-
-
-def _with_weights(function: Function) -> Callable[[Floats, Floats], ArrayLike]:
-    """A function asks for the weights by that name, or by needing a second argument."""
-    if not callable(function):
-        raise InputError(f"statistic: {function!r} is neither a name nor a function.")
-    try:
-        _, *others = inspect.signature(function).parameters.values()
-    except ValueError:  # NumPy's own functions may have no signature, and take no weights.
-        others = []
-    if any(each.name == "weights" and each.kind != each.POSITIONAL_ONLY for each in others):
-        return lambda velocities, weights: function(velocities, weights=weights)
-    second = others[0] if others else None
-    if second and second.default is second.empty and second.kind < second.VAR_POSITIONAL:
-        return function
-    return lambda velocities, _: function(velocities)
-
-
-def _records(run: StoredRun, species: str | None) -> Records:
-    return Records(run.records, run.parameters, mass_unit(run.case), run.species_number(species))
-
-
-def _presence(run: StoredRun, species: str | None, densities: Floats, like: Floats) -> Floats:
-    """0 where a source has yet to give the species any particle, and else 1.
-
-    The solver holds such a species as its first births, which interpolation needs.
-    """
-    number = run.species_number(species)
-    is_fed = number is None or bool(run.case.members[number].sources)
-    is_present = (densities > 0) | (not is_fed)
-    return np.expand_dims(is_present, tuple(range(densities.ndim, like.ndim))).astype(float)
-
-
-def _at_records(quantity: FromHistory, species: str | None, run: StoredRun) -> Floats:
-    """(nodes, records, ...) values."""
-    records = _records(run, species)
-    values = quantity.values(records)
-    return (values * _presence(run, species, records.summed(records.densities), values)).swapaxes(
-        0, 1
-    )
-
-
-def _between_records(
-    quantity: FromHistory, species: str | None, run: StoredRun, times: Floats
-) -> Floats:
-    """(nodes, *times' shape, ...) values: the records, and a monotone cubic between them."""
-    from scipy.interpolate import PchipInterpolator  # Slow to import.
-
-    recorded = run.history_times
-    first, last = np.searchsorted(recorded, [times.min(), times.max()])
-    near = slice(max(first - _NEIGHBOURS, 0), last + _NEIGHBOURS)
-    records = _records(run, species)
-    values, densities = (
-        PchipInterpolator(recorded[near], each.swapaxes(0, 1)[:, near], axis=1)(times)
-        for each in (quantity.values(records), records.summed(records.densities))
-    )
-    return np.asarray(values * _presence(run, species, densities, values))
-
-
-def _of_particles(
-    function: Callable[[Floats, Floats], ArrayLike], species: str | None, run: StoredRun, t: float
-) -> tuple[Floats, Floats]:
-    """The values by node, and the size of the terms that they sum."""
-    values = []
-    scale = np.zeros(())
-    for sample in run.node_samples(t):
-        velocities, weights = sample.particles(run.species_number(species))
-        value = np.asarray(function(velocities, weights), dtype=float)
-        if value.shape[:1] == weights.shape:
-            scale = np.maximum(scale, np.tensordot(weights, np.abs(value), 1))
-            value = np.tensordot(weights, value, 1)
-        values.append(value)
-    by_node = np.array(values)
-    densities = run.densities_at(t)
-    number = run.species_number(species)
-    own = densities.sum(axis=1) if number is None else densities[:, number]
-    return by_node * _presence(run, species, own, by_node), scale
 
 
 class AnalysedRun(StoredRun):
@@ -143,18 +67,18 @@ class AnalysedRun(StoredRun):
 
     def _of_history(self, quantity: FromHistory, t: float | None, species: str | None) -> Statistic:
         """At one time, or else at all records."""
-        records = _records(self, species)
-        ask = functools.partial(_between_records, quantity, species)
+        records = records_of(self, species)
+        ask = functools.partial(between_records, quantity, species)
         times = self.history_times
         if t is None:
-            values = _at_records(quantity, species, self)
+            values = at_records(quantity, species, self)
         elif times[0] < t < times[-1] and not is_among(times, t):
             times = np.array(float(t))
             values = ask(self, times)
         else:
             place = find_time(times, t, "record")
             times = np.array(times[place])
-            values = _at_records(quantity, species, self)[:, place]
+            values = at_records(quantity, species, self)[:, place]
         deviations = self._comparison.of_history(ask, times)
         return Statistic(self.expansion, values, quantity.scale(records), deviations)
 
@@ -163,7 +87,7 @@ class AnalysedRun(StoredRun):
 
         The names are "temperature" (eV, by axis), "energy" (eV), "momentum" (u m/s, by axis),
         "fourth_moment" (m⁴/s⁴), "number_density" (m⁻³), "mass" (u m⁻³), "current" (A m⁻², by axis),
-        "power" (W m⁻³, from collisions), its integral "heating" (eV m⁻³), "fusion_power" (W m⁻³,
+        "power" (W/m³, from collisions), its integral "heating" (eV m⁻³), "fusion_power" (W/m³,
         with the neutrons'), "entropy" (m⁻³) and "dissipation" (m⁻³ s⁻¹). They are interpolated
         between the records. All are 0 for a species that its source has yet to fill.
 
@@ -186,8 +110,8 @@ class AnalysedRun(StoredRun):
             assert isinstance(quantity, FromParticles)
             function = quantity.value
         else:
-            function = _with_weights(name)
-        ask = functools.partial(_of_particles, function, species)
+            function = with_weights(name)
+        ask = functools.partial(of_particles, function, species)
         deviations = self._comparison.of_snapshot(lambda run, time: ask(run, time)[0], t)
         return Statistic(self.expansion, *ask(self, t), deviations)
 
@@ -248,11 +172,11 @@ class AnalysedRun(StoredRun):
                 f"(K, {self.dimension})."
             )
         every_axis = list(range(self.dimension))
-        return rebuilt(self, sample, species, every_axis, targets.T, debias, _POINT_ERROR)
+        return rebuilt(self, sample, species, [(every_axis, targets.T)], debias, _POINT_ERROR)[0]
 
     def default_axes(self, species: str | None = None, side: int = 121) -> list[Floats]:
         """For each axis, ``side`` velocities that span the bulk of ``species`` at all times."""
-        centre, half_width = bulk(_records(self, species), self.expansion.norm_weights)
+        centre, half_width = bulk(records_of(self, species), self.expansion.norm_weights)
         return [np.linspace(middle - half_width, middle + half_width, side) for middle in centre]
 
     def marginal(
@@ -279,7 +203,7 @@ class AnalysedRun(StoredRun):
                 f"{self.dimension - 1}."
             )
         if axes is None:
-            whole = self.default_axes(species, _GRID_SIDES[len(kept)])
+            whole = self.default_axes(species, GRID_SIDES[len(kept)])
             axes = [whole[component] for component in kept]
         lines = [np.asarray(axis, dtype=float) for axis in axes]
         are_lines = all(line.ndim == 1 and np.isfinite(line).all() for line in lines)
@@ -288,14 +212,9 @@ class AnalysedRun(StoredRun):
                 f"axes: they do not form a grid. Give a list of {len(kept)} arrays of finite "
                 "velocities."
             )
-        targets = grid_points(lines)
 
         def ask(run: StoredRun, time: float) -> Floats:
-            by_node = [
-                rebuilt(run, sample, species, kept, targets, debias, _GRID_ERROR)
-                for sample in run.node_samples(time)
-            ]
-            return np.reshape(by_node, (-1, *map(len, lines)))
+            return on_grids(run, time, species, [(kept, lines)], debias)[0]
 
         values = ask(self, t)
         deviations = self._comparison.of_snapshot(ask, t)
@@ -339,6 +258,30 @@ class AnalysedRun(StoredRun):
             lambda run, at: Spectra(run, t, name).per_energy(at), grid, spectrum_fit_error
         )
         return Spectrum(grid, Statistic(self.expansion, fitted.per_energy(grid), 0.0, deviations))
+
+    def energy_pitch(
+        self, t: float, species: str | None = None, *, energies: ArrayLike | None = None
+    ) -> EnergyPitch:
+        """f over the energy and the pitch v_z/|v| at the snapshot ``t``, in m⁻³ eV⁻¹ for a plasma.
+
+        The trapezoid rule over its pitches gives the ``spectrum`` of ``species`` at ``energies``.
+
+        >>> view = result.energy_pitch(0.1, species="beam")
+        >>> pyplot.pcolormesh(view.energies, view.pitches, view.mean.T)
+        """
+        if self.dimension != 3:
+            raise InputError("energy_pitch: a run in 2V has no v_z. Use density_on_grid.")
+        spectra = Spectra(self, t, species)
+        grid = spectra.grid(energies)
+        fitted = PitchSpectra(spectra)
+        pitches = fitted.grid()
+
+        def ask(run: StoredRun, at: Floats) -> Floats:
+            return PitchSpectra(Spectra(run, t, species)).values(at, pitches)
+
+        deviations = self._comparison.of_energies(ask, grid, pitch_fit_error)
+        statistic = Statistic(self.expansion, fitted.values(grid, pitches), 0.0, deviations)
+        return EnergyPitch(grid, statistic, pitches)
 
     def share_above(self, energy: ArrayLike, t: float, species: str | None = None) -> Statistic:
         """The share of the particles whose m|v|²/2 exceeds ``energy``, at the snapshot ``t``.
@@ -394,6 +337,6 @@ class AnalysedRun(StoredRun):
         by_node = np.broadcast_to(
             squares, (len(squares), self.expansion.node_count, *squares.shape[2:])
         )
-        averaged = _records(self, species).averaged(by_node)
+        averaged = records_of(self, species).averaged(by_node)
         norms = np.sqrt(np.einsum("l,rlk->kr", self.expansion.norm_weights, averaged))
         return dict(zip(self.inputs, norms, strict=True))

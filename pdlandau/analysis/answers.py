@@ -135,7 +135,8 @@ def answers(result: AnalysedRun) -> list[Answer]:
     temperatures = [curve for each in moving for curve in _temperatures(result, each)]
     quantities = []
     if case.plasma and len(result.species) > 1:
-        quantities.append("heating")
+        is_fed = not case.is_closed and "power" in result.quantities
+        quantities += ["power"] * is_fed + ["heating"]
     if case.plasma and not case.is_at_rest:
         quantities.append("current")
     quantities.append("reactivity" if case.plasma else "fourth_moment")

@@ -15,6 +15,7 @@ from pdlandau.analysis.radial import fit_radii
 from pdlandau.arrays import Floats, grid_points
 from pdlandau.collision.scheme import Cloud
 from pdlandau.collision.score.whitening import whiten
+from pdlandau.simulation.console import announcing_compiler, note
 
 _BIAS_WAVE_NUMBERS = np.array([0.7, 1.1, 1.5])  # Times 1/√κ.
 _ANISOTROPY_WAVE_NUMBERS = np.array([1.5])  # Shorter waves would see the grain of a lattice.
@@ -26,20 +27,29 @@ _GRAIN = 3.5  # Times 1/N: the bias up to which the other estimates would gain l
 # What a random sample shows by chance, times √N.
 _BIAS_NOISE = 0.45
 _ANISOTROPY_NOISE = 1.2
+_MOST_DIRECT_PAIRS = 2**20  # NumPy sums these about as fast as the compiled mesh does.
+_LEAST_EXPONENT = -300.0  # An underflow is slow.
 
 
 def _blob_sum(
     points: Floats, weights: Floats, targets: Floats, variance: float, error: float
 ) -> Floats:
     """Σ w ψ(target − point) at (k, K) targets from (k, N) points, for k from 1 to 3."""
+    if len(weights) * targets.shape[1] <= _MOST_DIRECT_PAIRS:
+        squares = sum(
+            (own[:, None] - other) ** 2 for own, other in zip(targets, points, strict=True)
+        )
+        blobs = np.exp(np.maximum(squares / (-2 * variance), _LEAST_EXPONENT))
+        return np.asarray(blobs @ weights / (2 * math.pi * variance) ** (len(points) / 2))
     # numba is slow to import, and statistics need none.
     from pdlandau.collision.score.fixed import blob_sum
 
-    if len(points) > 1:
-        return blob_sum(points, weights, targets, variance, error)
-    # A line through a plane of blobs.
-    points, targets = (np.vstack([each, np.zeros_like(each)]) for each in (points, targets))
-    return math.sqrt(2 * math.pi * variance) * blob_sum(points, weights, targets, variance, error)
+    height = 1.0
+    if len(points) == 1:  # A line through a plane of blobs.
+        points, targets = (np.vstack([each, np.zeros_like(each)]) for each in (points, targets))
+        height = math.sqrt(2 * math.pi * variance)
+    with announcing_compiler(note):
+        return height * blob_sum(points, weights, targets, variance, error)
 
 
 def from_fixed_blobs(
@@ -133,26 +143,37 @@ def _shares(points: Floats, weights: Floats, kappa: float) -> tuple[float, float
     return 1 - unresolved, unresolved * by_radii, unresolved * (1 - by_radii)
 
 
-def blended(cloud: Cloud, kept: list[int], targets: Floats, error: float) -> Floats:
-    """The marginal of the ``kept`` components, at (k, K) targets."""
-    points = cloud.points[kept]
-    weights = cloud.weights
-    kappa = cloud.blob_variance
-    whole = whiten(cloud.points, weights)
-    part = whiten(points, weights)
-    places = part.inverse @ (targets - part.mean[:, None])
-    per_volume = math.exp(-part.log_volume)
-    of_blobs, of_spline, of_mixture = _shares(whole.points, weights, kappa)
+class Blend:
+    """The estimates of one cloud."""
 
-    values = np.zeros(targets.shape[1])
-    if of_blobs:
-        values += of_blobs * from_following_blobs(points, weights, targets, kappa, True, error)
-    if of_spline:
-        radii = np.linalg.norm(whole.points, axis=0)
-        spline = fit_radii(radii, weights, len(whole.points))
-        values += of_spline * per_volume * spline.marginal(places)
-    if of_mixture:
-        projection = part.inverse @ np.linalg.inv(whole.inverse)[kept]
-        mixture = fit_mixture(whole.points, weights, kappa).mapped(projection)
-        values += of_mixture * per_volume * mixture.density(places)
-    return values
+    def __init__(self, cloud: Cloud) -> None:
+        self._cloud = cloud
+        self._whole = whiten(cloud.points, cloud.weights)
+        fitted = (self._whole.points, cloud.weights, cloud.blob_variance)
+        self._of_blobs, self._of_spline, self._of_mixture = _shares(*fitted)
+        if self._of_spline:
+            radii = np.linalg.norm(self._whole.points, axis=0)
+            self._spline = fit_radii(radii, cloud.weights, len(cloud.points))
+        if self._of_mixture:
+            self._mixture = fit_mixture(*fitted)
+
+    def marginal(self, kept: list[int], targets: Floats, error: float) -> Floats:
+        """Of the ``kept`` components, at (k, K) targets."""
+        points = self._cloud.points[kept]
+        weights = self._cloud.weights
+        part = whiten(points, weights)
+        places = part.inverse @ (targets - part.mean[:, None])
+        per_volume = math.exp(-part.log_volume)
+
+        values = np.zeros(targets.shape[1])
+        if self._of_blobs:
+            kappa = self._cloud.blob_variance
+            blobs = from_following_blobs(points, weights, targets, kappa, True, error)
+            values += self._of_blobs * blobs
+        if self._of_spline:
+            values += self._of_spline * per_volume * self._spline.marginal(places)
+        if self._of_mixture:
+            projection = part.inverse @ np.linalg.inv(self._whole.inverse)[kept]
+            mixture = self._mixture.mapped(projection)
+            values += self._of_mixture * per_volume * mixture.density(places)
+        return values

@@ -56,4 +56,4 @@ def book_entries(case: Case, kind: str) -> dict[str, FromHistory]:
         entries["collisions"] = functools.partial(_collisions)
     elif np.any(are_baths):
         entries["baths"] = functools.partial(_baths, are_baths)
-    return {name: FromHistory("W m⁻³", values) for name, values in entries.items()}
+    return {name: FromHistory("W/m³", values) for name, values in entries.items()}

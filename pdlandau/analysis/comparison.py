@@ -49,6 +49,21 @@ class OneNode(StoredRun):
         return self._samples(t, [self._velocities(t)])
 
 
+def at_node(run: StoredRun, node: int) -> OneNode:
+    records = {
+        name: values[:, [node]] if values.shape[1:2] == (run.node_count,) else values
+        for name, values in run.records.items()
+    }
+    return OneNode(
+        run,
+        node,
+        records,
+        run.clouds,
+        lambda t: run.points_at_node(t, node),
+        lambda t: run.fractions_at(t)[node],
+    )
+
+
 class Comparison:
     """Each method takes a question, whose answer has a leading axis over the run's nodes.
 
@@ -61,20 +76,7 @@ class Comparison:
 
     @functools.cached_property
     def _fine(self) -> OneNode:
-        run = self._run
-        node = self._error.node
-        records = {
-            name: values[:, [node]] if values.shape[1:2] == (run.node_count,) else values
-            for name, values in run.records.items()
-        }
-        return OneNode(
-            run,
-            node,
-            records,
-            run.clouds,
-            lambda t: run.points_at_node(t, node),
-            lambda t: run.fractions_at(t)[node],
-        )
+        return at_node(self._run, self._error.node)
 
     @functools.cached_property
     def _coarse(self) -> OneNode:

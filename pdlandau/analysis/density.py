@@ -5,14 +5,16 @@ from typing import cast
 
 import numpy as np
 
-from pdlandau.analysis.blend import blended, from_fixed_blobs, from_following_blobs
+from pdlandau.analysis.blend import Blend, from_fixed_blobs, from_following_blobs
 from pdlandau.analysis.quantity import Records
 from pdlandau.analysis.stored_run import PlasmaState, StoredRun
 from pdlandau.analysis.thermal_peak import with_thermal_peaks
-from pdlandau.arrays import Floats
+from pdlandau.arrays import Floats, grid_points
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.collision.scheme import PARTICLES
 
+GRID_SIDES = {1: 241, 2: 121, 3: 41}  # Of a default grid, by its number of axes.
+_GRID_ERROR = 1e-6  # Of the peak of f.
 _BULK_REACH = 4.5  # In thermal speeds.
 
 
@@ -55,28 +57,47 @@ def rebuilt(
     run: StoredRun,
     sample: PlasmaState,
     species: str | None,
-    kept: list[int],
-    targets: Floats,
+    views: list[tuple[list[int], Floats]],
     debias: bool,
     error: float,
-) -> Floats:
-    """The marginal of the ``kept`` components, at (k, K) targets."""
+) -> list[Floats]:
+    """For each view, the marginal of its k components at its (k, K) targets."""
     if debias:
         sample = with_thermal_peaks(run, sample)
     from_blobs = from_following_blobs if sample.following else from_fixed_blobs
-    total = np.zeros(targets.shape[1])
+    totals = [np.zeros(targets.shape[1]) for _, targets in views]
     for cloud in sample.of_species(run.species_number(species)):
         if not cloud.density:
             continue
-        if cloud.model != PARTICLES:
-            shape = _gaussian(cloud.flow[kept], float(cloud.variance), targets)
-        elif sample.following and debias:
-            shape = blended(cloud, kept, targets, error)
-        else:
-            points = cloud.points[kept]
-            shape = from_blobs(points, cloud.weights, targets, cloud.blob_variance, debias, error)
-        total += cloud.density * shape
-    return total
+        blend = Blend(cloud) if cloud.model == PARTICLES and sample.following and debias else None
+        for total, (kept, targets) in zip(totals, views, strict=True):
+            if blend:
+                shape = blend.marginal(kept, targets, error)
+            elif cloud.model != PARTICLES:
+                shape = _gaussian(cloud.flow[kept], float(cloud.variance), targets)
+            else:
+                particles = (cloud.points[kept], cloud.weights)
+                shape = from_blobs(*particles, targets, cloud.blob_variance, debias, error)
+            total += cloud.density * shape
+    return totals
+
+
+def on_grids(
+    run: StoredRun,
+    t: float,
+    species: str | None,
+    grids: list[tuple[list[int], list[Floats]]],
+    debias: bool = True,
+) -> list[Floats]:
+    """For each grid of components and their axes, the marginal by node. They share one fit."""
+    views = [(kept, grid_points(lines)) for kept, lines in grids]
+    by_node = [
+        rebuilt(run, sample, species, views, debias, _GRID_ERROR) for sample in run.node_samples(t)
+    ]
+    return [
+        np.reshape([each[k] for each in by_node], (-1, *map(len, lines)))
+        for k, (_, lines) in enumerate(grids)
+    ]
 
 
 def bulk(records: Records, node_weights: Floats) -> tuple[Floats, float]:

@@ -79,9 +79,13 @@ class RadialDistribution:
         hidden = self.dimension - len(places)
         if not hidden:
             return self.height(distances) / area
+        if hidden == 2:  # The planes beyond a distance are a running sum.
+            rings = np.diff(self.radii**2) * (self.heights[:-1] + self.heights[1:]) / 2
+            beyond = np.append(rings[::-1].cumsum()[::-1], 0.0)
+            return np.interp(distances, self.radii, math.pi * beyond / area)
         table = np.union1d(self.radii, np.linspace(0, self.radii[-1], _EVEN_POINTS))
         chords = np.sqrt((self.radii**2 - table[:, None] ** 2).clip(0))
-        volumes = ball_volume(1, hidden) * np.diff(chords**hidden)
+        volumes = 2 * np.diff(chords)
         integrals = volumes @ (self.heights[:-1] + self.heights[1:]) / 2
         return np.interp(distances, table, integrals / area)
 

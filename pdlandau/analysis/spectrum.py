@@ -34,12 +34,12 @@ class Spectrum:
 
     @property
     def mean(self) -> Floats:
-        """E[dn/dE]. It is cut off at 0, since a sparse rule has negative weights."""
+        """The mean over the inputs. It is cut off at 0, since a sparse rule has negative weights."""
         return np.maximum(self.statistic.mean, 0.0)
 
     @property
     def variance(self) -> Floats:
-        """Var[dn/dE] over the uncertain inputs."""
+        """The variance over the uncertain inputs."""
         return np.asarray(self.statistic.variance)
 
     @property
@@ -71,20 +71,19 @@ class _CloudSpectrum(NamedTuple):
     """One cloud at one node."""
 
     share: float  # Among the particles that were asked for.
-    density: float
-    mass: float
+    cloud: Cloud
     speeds: RadialDistribution | _MaxwellianSpeeds
 
     def per_energy(self, energies: Floats) -> Floats:
         # In 2V the spectrum has a limit at rest, which a tiny speed finds.
-        speeds = np.maximum(np.sqrt(2 * energies / self.mass), _TINY_SPEED)
-        return self.density * self.speeds.density(speeds) / (self.mass * speeds)
+        speeds = np.maximum(np.sqrt(2 * energies / self.cloud.mass), _TINY_SPEED)
+        return self.cloud.density * self.speeds.density(speeds) / (self.cloud.mass * speeds)
 
     def share_above(self, energies: Floats) -> Floats:
-        return self.share * self.speeds.share_beyond(np.sqrt(2 * energies / self.mass))
+        return self.share * self.speeds.share_beyond(np.sqrt(2 * energies / self.cloud.mass))
 
     def highest_energy(self) -> float:
-        return self.mass / 2 * self.speeds.reach(_NEGLECTED_SHARE) ** 2
+        return self.cloud.mass / 2 * self.speeds.reach(_NEGLECTED_SHARE) ** 2
 
 
 def _speeds(cloud: Cloud) -> RadialDistribution | _MaxwellianSpeeds:
@@ -121,15 +120,15 @@ class Spectra:
 
     def __init__(self, run: StoredRun, t: float, species: str | None) -> None:
         number = run.species_number(species)
-        self._nodes = []
+        self.nodes: list[list[_CloudSpectrum]] = []
         for stored in run.node_samples(t):
             sample = with_thermal_peaks(run, stored)
             clouds = sample.of_species(number)
             is_fed = number is None or bool(run.case.members[number].sources)
             is_present = any(cloud.density for cloud in clouds) or not is_fed
-            self._nodes.append(
+            self.nodes.append(
                 [
-                    _CloudSpectrum(is_present * share, cloud.density, cloud.mass, _speeds(cloud))
+                    _CloudSpectrum(is_present * share, cloud, _speeds(cloud))
                     for share, cloud in zip(sample.shares(number), clouds, strict=True)
                     if share
                 ]
@@ -138,7 +137,7 @@ class Spectra:
     def grid(self, energies: ArrayLike | None) -> Floats:
         """The energies that a user gave, or else some that cover the particles."""
         if energies is None:
-            highest = max(part.highest_energy() for parts in self._nodes for part in parts)
+            highest = max(part.highest_energy() for parts in self.nodes for part in parts)
             # Even in the speed, since the spectrum starts as √E.
             return highest * np.linspace(0, 1, _DEFAULT_POINTS) ** 2
         grid = np.atleast_1d(checked_energies("energies", energies))
@@ -147,8 +146,8 @@ class Spectra:
         return grid
 
     def per_energy(self, energies: Floats) -> Floats:
-        return np.array([sum(part.per_energy(energies) for part in parts) for parts in self._nodes])
+        return np.array([sum(part.per_energy(energies) for part in parts) for parts in self.nodes])
 
     def share_above(self, energies: Floats) -> Floats:
-        values = [sum(part.share_above(energies) for part in parts) for parts in self._nodes]
+        values = [sum(part.share_above(energies) for part in parts) for parts in self.nodes]
         return np.array(values).clip(0, 1)

@@ -17,7 +17,7 @@ _PLASMA_UNITS = {
     "time": "s",
     "velocity": "m/s",
     "reactivity": "m³/s",
-    "balance": "W m⁻³",
+    "balance": "W/m³",
     "particle_balance": "m⁻³ s⁻¹",
     "spectrum": "m⁻³ eV⁻¹",
     "f1": "s m⁻⁴",

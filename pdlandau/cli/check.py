@@ -13,7 +13,7 @@ from pdlandau.cli.main import is_first_process
 from pdlandau.plasma.thermals import exchange_rates
 from pdlandau.problem.preparation import prepare
 from pdlandau.problem.problem import Problem
-from pdlandau.simulation.console import Console, aligned, clock
+from pdlandau.simulation.console import Console, aligned, announcing_compiler, clock, note
 from pdlandau.simulation.driver import counted, describe_size
 from pdlandau.simulation.forecast import Forecast, forecast
 from pdlandau.simulation.resources import bytes_per_rank, fit_groups, gigabytes, history_bytes
@@ -83,7 +83,8 @@ def command(options: argparse.Namespace) -> None:
     if case.is_sparse:  # The first round's nodes show each input's range.
         selector = build_selector(case)
         problem = prepare(case, expansion=build_expansion(case, selector.rule(selector.start())))
-    ahead = forecast(problem)
+    with announcing_compiler(note):
+        ahead = forecast(problem)
     groups = fit_groups(case, problem.expansion, "auto", ranks, on_one_host)
     rows = _cost_rows(problem, ahead, ranks, groups) + _rule_rows(problem)
     if case.scheme.accuracy:
@@ -94,8 +95,8 @@ def command(options: argparse.Namespace) -> None:
     comments = "\n".join(f"# {line}" for line in aligned(rows).splitlines())
     console = Console()
     console.say(f"{to_toml(case)}\n{comments}")
-    for note in problem.notes:
-        console.warn(note)
+    for doubt in problem.notes:
+        console.warn(doubt)
     if case.time.method == "euler" and case.time.step:
         step = min(case.time.step, case.time.end)
         if warning := euler_warning(step, ahead.radius):

@@ -22,7 +22,7 @@ from pdlandau.report.drawing import (
 )
 
 _MOST_POINTS = 120  # Of a curve with a band, since each point costs two quantiles.
-_BAND_SAMPLES = 2**13  # They place its edges to within a line's width.
+_BAND_SAMPLES = 2**11  # They place its edges to about a hundredth of its width.
 _LEAST_RANGE = 0.02  # Of an axis, relatively; or it would magnify round-off.
 _POSITIVE = ("temperature", "number_density")
 _WIDEST_LINEAR = 30  # Such curves get a logarithmic axis if they are further apart than this.
@@ -115,7 +115,7 @@ def _curve_figure(result: AnalysedRun, quantity: str, curve: Curve) -> Figure:
     """Its band, above its Sobol indices. A single input has all of the variance."""
     figure, (top, *others) = column(2 if has_shares(result) else 1)
     draw_bands(top, result, Answer(quantity, [curve._replace(name="")]))
-    top.set_title(plain(curve.name), fontsize="medium")
+    top.title.set_text(plain(curve.name))
     for axes in others:
         _draw_shares(axes, result, curve, top.get_xlabel())
         top.set_xlabel("")
@@ -129,7 +129,7 @@ def answer_figures(result: AnalysedRun, answer: Answer) -> list[Figure]:
     if len(answer.curves) > 1 or is_balance:
         figure, (axes,) = column(1)
         draw_bands(axes, result, answer)
-        axes.set_title("")
+        axes.title.set_text("")
         legend_below(axes)
         drawn.append(figure)
     if (result.inputs and not is_balance) or not drawn:
@@ -159,6 +159,6 @@ def spectrum_figures(result: AnalysedRun, spectra: dict[float, Spectrum]) -> lis
         bulk = spectrum.mean > _SPECTRUM_BULK * spectrum.mean.max()
         curve = Curve("", spectrum.energies[bulk], spectrum.statistic[bulk])
         _draw_shares(axes, result, curve, energy)
-        axes.set_title(time_label(result.case, t), fontsize="medium")
+        axes.title.set_text(time_label(result.case, t))
         drawn.append(figure)
     return drawn

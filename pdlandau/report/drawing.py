@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm, to_hex
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from pdlandau.analysis.stored_run import StoredRun
@@ -24,9 +25,19 @@ _PANEL_WIDTH = 4.0
 _PANEL_HEIGHT = 3.1
 _TITLE_HEIGHT = 0.3
 
-_ROW_HEIGHT = 2.2  # Of a panel in a column.
-_MARGINS_HEIGHT = 0.7
+# Of a column, in inches.
+_LONE_HEIGHT = 2.3
+_ROW_HEIGHT = 1.9
+_TOP_MARGIN = 0.3
+_BOTTOM_MARGIN = 0.5
+_LEFT_MARGIN = 0.85
+_RIGHT_MARGIN = 0.2
+_BAR_MARGIN = 0.9
 
+_BAR_PLACE = (1.04, 0, 0.05, 1)  # In its panel's widths and heights.
+_MOST_DECADE_TICKS = 5
+_WIDE_RANGE = 100
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _DOTS_PER_INCH = 100
 _LEGEND_CHARACTERS = 48  # Across a panel, in the legend's font.
 _HANDLE_CHARACTERS = 7
@@ -71,11 +82,26 @@ def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, Any]:
     return figure, axes
 
 
-def column(rows: int) -> tuple[Figure, Any]:
-    """A figure of one panel's width, and its axes from the top down."""
-    height = _PANEL_HEIGHT if rows == 1 else _MARGINS_HEIGHT + _ROW_HEIGHT * rows
-    figure = Figure(figsize=(_PANEL_WIDTH, height), layout="constrained")
-    return figure, figure.subplots(rows, sharex=True, squeeze=False)[:, 0]
+def column(
+    rows: int, has_colour_bars: bool = False, left: float = _LEFT_MARGIN
+) -> tuple[Figure, Any]:
+    """A figure of one panel's width, and its axes from the top down.
+
+    The margins are fixed, since measuring the labels takes longer than drawing the figure.
+    """
+    gap = _TOP_MARGIN + _BOTTOM_MARGIN * has_colour_bars
+    panel = _LONE_HEIGHT if rows == 1 else _ROW_HEIGHT
+    height = _TOP_MARGIN + rows * (panel + gap) - gap + _BOTTOM_MARGIN
+    right = _BAR_MARGIN if has_colour_bars else _RIGHT_MARGIN
+    figure = Figure(figsize=(_PANEL_WIDTH, height), layout="none")
+    figure.subplots_adjust(
+        left=left / _PANEL_WIDTH,
+        right=1 - right / _PANEL_WIDTH,
+        bottom=_BOTTOM_MARGIN / height,
+        top=1 - _TOP_MARGIN / height,
+        hspace=gap / panel,
+    )
+    return figure, figure.subplots(rows, sharex=not has_colour_bars, squeeze=False)[:, 0]
 
 
 def legend_below(axes: Any) -> None:
@@ -86,17 +112,42 @@ def legend_below(axes: Any) -> None:
     axes.get_legend().remove()
     columns = max(_LEGEND_CHARACTERS // (max(map(len, names)) + _HANDLE_CHARACTERS), 1)
     figure = axes.figure
-    lines = math.ceil(len(names) / columns)
-    figure.set_figheight(figure.get_figheight() + _LEGEND_LINE_HEIGHT * (lines + 1))
+    before = figure.get_figheight()
+    after = before + _LEGEND_LINE_HEIGHT * (math.ceil(len(names) / columns) + 0.5)
+    figure.set_figheight(after)
+    if not figure.get_layout_engine():
+        edges = {side: getattr(figure.subplotpars, side) for side in ("top", "bottom")}
+        figure.subplots_adjust(**{side: 1 - (1 - y) * before / after for side, y in edges.items()})
     look = {"fontsize": "small", "frameon": False, "columnspacing": 1.0, "handlelength": 1.5}
     figure.legend(handles, names, loc="outside lower center", ncols=columns, **look)
+
+
+def power_of_ten(power: float, _: object = None) -> str:
+    """As plain text, which is much faster to set than a formula."""
+    return "10" + str(round(power)).translate(_SUPERSCRIPTS)
+
+
+def decade_colours(axes: Any, drawn: Any, name: str) -> None:
+    """A bar in a column's margin, for a map of decimal logarithms."""
+    place = axes.inset_axes(_BAR_PLACE)
+    ticks = MaxNLocator(_MOST_DECADE_TICKS, integer=True)
+    axes.figure.colorbar(drawn, place, label=name, ticks=ticks, format=FuncFormatter(power_of_ten))
+
+
+def _mark_decades(axes: Any) -> None:
+    """A wide logarithmic axis needs no minor ticks, each of which is slow to draw."""
+    low, high = axes.get_ylim()
+    if axes.get_yscale() == "log" and high > _WIDE_RANGE * low:
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_formatter(lambda value, _: power_of_ten(math.log10(value)))
 
 
 def finish(axes: Any, x: str, y: str, title: str = "") -> None:
     """Label a line plot."""
     axes.set(xlabel=x, ylabel=y)
-    axes.set_title(title, fontsize="medium")
+    axes.set_title(title, fontsize="medium", y=1)
     axes.grid(alpha=0.25)
+    _mark_decades(axes)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize="small", framealpha=0.85, edgecolor="none")
 

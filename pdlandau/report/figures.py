@@ -25,6 +25,7 @@ from pdlandau.report.drawing import (
 )
 from pdlandau.storage.diagnostics import TRUNCATION_LIMIT
 
+_PHASE_INCHES = 1.25  # For the name of a phase.
 _MOST_INSIDE = 4  # A legend with more entries would hide the curves.
 _NOISE_SHARE = 1e-6  # Of the peak of f. A smaller deviation is not given the whole colour scale.
 _LEAST_MODE = 1e-10  # In thermal speeds. Round-off would take half of the axis.
@@ -70,7 +71,7 @@ def marginals(result: AnalysedRun, axis: int, lines: dict[float, GridDensity]) -
     peaks = [line.mean.max() for line in lines.values()]
     if min(peaks) > 0:
         logarithmic.set(yscale="log", ylim=(_LOG_FLOOR * min(peaks), 2 * max(peaks)))
-    x = label(case, "velocity", f"$v_{AXES[axis]}$")
+    x = label(case, "velocity", f"v along {AXES[axis]}")
     mean = label(case, "f1", "E[f]" if result.inputs else "f")
     names = (mean, mean, label(case, "f1²", "Var[f]"))
     for axes, name in zip(figure.axes, names, strict=False):
@@ -134,10 +135,10 @@ def modes(result: AnalysedRun) -> list[Figure]:
 
 
 def timings(result: AnalysedRun) -> Figure:
-    figure, (axes,) = column(1)
+    figure, (axes,) = column(1, left=_PHASE_INCHES)
     least, mean, most = np.array(list(result.progress.timings.values())).T
     ranges = np.maximum([mean - least, most - mean], 0)
     axes.barh(list(result.progress.timings), mean, xerr=ranges, capsize=3)
     axes.invert_yaxis()
-    axes.set(xlabel="seconds\n(mean and range over ranks)")
+    axes.set(xlabel="seconds (mean and range over ranks)")
     return figure

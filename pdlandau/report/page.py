@@ -18,13 +18,13 @@ from pdlandau.analysis.steadiness import has_books, steady_state
 from pdlandau.analysis.summary import exact_rows, run_rows
 from pdlandau.analysis.units import name_of, time_label
 from pdlandau.report.curves import has_shares
+from pdlandau.report.drawing import power_of_ten
 
 _PLAIN_POWERS = range(-2, 7)  # Outside these, a power of ten goes into the unit.
 _MOST_DIGITS = 5  # Of a mean.
 _SPREAD_DIGITS = 2
 _MOST_INPUTS = 3
 _LEAST_SHARE = 0.05  # An input with less of the variance is not named.
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNKNOWN = "–"
 _LONGEST_OPEN_CASE = 1500  # Characters. A longer case is folded.
 
@@ -90,7 +90,7 @@ def block(title: str, unit: str, estimates: list[Estimate]) -> Block:
     if power in _PLAIN_POWERS:
         power = 0
     else:
-        unit = f"10{str(power).translate(_SUPERSCRIPTS)} {unit}".strip()
+        unit = f"{power_of_ten(power)} {unit}".strip()
     return Block(title, unit, [_line(each, 10.0**power) for each in estimates])
 
 
@@ -115,8 +115,19 @@ class Section(NamedTuple):
     galleries: dict[str, dict[str, str]]  # By species, and then by file name: a PNG in base 64.
 
 
+class Headline(NamedTuple):
+    block: Block
+    shares: list[float]  # By line, if they share out the heat.
+    png: str
+    caption: str
+
+
 def render(
-    result: AnalysedRun, answers: list[Answer], blocks: list[Block], sections: list[Section]
+    result: AnalysedRun,
+    headline: Headline,
+    answers: list[Answer],
+    blocks: list[Block],
+    sections: list[Section],
 ) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
@@ -131,12 +142,13 @@ def render(
         is_uncertain=bool(result.inputs),
         lack=result.lack,
         steady_state=steady_state(result) if has_books(result) else "",
+        headline=headline,
         blocks=blocks,
         # Prose and code in turn, as a message quotes its code for a terminal.
         warnings=[re.split(r"`([^`]*)`", warning) for warning in progress.warnings],
         ranking=ranking,
         inputs=sorted(result.inputs, key=lambda name: -sum(row.shares[name] for row in ranking)),
-        sections=sections,
+        sections=[each for each in sections if any(each.galleries.values())],
         run=run_rows(result) + exact_rows(result),
         case=result.case_text,
         is_case_short=len(result.case_text) <= _LONGEST_OPEN_CASE,

@@ -11,12 +11,14 @@ _FORMULA_STARTS = ("=", "+", "-", "@")  # A spreadsheet would run a cell that st
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, float):  # Most are, and the abstract types are slow to check.
+        return "" if math.isnan(value) else float.__repr__(value)
     if value is None:
         return ""
     if isinstance(value, numbers.Integral):
         return str(value)
     if isinstance(value, numbers.Real):
-        return "" if math.isnan(value) else repr(float(value))
+        return _cell(float(value))
     text = str(value)
     # With any apostrophes of its own, so that =a and '=a stay two names.
     is_formula = text.lstrip("'").lstrip().startswith(_FORMULA_STARTS)

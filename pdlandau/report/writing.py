@@ -11,14 +11,18 @@ from numpy.typing import NDArray
 
 from pdlandau.analysis.analysed_run import AnalysedRun
 from pdlandau.analysis.answers import BALANCES, Answer, Curve, answers, estimates
+from pdlandau.analysis.comparison import at_node
+from pdlandau.analysis.density import GRID_SIDES, GridDensity, on_grids
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import AXES, label, unit
 from pdlandau.chaos.statistic import LARGE_ERROR, Statistic
 from pdlandau.report import figures
 from pdlandau.report.curves import answer_figures, has_shares, has_spreads, spectrum_figures
 from pdlandau.report.drawing import save
-from pdlandau.report.page import Section, block, render
+from pdlandau.report.lead import find_lead
+from pdlandau.report.page import Headline, Section, block, render
 from pdlandau.report.tables import write_csv
+from pdlandau.report.views import views
 from pdlandau.storage.folder import REPORT_FOLDER, REPORT_LISTING, REPORT_PAGE, Folder
 
 Row = Sequence[object]
@@ -30,6 +34,7 @@ _HEADINGS = {
     "particle_balance": ("Balance of particles", "What each term gives each species."),
     "temperature": ("Temperature", "Along each axis, where they differ."),
     "fourth_moment": ("Fourth moment", "M4 = ⟨|v|⁴⟩."),
+    "power": ("Heating power", "What collisions give each species."),
     "heating": ("Heating", "The energy that each species has received by collisions."),
     "current": ("Current", "The current density of all species."),
     "reactivity": (
@@ -99,6 +104,13 @@ def _shown_plane(result: AnalysedRun, species: str | None) -> tuple[int, int]:
     return (0, 2) if flows[2] > flows[1] or x_from_z > x_from_y else (0, 1)
 
 
+def _place_of(result: AnalysedRun, node: int) -> str:
+    if result.lack:
+        return ""
+    pairs = zip(result.inputs, result.expansion.nodes[node], strict=True)
+    return f" ({', '.join(f'{name} = {value:.4g}' for name, value in pairs)})"
+
+
 def _spectrum_doubt(spectra: list[Spectrum]) -> str:
     """A narrow peak that moves with the inputs is no low polynomial at a fixed energy."""
     statistics = [each.statistic for each in spectra if each.statistic.doubts().any()]
@@ -153,15 +165,35 @@ class _Report:
         caption = f"f, rebuilt without the blobs' bias{integrated}. {_SCALES}."
         self._section("density", "Distribution", caption, drawn)
 
+    def _views(self, name: str) -> None:
+        result = self._result
+        # A sparse rule starts from its centre.
+        node = 0 if result.case.is_sparse else int(result.expansion.weights.argmax())
+        central = at_node(result, node)
+        drawn = {
+            species or "": [views(central, t, species) for t in _shown_times(result, species)]
+            for species in _shaped_species(result)
+        }
+        caption = (
+            "f, averaged around z, on a logarithmic scale: over the velocities along and across z, "
+            "and over the energy and the pitch."
+        )
+        if result.inputs:
+            caption += f" It is that of one central node{_place_of(result, node)}, and not a mean."
+        self._section(name, "Velocity space", caption, drawn)
+
     def _marginals(self) -> None:
         result = self._result
         drawn = {}
         rows: list[Row] = []
         for species in _shaped_species(result):
             times = _shown_times(result, species)
+            axes = result.default_axes(species, GRID_SIDES[1])
+            grids = [([axis], [line]) for axis, line in enumerate(axes)]
+            found = {t: on_grids(result, t, species, grids) for t in times}
             by_axis = [
-                {t: result.marginal(t, axis, species=species) for t in times}
-                for axis in range(result.dimension)
+                {t: GridDensity([line], Statistic(result.expansion, found[t][axis])) for t in times}
+                for axis, line in enumerate(axes)
             ]
             drawn[species or ""] = [figures.marginals(result, *each) for each in enumerate(by_axis)]
             for t, axis in itertools.product(times, range(result.dimension)):
@@ -212,7 +244,12 @@ class _Report:
             self._section(answer.quantity, title, caption, {"": answer_figures(result, answer)})
         if result.case.plasma and result.case.particle_members:
             self._spectra()
-        self._planes()
+        has_views = result.dimension == 3 and bool(result.case.particle_members)
+        has_planes = not (has_views and result.case.plasma)
+        if has_views:
+            self._views("pitch" if has_planes else "density")
+        if has_planes:
+            self._planes()
         self._marginals()
         caption = "Momentum and energy should not drift, and the entropy should only fall."
         if not result.case.is_closed:
@@ -229,6 +266,14 @@ class _Report:
         )
         caption = f"{layout}; {result.progress.method}."
         self._section("timings", "Timings", caption, {"": [figures.timings(result)]})
+
+    def headline(self) -> Headline:
+        """It takes the first figure from its answer's section."""
+        lead = find_lead(self._result, self.estimates)
+        title = _HEADINGS[lead.quantity][0]
+        images = next(each for each in self.sections if each.title == title).galleries[""]
+        found = block(title, unit(self._result.case, lead.quantity), lead.estimates)
+        return Headline(found, lead.shares, images.pop(next(iter(images))), self._marks)
 
     def _tabulate_answers(self) -> None:
         case = self._result.case
@@ -301,6 +346,6 @@ def write_report(result: AnalysedRun, destination: Path) -> Path:
         block(_HEADINGS[quantity][0], unit(result.case, quantity), found)
         for quantity, found in report.estimates.items()
     ]
-    page = render(result, report.answers, blocks, report.sections)
+    page = render(result, report.headline(), report.answers, blocks, report.sections)
     (destination / REPORT_PAGE).write_text(page, "utf-8")
     return destination / REPORT_PAGE

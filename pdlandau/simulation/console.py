@@ -1,10 +1,13 @@
 """What a run tells its user. Only rank 0 is given one that speaks."""
 
+import contextlib
+import functools
 import sys
 import time
 import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from pdlandau.errors import PdlandauWarning
 
@@ -14,6 +17,7 @@ _MOST_LINE_SECONDS = 1800.0
 _REDRAW_SECONDS = 0.2  # On a terminal.
 _BAR_WIDTH = 24  # With the text beside it, this fits in 80 columns.
 _LINE_WIDTH = 79  # A shorter line is padded to cover the last, as a notebook erases nothing.
+_COMPILING = "compiling kernels, which later runs will reuse; this may take a minute"
 
 
 def clock(seconds: float) -> str:
@@ -31,6 +35,31 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     """Rows of text in columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+@functools.cache
+def note(message: str) -> None:
+    """Say this once, and apart from a command's output."""
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def announcing_compiler(say: Callable[[str], None]) -> Iterator[None]:
+    """Say so when the first kernel is compiled. One that is loaded from the cache does not count."""
+    from numba.core import event  # Slow to import.
+
+    unsaid = [_COMPILING]
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if unsaid:
+                say(unsaid.pop())
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 class Silent:

@@ -24,7 +24,7 @@ from pdlandau.problem.preparation import prepare
 from pdlandau.problem.problem import Problem
 from pdlandau.problem.stages import refuse_own_folder
 from pdlandau.simulation.choosing import Choosing
-from pdlandau.simulation.console import Silent
+from pdlandau.simulation.console import Silent, announcing_compiler
 from pdlandau.simulation.picking import Picking
 from pdlandau.simulation.resources import Wishes, fit_groups
 from pdlandau.simulation.restart import (
@@ -130,8 +130,9 @@ def _shortfall_notes(case: Case, node_count: int, error: float) -> list[str]:
     ]
 
 
-def _run_in_folder(case: Case, folder: Folder, ranks: Ranks, options: RunOptions) -> None:
-    console = options.console if ranks.rank == 0 else Silent()
+def _run_in_folder(
+    case: Case, folder: Folder, ranks: Ranks, options: RunOptions, console: Silent
+) -> None:
     wishes = Wishes(options.node_groups, options.threads)
 
     def groups_for(case: Case, expansion: Expansion) -> int:
@@ -196,10 +197,12 @@ def simulate(
     """Run on all ranks. Each gets what ``read`` gives on rank 0, while the folder is still ours."""
     ranks = start_ranks(options.comm)
     folder = Folder(path)
+    console = options.console if ranks.rank == 0 else Silent()
     with ranks.together(), options.stop.listening(), computing(ranks.stopwatch):
         case = ranks.on_root(lambda: _read(source, settings, folder, options))
         try:
-            _run_in_folder(case, folder, ranks, options)
+            with announcing_compiler(console.say):
+                _run_in_folder(case, folder, ranks, options, console)
             return ranks.on_root(read)
         finally:
             folder.release()

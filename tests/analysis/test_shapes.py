@@ -7,7 +7,7 @@ from scipy.integrate import cumulative_trapezoid
 from support import UNIFORM
 
 from pdlandau import InputError
-from pdlandau.analysis.blend import blended
+from pdlandau.analysis.blend import Blend
 from pdlandau.analysis.radial import fit_radii
 from pdlandau.arrays import grid_points
 from pdlandau.collision.scheme import Cloud
@@ -92,7 +92,7 @@ def test_a_random_sample_of_a_tilted_ring():
     turn = stats.special_ortho_group.rvs(3, random_state=rng)
     points = turn @ [radii * np.cos(angles), radii * np.sin(angles), heights]
     cloud = Cloud(points, np.full(len(angles), 1 / len(angles)), blob_variance=0.12)
-    found = blended(cloud, [0, 1, 2], turn @ grid_points([LINE] * 3), 1e-6)
+    found = Blend(cloud).marginal([0, 1, 2], turn @ grid_points([LINE] * 3), 1e-6)
     assert distance(found, on_cube(RING).ravel()) < 0.25
 
 

@@ -78,7 +78,7 @@ QUANTITIES: dict[str, Quantity] = {
     "entropy": FromHistory("m⁻³", _per_volume("entropy")),
     "dissipation": FromHistory("m⁻³ s⁻¹", _per_volume("dissipation")),
     "heating": FromHistory("eV m⁻³", _heating, scale=_energy_density),
-    "power": FromHistory("W m⁻³", _power("power"), scale=_largest_power, needs="power"),
-    "fusion_power": FromHistory("W m⁻³", _power("fusion_power"), needs="fusion_power"),
+    "power": FromHistory("W/m³", _power("power"), scale=_largest_power, needs="power"),
+    "fusion_power": FromHistory("W/m³", _power("fusion_power"), needs="fusion_power"),
     "current": FromHistory("A m⁻²", _current, scale=_thermal_current, needs_plasma=True),
 }
