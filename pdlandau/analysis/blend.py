@@ -28,6 +28,7 @@ _GRAIN = 3.5  # Times 1/N: the bias up to which the other estimates would gain l
 _BIAS_NOISE = 0.45
 _ANISOTROPY_NOISE = 1.2
 _MOST_DIRECT_PAIRS = 2**20  # NumPy sums these about as fast as the compiled mesh does.
+_DECIMALS = 12  # Of a blob's width.
 _LEAST_EXPONENT = -300.0  # An underflow is slow.
 
 
@@ -35,6 +36,11 @@ def _blob_sum(
     points: Floats, weights: Floats, targets: Floats, variance: float, error: float
 ) -> Floats:
     """Σ w ψ(target − point) at (k, K) targets from (k, N) points, for k from 1 to 3."""
+    if len(points) == 1:  # Along one axis, a lattice's particles share a few places.
+        places, owners = np.unique(
+            points[0].round(_DECIMALS - round(math.log10(variance) / 2)), return_inverse=True
+        )
+        points, weights = places[None], np.bincount(owners, weights).astype(float)
     if len(weights) * targets.shape[1] <= _MOST_DIRECT_PAIRS:
         squares = sum(
             (own[:, None] - other) ** 2 for own, other in zip(targets, points, strict=True)

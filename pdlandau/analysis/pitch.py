@@ -1,8 +1,8 @@
 """f over the energy and the pitch v_z/|v|: each cloud's spectrum, times its law of the pitch.
 
-That law, at a given speed, is the exponential of a polynomial in the pitch and the speed, with the
-greatest likelihood. So it is positive, and holds an anisotropic Maxwellian, a shell and a beam along
-z exactly.
+At a given speed, that law is the one of the Gaussian with the cloud's flow and temperatures. As far
+as the particles speak against that, it is the exponential of a polynomial in the pitch and the
+speed, with the greatest likelihood. Both are positive.
 """
 
 import math
@@ -13,18 +13,21 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 from scipy import special
 
+from pdlandau.analysis.blend import ramp
 from pdlandau.analysis.spectrum import Spectra, Spectrum
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import PARTICLES, Cloud
+from pdlandau.initial.following import distinct_particles
 
 _FIT_ERROR = 0.02
 _PITCH_DEGREE = 4
-_SPEED_DEGREE = 3
-_GAUSSIAN_DEGREE = 2  # In each of the two. A Gaussian needs no higher terms.
-# The penalties on a squared coefficient, times the effective count: up to that degree, and beyond.
-_LOW_PENALTY = 0.05
-_HIGH_PENALTY = 5.0
-_FEWEST_FOR_SPEEDS = 30  # Effective particles. With fewer, the law hardly varies with the speed.
+_SPEED_DEGREE = 2  # Besides a factor of the speed, which makes the law even at rest.
+_GAUSSIAN_DEGREES = (1, 2)  # In the speed and the pitch. A Gaussian needs no higher terms.
+# On a squared coefficient, times the count: for those at one speed, those that vary, and the rest.
+_PENALTIES = (0.05, 2.0, 100.0)
+# The fit's gain over the Gaussian, in the log likelihood of all distinct particles: where its share
+# starts, and where it is all. The grain of a lattice gains less.
+_EVIDENCE = (0.3, 0.6)
 _SPEEDS = 40  # Of the table on which the law is fitted.
 _PITCHES = 101
 _MARGIN = 1.5  # Standard deviations beyond the particles, where the law ends.
@@ -79,20 +82,27 @@ def _interpolation(values: Floats, table: Floats) -> Floats:
     return (1 - np.abs(places[..., None] - np.arange(len(table)))).clip(0)
 
 
-class _MaxwellianPitches:
+class _GaussianPitches:
+    """Of the Gaussian with a cloud's flow, and its variances along and across z."""
+
     def __init__(self, cloud: Cloud) -> None:
-        pull = cloud.flow / cloud.variance
-        self._along = float(pull[2])
-        self._across = math.hypot(*pull[:2])
-        mach = float(np.linalg.norm(cloud.flow) / np.sqrt(cloud.variance))
-        self.mean = self._along / (math.hypot(*pull) or 1.0)
-        angle = 1 / max(mach, 1.0)
+        x, y, z = (cloud.offsets**2 @ cloud.weights).clip(_NARROWEST * cloud.variance)
+        self._variances = ((x + y) / 2, z)
+        self._flows = (math.hypot(*cloud.flow[:2]), cloud.flow[2])
+        flow = math.hypot(*self._flows)
+        angle = 1 / max(flow / math.sqrt(cloud.variance), 1.0)
+        self.mean = self._flows[1] / (flow or 1.0)
         self.width = max(angle * math.sqrt(1 - self.mean**2 + angle**2), _NARROWEST)
 
+    def logarithms(self, speeds: Floats, pitches: Floats) -> Floats:
+        """But for a term of the speed alone."""
+        parts = (speeds[..., None] * np.sqrt((1 - pitches**2).clip(0)), speeds[..., None] * pitches)
+        squares = zip(parts, self._flows, self._variances, strict=True)
+        ring = special.i0e(parts[0] * self._flows[0] / self._variances[0])
+        return np.log(ring) - sum((v - flow) ** 2 / variance for v, flow, variance in squares) / 2
+
     def density(self, speeds: Floats, pitches: Floats) -> Floats:
-        across = speeds[..., None] * self._across * np.sqrt(1 - pitches**2)
-        along = speeds[..., None] * self._along * pitches
-        return _normalized(along + across + np.log(special.i0e(across)), pitches)
+        return _normalized(self.logarithms(speeds, pitches), pitches)
 
 
 class _Likelihood(NamedTuple):
@@ -114,8 +124,8 @@ class _Likelihood(NamedTuple):
         rest = coefficients * (self.penalties * coefficients / 2 - self.moments)
         return self.shares @ (peaks + np.log(totals)) + rest.sum(), masses / totals[:, None]
 
-    def best(self) -> Floats:
-        """By Newton's method, from a Gaussian in the pitch."""
+    def best(self) -> tuple[Floats, float]:
+        """With their loss. By Newton's method, from a Gaussian in the pitch."""
         coefficients = np.zeros_like(self.moments)
         coefficients[0, 1] = -0.5
         loss, masses = self._loss(coefficients)
@@ -138,15 +148,13 @@ class _Likelihood(NamedTuple):
                 break
             coefficients = coefficients - step
             loss, masses = trial
-        return coefficients
+        return coefficients, loss
 
 
-def _penalties(weights: Floats) -> Floats:
-    count = 1 / (weights @ weights)
+def _penalties(count: float) -> Floats:
     in_speed, in_pitch = np.ogrid[: _SPEED_DEGREE + 1, 1 : _PITCH_DEGREE + 1]
-    is_high = np.maximum(in_speed, in_pitch) > _GAUSSIAN_DEGREE
-    penalties = np.where(is_high, _HIGH_PENALTY, _LOW_PENALTY) / count
-    return np.asarray(penalties + (in_speed > 0) * (_FEWEST_FOR_SPEEDS / count) ** 4)
+    is_high = (in_speed > _GAUSSIAN_DEGREES[0]) | (in_pitch > _GAUSSIAN_DEGREES[1])
+    return np.array(_PENALTIES)[np.where(is_high, 2, in_speed > 0)] / count
 
 
 class _FittedPitches:
@@ -165,16 +173,28 @@ class _FittedPitches:
         self._ends = np.clip([steep.min() - _MARGIN, steep.max() + _MARGIN], *poles)
         table = _table(self._ends, 0.0, _PITCHES)
         portions = weights[:, None] * _interpolation(fast, self._speeds)
-        of_speed = hermevander(self._speeds, _SPEED_DEGREE)
+        relative = 1 + self._speeds * self._spread / (self._speed or 1.0)
+        of_speed = relative[:, None] * hermevander(self._speeds, _SPEED_DEGREE)
+        # A mirror image tells nothing new.
+        _, distinct = distinct_particles(np.array([fast, np.abs(steep)]), weights)
+        count = 1 / (distinct @ distinct)
         likelihood = _Likelihood(
             of_speed,
             self._terms(table),
             _trapezoid_weights(table),
             portions.sum(axis=0),
             of_speed.T @ portions.T @ self._terms(steep),
-            _penalties(weights),
+            _penalties(count),
         )
-        self._coefficients = of_speed @ likelihood.best()
+        coefficients, loss = likelihood.best()
+        self._coefficients = of_speed @ coefficients
+
+        self._gaussian = _GaussianPitches(cloud)
+        at = (self._speed + self._spread * self._speeds).clip(0)
+        on_table = self._gaussian.logarithms(at, self.mean + self.width * table)
+        totals = special.logsumexp(on_table, axis=1, b=likelihood.measure)
+        own = np.vdot(portions.T, self._gaussian.logarithms(at, pitches) - totals[:, None])
+        self._share = ramp(count * float(-loss - own), *_EVIDENCE)
 
     @staticmethod
     def _terms(steep: Floats) -> Floats:
@@ -185,11 +205,12 @@ class _FittedPitches:
         inside = steep.clip(*self._ends)
         logarithms = self._coefficients @ self._terms(inside).T - _OUTSIDE * np.abs(steep - inside)
         fast = (speeds - self._speed) / self._spread
-        return _interpolation(fast, self._speeds) @ _normalized(logarithms, pitches)
+        fitted = _interpolation(fast, self._speeds) @ _normalized(logarithms, pitches)
+        return self._share * fitted + (1 - self._share) * self._gaussian.density(speeds, pitches)
 
 
-def _law(cloud: Cloud) -> _FittedPitches | _MaxwellianPitches:
-    return _FittedPitches(cloud) if cloud.model == PARTICLES else _MaxwellianPitches(cloud)
+def _law(cloud: Cloud) -> _FittedPitches | _GaussianPitches:
+    return _FittedPitches(cloud) if cloud.model == PARTICLES else _GaussianPitches(cloud)
 
 
 class PitchSpectra:

@@ -170,6 +170,7 @@ def _most_likely(
 
     stiffness = penalty.T @ penalty
     coefficients = start
+    reached = loss(start)
     for _ in range(_MOST_STEPS):
         shares = measure * np.exp(basis @ coefficients)
         gradient = shares @ basis - means + penalty.T @ (penalty @ coefficients)
@@ -177,9 +178,9 @@ def _most_likely(
         step = np.linalg.solve(hessian, gradient)
         if step @ gradient < _SETTLED:
             break
-        allowed = loss(coefficients) + _ROUND_OFF
+        allowed = reached + _ROUND_OFF
         for _ in range(_MOST_HALVINGS):
-            if loss(coefficients - step) <= allowed:
+            if (reached := loss(coefficients - step)) <= allowed:
                 break
             step /= 2
         coefficients = coefficients - step

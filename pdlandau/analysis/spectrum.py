@@ -34,7 +34,7 @@ class Spectrum:
 
     @property
     def mean(self) -> Floats:
-        """The mean over the inputs. It is cut off at 0, since a sparse rule has negative weights."""
+        """The mean over the inputs, cut off at 0 since a sparse rule has negative weights."""
         return np.maximum(self.statistic.mean, 0.0)
 
     @property

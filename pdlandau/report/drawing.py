@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm, to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from pdlandau.analysis.stored_run import StoredRun
@@ -33,10 +33,13 @@ _BOTTOM_MARGIN = 0.5
 _LEFT_MARGIN = 0.85
 _RIGHT_MARGIN = 0.2
 _BAR_MARGIN = 0.9
+_LABEL_INSET = 0.2
+_LABEL_DROP = 0.28
 
 _BAR_PLACE = (1.04, 0, 0.05, 1)  # In its panel's widths and heights.
-_MOST_DECADE_TICKS = 5
+_TICK_INTERVALS = 5
 _WIDE_RANGE = 100
+_NARROW_RANGE = 10
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _DOTS_PER_INCH = 100
 _LEGEND_CHARACTERS = 48  # Across a panel, in the legend's font.
@@ -101,7 +104,12 @@ def column(
         top=1 - _TOP_MARGIN / height,
         hspace=gap / panel,
     )
-    return figure, figure.subplots(rows, sharex=not has_colour_bars, squeeze=False)[:, 0]
+    found = figure.subplots(rows, sharex=not has_colour_bars, squeeze=False)[:, 0]
+    for axes in found:
+        axes.yaxis.set_label_coords((_LABEL_INSET - left) / (_PANEL_WIDTH - left - right), 0.5)
+        axes.xaxis.set_label_coords(0.5, -_LABEL_DROP / panel)
+        axes.locator_params(nbins=_TICK_INTERVALS)
+    return figure, found
 
 
 def legend_below(axes: Any) -> None:
@@ -130,15 +138,19 @@ def power_of_ten(power: float, _: object = None) -> str:
 def decade_colours(axes: Any, drawn: Any, name: str) -> None:
     """A bar in a column's margin, for a map of decimal logarithms."""
     place = axes.inset_axes(_BAR_PLACE)
-    ticks = MaxNLocator(_MOST_DECADE_TICKS, integer=True)
+    ticks = MaxNLocator(_TICK_INTERVALS, integer=True)
     axes.figure.colorbar(drawn, place, label=name, ticks=ticks, format=FuncFormatter(power_of_ten))
 
 
 def _mark_decades(axes: Any) -> None:
     """A wide logarithmic axis needs no minor ticks, each of which is slow to draw."""
     low, high = axes.get_ylim()
-    if axes.get_yscale() == "log" and high > _WIDE_RANGE * low:
+    if axes.get_yscale() != "log":
+        return
+    if high > _WIDE_RANGE * low:
         axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_locator(LogLocator(numticks=_TICK_INTERVALS + 1))
+    if high > _NARROW_RANGE * low:  # A narrower one labels its minor ticks too, as formulas.
         axes.yaxis.set_major_formatter(lambda value, _: power_of_ten(math.log10(value)))
 
 

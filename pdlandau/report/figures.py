@@ -138,7 +138,9 @@ def timings(result: AnalysedRun) -> Figure:
     figure, (axes,) = column(1, left=_PHASE_INCHES)
     least, mean, most = np.array(list(result.progress.timings.values())).T
     ranges = np.maximum([mean - least, most - mean], 0)
-    axes.barh(list(result.progress.timings), mean, xerr=ranges, capsize=3)
+    axes.barh(
+        range(len(mean)), mean, xerr=ranges, capsize=3, tick_label=list(result.progress.timings)
+    )
     axes.invert_yaxis()
     axes.set(xlabel="seconds (mean and range over ranks)")
     return figure

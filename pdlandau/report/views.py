@@ -49,7 +49,7 @@ def views(node: OneNode, t: float, species: str | None) -> Figure:
     across = edges * np.sqrt(1 - pitches**2)
     _draw(top, edges * pitches, across, f, energy, label(case, "f3", "f"))
     top.set_facecolor(top.collections[0].cmap(0.0))
-    top.set_aspect("equal", adjustable="datalim")
+    top.set_aspect("equal")
     names = (label(case, "velocity", name) for name in ("v∥", "v⊥"))
     finish(top, next(names), next(names), time_label(case, t))
     energies, rows = np.broadcast_arrays(mass * edges**2 / 2, pitches)

@@ -1,6 +1,8 @@
 """Put a run's figures, tables and page into a folder."""
 
 import base64
+import contextlib
+import gc
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -108,7 +110,7 @@ def _place_of(result: AnalysedRun, node: int) -> str:
     if result.lack:
         return ""
     pairs = zip(result.inputs, result.expansion.nodes[node], strict=True)
-    return f" ({', '.join(f'{name} = {value:.4g}' for name, value in pairs)})"
+    return f" ({', '.join(f'{name} = {value:.5g}' for name, value in pairs)})"
 
 
 def _spectrum_doubt(spectra: list[Spectrum]) -> str:
@@ -335,6 +337,19 @@ class _Report:
             self._tabulate_modes()
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Figures make so many objects that looking for garbage would take a tenth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collection()
 def write_report(result: AnalysedRun, destination: Path) -> Path:
     """Write the page into ``destination``, and figures and tables below it. Return the page."""
     Folder(destination).clear_report()

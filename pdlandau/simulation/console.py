@@ -45,7 +45,7 @@ def note(message: str) -> None:
 
 @contextlib.contextmanager
 def announcing_compiler(say: Callable[[str], None]) -> Iterator[None]:
-    """Say so when the first kernel is compiled. One that is loaded from the cache does not count."""
+    """Say so when the first kernel is compiled. Loading one from the cache does not count."""
     from numba.core import event  # Slow to import.
 
     unsaid = [_COMPILING]

@@ -90,3 +90,12 @@ def test_a_source_starts_empty_and_its_cohorts_carry_the_flow(run):
 def test_two_dimensions_have_no_pitch(run):
     with pytest.raises(InputError, match="energy_pitch: a run in 2V"):
         run(small_case(time__end=0)).energy_pitch(0)
+
+
+def test_a_cap_of_a_shell_is_no_gaussian(run):
+    cap = "exp(-(v - 3)**2/(2*0.25**2) + 4*vz/(v + 1e-9))"
+    posed = {"collision": {"gamma": 0, "strength": 1}, "initial": {"kind": "formula", "f": cap}}
+    view = run(posed | {"particles": {"dimension": 3}, "time": {"end": 0}}).energy_pitch(0)
+    shares = np.trapezoid(view.mean, view.energies, axis=0)
+    exact = 2 * np.exp(4 * view.pitches) / np.sinh(4)
+    np.testing.assert_allclose(shares, exact, atol=0.05 * exact.max())

@@ -99,7 +99,9 @@ def check_answers(page, name):
     # 2000 + 600 z, for z uniform on (0, 1), has had no time to change.
     assert rows[1][:6] == ["fast", "2,300", "170", "2,030", "to", "2,570"]
     assert rows[1][-2:] == ["z0", "1.00"]
-    assert page.locator("#answers .mean").first.bounding_box()["y"] < WINDOW_HEIGHT / 2
+    assert "of fast is 2,300 eV (5–95\u00a0% band 2,030 to 2,570)" in page.inner_text("#lead")
+    assert page.locator("#lead").bounding_box()["y"] < WINDOW_HEIGHT / 4
+    assert page.locator("#answers .mean").first.bounding_box()["y"] < WINDOW_HEIGHT
 
 
 def check_hostile_text(page):

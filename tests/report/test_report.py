@@ -45,7 +45,7 @@ def test_a_plasma_report_carries_units_and_keeps_users_text_as_text(run):
     assert "&lt;script&gt;" in page
     sources = re.findall(r'(?:src|href)="([^,"]*)', page)
     assert sources == ["data:image/png;base64"] * len(list(result.folder.glob("report/*.png")))
-    # Of two species: the plane at two snapshots, and the marginals along three axes.
+    # Of two species: the views at two snapshots, and the marginals along three axes.
     assert len(list(result.folder.glob("report/density_*.png"))) == 2 * 2
     assert len(list(result.folder.glob("report/marginals_*.png"))) == 2 * 3
 
