@@ -73,7 +73,8 @@ def _spread(values: Floats, weights: Floats) -> tuple[float, float]:
 
 def _table(values: Floats, reach: float, count: int) -> Floats:
     """Over standardized values and this far beyond: even in the bulk, and wider in the tails."""
-    return np.sinh(np.linspace(*np.arcsinh([values.min() - reach, values.max() + reach]), count))
+    low, high = np.arcsinh([values.min() - reach, values.max() + reach])
+    return np.sinh(np.linspace(low, high, count))
 
 
 def _interpolation(values: Floats, table: Floats) -> Floats:
@@ -177,7 +178,7 @@ class _FittedPitches:
         of_speed = relative[:, None] * hermevander(self._speeds, _SPEED_DEGREE)
         # A mirror image tells nothing new.
         _, distinct = distinct_particles(np.array([fast, np.abs(steep)]), weights)
-        count = 1 / (distinct @ distinct)
+        count = 1 / float(distinct @ distinct)
         likelihood = _Likelihood(
             of_speed,
             self._terms(table),
@@ -206,7 +207,8 @@ class _FittedPitches:
         logarithms = self._coefficients @ self._terms(inside).T - _OUTSIDE * np.abs(steep - inside)
         fast = (speeds - self._speed) / self._spread
         fitted = _interpolation(fast, self._speeds) @ _normalized(logarithms, pitches)
-        return self._share * fitted + (1 - self._share) * self._gaussian.density(speeds, pitches)
+        gaussian = self._gaussian.density(speeds, pitches)
+        return np.asarray(self._share * fitted + (1 - self._share) * gaussian, dtype=float)
 
 
 def _law(cloud: Cloud) -> _FittedPitches | _GaussianPitches:

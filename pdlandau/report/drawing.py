@@ -96,7 +96,7 @@ def column(
     panel = _LONE_HEIGHT if rows == 1 else _ROW_HEIGHT
     height = _TOP_MARGIN + rows * (panel + gap) - gap + _BOTTOM_MARGIN
     right = _BAR_MARGIN if has_colour_bars else _RIGHT_MARGIN
-    figure = Figure(figsize=(_PANEL_WIDTH, height), layout="none")
+    figure = Figure(figsize=(_PANEL_WIDTH, height), layout="none")  # type: ignore[arg-type]
     figure.subplots_adjust(
         left=left / _PANEL_WIDTH,
         right=1 - right / _PANEL_WIDTH,
@@ -107,8 +107,9 @@ def column(
     found = figure.subplots(rows, sharex=not has_colour_bars, squeeze=False)[:, 0]
     for axes in found:
         axes.yaxis.set_label_coords((_LABEL_INSET - left) / (_PANEL_WIDTH - left - right), 0.5)
-        axes.xaxis.set_label_coords(0.5, -_LABEL_DROP / panel)
         axes.locator_params(nbins=_TICK_INTERVALS)
+    if not has_colour_bars:  # Maps may change their heights.
+        found[-1].xaxis.set_label_coords(0.5, -_LABEL_DROP / panel)
     return figure, found
 
 

@@ -1,5 +1,7 @@
 """The figures of f, and of a run's health."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -109,7 +111,7 @@ def modes(result: AnalysedRun) -> list[Figure]:
     truncation = result.truncation
     norms = result.derivative_norm()
     for k, (name, basis) in enumerate(zip(result.inputs, result.expansion.bases, strict=True)):
-        look = {"label": plain(name), "color": input_colour(result, name)}
+        look: dict[str, Any] = {"label": plain(name), "color": input_colour(result, name)}
         degrees = np.arange(basis.order + 1)
         final_amplitudes = result.records["mode_amplitude"][-1, k, degrees]
         log_plot(decay, degrees, final_amplitudes, "o-", markersize=4, **look)

@@ -14,6 +14,7 @@ from pdlandau.arrays import Floats
 from pdlandau.report.drawing import PLAIN_TICK_POWERS, column, decade_colours, finish
 
 _SPEEDS = 150
+_HEIGHTS = (1, 2)  # Of the panels. The first is a half disc.
 _LEAST_DECADES = 3
 _MOST_DECADES = 12
 _HIDDEN_SHARE = 3e-3  # Of the energy, which may lie below the end of the colour scale.
@@ -45,6 +46,9 @@ def views(node: OneNode, t: float, species: str | None) -> Figure:
 
     case = node.case
     figure, (top, bottom) = column(2, has_colour_bars=True)
+    top.get_gridspec().set_height_ratios(_HEIGHTS)
+    for axes in (top, bottom):
+        axes.set_position(axes.get_subplotspec().get_position(figure))
     f = values * mass / (2 * math.pi * speeds)
     across = edges * np.sqrt(1 - pitches**2)
     _draw(top, edges * pitches, across, f, energy, label(case, "f3", "f"))

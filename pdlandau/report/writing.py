@@ -273,9 +273,11 @@ class _Report:
         """It takes the first figure from its answer's section."""
         lead = find_lead(self._result, self.estimates)
         title = _HEADINGS[lead.quantity][0]
-        images = next(each for each in self.sections if each.title == title).galleries[""]
+        section = next(each for each in self.sections if each.title == title)
+        images = section.galleries[""]
+        caption = self._marks if len(images) > 1 else section.caption
         found = block(title, unit(self._result.case, lead.quantity), lead.estimates)
-        return Headline(found, lead.shares, images.pop(next(iter(images))), self._marks)
+        return Headline(found, lead.shares, images.pop(next(iter(images))), caption)
 
     def _tabulate_answers(self) -> None:
         case = self._result.case
