@@ -208,7 +208,7 @@ class _FittedPitches:
         fast = (speeds - self._speed) / self._spread
         fitted = _interpolation(fast, self._speeds) @ _normalized(logarithms, pitches)
         gaussian = self._gaussian.density(speeds, pitches)
-        return np.asarray(self._share * fitted + (1 - self._share) * gaussian, dtype=float)
+        return np.asarray(self._share * fitted + (1 - self._share) * gaussian, np.float64)
 
 
 def _law(cloud: Cloud) -> _FittedPitches | _GaussianPitches:
