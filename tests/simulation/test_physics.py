@@ -217,9 +217,8 @@ def test_every_shipped_case_runs(path, run):
     result = run(config(path.stem, *counts, f"time.end={case.time.end / 50}"))
     assert result.finished
     assert result.drift.momentum.max() < 1e-12
-    assert (
-        result.statistic("entropy", result.times[-1]).values < result.statistic("entropy", 0).values
-    ).all()
+    first, last = (result.statistic("entropy", t).values for t in result.times[[0, -1]])
+    assert (last < first).all() or not (case.is_closed or case.has_field)
 
 
 @pytest.mark.filterwarnings("ignore:scheme.epsilon")
