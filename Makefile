@@ -13,6 +13,7 @@ install: .venv/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[mpich,test,lint]'
+	$(BIN)/pdlandau compile
 	touch $@
 
 run: install

@@ -171,7 +171,8 @@ def _add_paper(commands: Any) -> None:
 
 def _add_bench(commands: Any) -> None:
     bench = commands.add_parser("bench", help="speed against the baseline, on one core")
-    parts = "answer, source, overhead, field, following, growth, 3v, memory, profile, curve"
+    parts = "answer, node, start, source, overhead, field, following, growth, 3v, memory, "
+    parts += "profile, curve"
     bench.add_argument("parts", nargs="*", metavar="PART", help=f"{parts} or all (default: field)")
     bench.add_argument("--quick", action="store_true", help="small sizes, to try the command")
     _add_folder(bench, "output/bench")
@@ -235,6 +236,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_folder(report, "DIR")
     _add_export(commands)
     add("info", help="show the MPI library, HDF5 build, vector width, threads and cache folder")
+    add("compile", help="compile the kernels that most runs need, so that no run waits for them")
     _add_converge(commands)
     _add_paper(commands)
     _add_bench(commands)

@@ -9,11 +9,13 @@ from pdlandau.compiled.simd import register_bits
 from pdlandau.errors import InputError
 from pdlandau.keys.text import suggest
 from pdlandau.simulation.console import Console, aligned
-from pdlandau.studies.benchmark import answers, profile, speed
+from pdlandau.studies.benchmark import answers, profile, speed, start
 from pdlandau.studies.benchmark.workload import Workload
 
 _PARTS = {
     "answer": answers.answer,
+    "node": answers.node,
+    "start": start.start,
     "source": answers.source,
     "overhead": answers.overhead,
     "field": speed.field,

@@ -5,6 +5,7 @@ nodes that are left after the last full turn go to fewer and larger groups.
 """
 
 import functools
+import math
 
 from pdlandau.errors import InputError, worded
 
@@ -14,6 +15,11 @@ _SHARING_POWER = 0.6  # A group of p ranks takes a node about p to this power ti
 @functools.cache
 def _divisors(size: int) -> list[int]:
     return [groups for groups in range(1, size + 1) if size % groups == 0]
+
+
+def deals_whole_nodes(nodes: int, size: int) -> bool:
+    """Whether a group's ranks are faster with whole nodes each than with rows of every node."""
+    return bool(math.ceil(nodes / size) < nodes / size**_SHARING_POWER)
 
 
 def _duration(turns: tuple[int, ...]) -> float:

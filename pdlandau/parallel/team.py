@@ -1,5 +1,6 @@
 """The workers that share one evaluation of the velocity field."""
 
+import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -24,6 +25,11 @@ class Team:
         self.threads = threads
         self.stopwatch = stopwatch or Stopwatch()
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+
+    @functools.cached_property
+    def alone(self) -> "Team":
+        """This rank's threads, for work that it shares with no other rank."""
+        return Team(self.threads, self.stopwatch)
 
     def share(self, count: int) -> tuple[int, int]:
         """This rank's part of a range."""

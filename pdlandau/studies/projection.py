@@ -19,7 +19,7 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.parallel.emulation import PlayedTeam, Stretch, play
-from pdlandau.parallel.layout import plan_turns
+from pdlandau.parallel.layout import deals_whole_nodes, plan_turns
 from pdlandau.parallel.memory import host_bytes, peak_bytes
 from pdlandau.parallel.ranks import Ranks
 from pdlandau.parallel.team import Team
@@ -140,7 +140,7 @@ class Projection:
         """Return the method that was used."""
         start, stop = team.share(self._points.shape[1])
         share = np.ascontiguousarray(self._points[:, start:stop])
-        found = self._system.layout(_RATES, self._system.equation, share[None], team)
+        found = self._system.layout(_RATES, self._system.equation, share[None], team, slice(0, 1))
         return found.method if found else ""
 
     def _played(self, size: int) -> Parts:
@@ -193,10 +193,17 @@ class Projection:
             self._known[size] = self._played(size) if is_played else self._replayed(size)
         return dict(self._known[size])
 
-    def _turn(self, ranks: int, groups: int) -> Parts:
+    def _turn(self, ranks: int, groups: int, nodes: int) -> Parts:
+        """For each of a group's ``nodes``."""
         size = ranks // groups
         dimension, count = self._points.shape
-        parts = self._team(size)
+        if deals_whole_nodes(nodes, size) and not self._is_in_slabs:
+            share = math.ceil(nodes / size) / nodes
+            parts = {part: share * seconds for part, seconds in self._team(1).items()}
+            gathering = self._network.seconds(size, nodes * dimension * count)
+            parts["communication"] += 2 * gathering / nodes
+        else:
+            parts = self._team(size)
         # Velocities go to the groups, and rates come back.
         parts["communication"] += 2 * self._network.seconds(
             groups, dimension * count / size, groups
@@ -205,7 +212,8 @@ class Projection:
 
     def parts(self, ranks: int, groups: int) -> Parts:
         """The seconds of one evaluation."""
-        turns = [self._turn(ranks, each) for each in plan_turns(self._node_count, groups, ranks)]
+        plan = plan_turns(self._node_count, groups, ranks)
+        turns = [self._turn(ranks, each, plan.count(each)) for each in plan]
         return {part: sum(turn[part] for turn in turns) for part in PARTS}
 
     def timing(self, ranks: int, groups: int) -> Timing:

@@ -128,6 +128,7 @@ def _equation(
     if orbits := next(filter(None, (cloud.orbits for cloud in clouds)), None):
         notes.append(f"a symmetry of order {len(orbits.matrices)}")
     return Equation(
+        dimension=problem.dimension,
         clouds=clouds,
         members=problem.clouds.slices,
         families=[

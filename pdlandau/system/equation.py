@@ -55,6 +55,7 @@ class Family(NamedTuple):
 class Equation:
     """All choices were made when it was assembled."""
 
+    dimension: int
     clouds: list[Cloud]  # At all nodes, and with no points yet.
     members: list[slice]  # The cloud's particles.
     families: list[Family]
@@ -108,15 +109,22 @@ class Equation:
         bulk = Bulk(clouds)
         return NodeState(nodes, clouds, scores, self.strengths(time, nodes, bulk), team, time, bulk)
 
+    def no_rates(self, nodes: int) -> Rates:
+        """Zeros, for so many nodes."""
+        by_cloud = (nodes, len(self.clouds))
+        return Rates(
+            np.zeros((nodes, self.dimension, self.count)),
+            np.zeros((2 + bool(self.densities), *by_cloud, self.dimension + 1)),
+            np.zeros((self.by_product_count, *by_cloud)),
+            "",
+        )
+
     def _sum_of_terms(self, state: NodeState) -> Rates:
-        nodes, dimension, _ = state.clouds[0].points.shape
-        rates = np.zeros((nodes, dimension, self.count))
+        rates, tallies, by_products, _ = self.no_rates(len(state.strengths))
         by_cloud = [rates[..., members] for members in self.members]
-        tallies = np.zeros((2 + bool(self.densities), nodes, len(self.clouds), dimension + 1))
         momenta = tallies[BUDGET, ..., :-1]
         energies = tallies[BUDGET, ..., -1]
         losses = np.zeros_like(energies)
-        by_products = np.zeros((self.by_product_count, *losses.shape))
         accounts = Accounts(self.accounts, state, by_products[ACCOUNTS:])
         scoring = ", ".join(dict.fromkeys(score.method for score in state.scores if score.method))
         methods = [scoring and f"score: {scoring}"]

@@ -14,11 +14,11 @@ from pdlandau.arrays import Floats
 from pdlandau.stepping.system import Evaluation, NotFiniteError, Point
 from pdlandau.system.equation import ENTROPY, Equation, Rates
 from pdlandau.system.events import Events
-from pdlandau.system.layouts import Layout
+from pdlandau.system.layouts import Layout, gathered
 from pdlandau.system.norms import Norms
-from pdlandau.system.state import StateSpace
+from pdlandau.system.state import BATCH_BYTES, StateSpace
 
-TURN_BYTES = 2**19  # Of the particles that a group takes at once, so that they stay in the cache.
+TURN_BYTES = 2**19  # Of the particles that a rank takes at once, so that they stay in the cache.
 
 
 class Interrupted(Exception):  # noqa: N818 (it is no error)
@@ -39,24 +39,31 @@ class GalerkinSystem:
     evaluations: int = 0
     method: str = ""  # How node 0 was last computed.
 
+    @functools.cached_property
+    def _most_nodes(self) -> int:
+        """Of a group's turn. Gathered, it has room for each rank to take nodes of its own."""
+        space = self.space
+        node_bytes = 8 * space.dimension * space.count
+        ranks = space.ranks.size // space.ranks.groups if self.layout is gathered else 1
+        for_each = max(TURN_BYTES // node_bytes, 1)
+        return max(min(ranks * for_each, BATCH_BYTES // node_bytes), for_each)
+
     def _sweep(self, states: list[Floats], rates_at: Callable[..., Rates]) -> Evaluation:
         """Project the rates over all nodes. ``rates_at`` gets the states' particles, stacked."""
         space = self.space
         rate = space.zeros()
         tallies = space.tallies(rate)
         by_products = np.zeros((self.equation.by_product_count, *tallies.shape[1:3]))
-        most_nodes = max(TURN_BYTES // (rate.itemsize * space.dimension * space.count), 1)
         for batch in space.batches:
             parts = [space.at_nodes(state, batch) for state in states]
             blocks = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
             rates = np.zeros((len(blocks), *space.shape[1:]))
-            for turn in space.ranks.turns(len(blocks), most_nodes):
+            for turn in space.ranks.turns(len(blocks), self._most_nodes):
                 nodes = slice(batch.nodes.start + turn.own.start, batch.nodes.start + turn.own.stop)
                 share = turn.to_teams(blocks, space.count)
                 found = None
                 if len(share):  # In the last turn, a group may have no node.
-                    at_nodes = functools.partial(rates_at, nodes=nodes)
-                    found = self.layout(at_nodes, self.equation, share, turn.team)
+                    found = self.layout(rates_at, self.equation, share, turn.team, nodes)
                 tallies[:, nodes] = found.tallies if found else np.nan
                 by_products[:, nodes] = found.by_products if found else np.nan
                 if found and nodes.start == 0:

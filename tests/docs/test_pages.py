@@ -9,6 +9,7 @@ from scipy.integrate import quad
 from support import ROOT, cli, execute
 
 import pdlandau
+from pdlandau.studies.benchmark import start
 
 
 def blocks(page, kind):
@@ -39,6 +40,7 @@ def test_the_tutorial_finds_the_input_that_matters(tmp_path):
 
 def test_the_readmes_case_gives_its_answer(tmp_path):
     (tmp_path / "alphas.toml").write_text(blocks("README.md", "toml")[0], "utf-8")
+    assert (tmp_path / "alphas.toml").read_text("utf-8") == start.CASE.read_text("utf-8")
     changes = {"species.alpha.particles.count": 200}
     result = pdlandau.run(tmp_path / "alphas.toml", tmp_path / "out", set=changes)
     end = result.times[-1]

@@ -114,7 +114,9 @@ def assert_agrees_with_one_rank(case, folder, **options):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_one_group_agrees(name, folder):
+@pytest.mark.parametrize("by_nodes", [False, True])
+def test_one_group_agrees(by_nodes, name, folder, monkeypatch):
+    monkeypatch.setattr(layouts, "deals_whole_nodes", lambda *_: by_nodes)
     assert_agrees_with_one_rank(CASES[name], folder, node_groups=1)
 
 
@@ -175,6 +177,7 @@ def test_messages_and_writes_go_in_bounded_pieces(groups, folder, monkeypatch):
 @pytest.mark.parametrize("name", ["uneven blocks", "mesh", "species on a mesh"])
 def test_threads_within_ranks_agree(name, folder, monkeypatch):
     # Whatever the number of cores, but not in the one-rank run that it is compared with.
+    monkeypatch.setattr(layouts, "deals_whole_nodes", lambda *_: False)
     monkeypatch.setattr(driver, "fit_threads", lambda _, ranks: 2 if ranks.size > 1 else 1)
     assert_agrees_with_one_rank(CASES[name], folder, node_groups=1)
 

@@ -57,7 +57,7 @@ def equation_and_points(case):
 def in_blocks(rates_at, equation, points, size):
     def one_rank(team):
         share = np.ascontiguousarray(points[..., slice(*team.share(points.shape[2]))])
-        return layouts.in_slabs(rates_at, equation, share, team)
+        return layouts.in_slabs(rates_at, equation, share, team, AT_START["nodes"])
 
     return play(size, one_rank)
 

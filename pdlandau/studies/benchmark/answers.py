@@ -46,8 +46,17 @@ _STUDY = {
     "uncertain": {"log": {"distribution": "uniform", "lower": 14, "upper": 18, "order": 15}},
     "plasma": {"coulomb_log": "log"},
 }
+# Of PETSc's Landau solver: its time loop alone, axisymmetric, and tuned against the answer.
+_PETSC_BASELINES = {
+    "anisotropic_hydrogen": 0.0062,
+    "deuterium_tritium": 0.055,
+    "electron_deuterium": 0.61,
+}
+_NODE_LADDER = (128, 200, 256, 320, 400)
+_NODES = 32
+_WANTED_MISS = 0.005
 _QUICK_SHORTENING = 300
-_BUDGET = 1.0  # Seconds. A run that is shorter is repeated.
+_BUDGET = 2.0  # Seconds. A run that is shorter is repeated.
 
 
 def _case(name: str, counts: list[int]) -> dict[str, Any]:
@@ -102,6 +111,33 @@ def answer(workload: Workload) -> Table:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3, fontsize="small")
     workload.folder.mkdir(parents=True, exist_ok=True)
     save(figure, workload.folder / "answer.png")
+    return rows
+
+
+def _least_counts(name: str, folder: str) -> list[int]:
+    """The first rung from which on every rung of the ladder meets the wanted miss."""
+    ladder = [[count] * len(REFERENCES[name]["expected"]) for count in _NODE_LADDER]
+    misses = [_miss(_solve(_case(name, counts), folder), name) for counts in ladder]
+    failed = [rung for rung, miss in enumerate(misses[:-1]) if miss > _WANTED_MISS]
+    return ladder[max(failed, default=-1) + 1]
+
+
+def node(workload: Workload) -> Table:
+    """What one node of an uncertain run costs, beside PETSc's time loop for one plasma."""
+    unit = workload.baseline(COULOMB).seconds
+    rows = [["a node of", "particles", "miss", "seconds", "baselines", "PETSc's"]]
+    for name, petsc in list(_PETSC_BASELINES.items())[: 1 if workload.quick else None]:
+        with tempfile.TemporaryDirectory() as folder:
+            counts = _least_counts(name, folder)
+            case = _case(name, counts)
+            miss = _miss(_solve(case, folder), name)
+            log = case["plasma"]["coulomb_log"]
+            law = {"distribution": "uniform", "lower": log - 2, "upper": log + 2}
+            case["uncertain"] = {"log": law | {"order": _NODES - 1}}
+            case["plasma"]["coulomb_log"] = "log"
+            seconds = _warm_run(case, folder)[1] / _NODES
+        costs = [f"{seconds:.3g}", f"{seconds / unit:.2g}", f"{petsc:g}"]
+        rows.append([name, "+".join(map(str, counts)), f"{miss:.2%}", *costs])
     return rows
 
 
