@@ -199,7 +199,7 @@ class _FittedPitches:
 
     @staticmethod
     def _terms(steep: Floats) -> Floats:
-        return hermevander(steep, _PITCH_DEGREE)[:, 1:]
+        return np.asarray(hermevander(steep, _PITCH_DEGREE)[:, 1:], dtype=float)
 
     def density(self, speeds: Floats, pitches: Floats) -> Floats:
         steep = (pitches - self.mean) / self.width
@@ -208,7 +208,7 @@ class _FittedPitches:
         fast = (speeds - self._speed) / self._spread
         fitted = _interpolation(fast, self._speeds) @ _normalized(logarithms, pitches)
         gaussian = self._gaussian.density(speeds, pitches)
-        return np.asarray(self._share * fitted + (1 - self._share) * gaussian, np.float64)
+        return np.asarray(self._share * fitted + (1 - self._share) * gaussian)
 
 
 def _law(cloud: Cloud) -> _FittedPitches | _GaussianPitches:
