@@ -1,5 +1,6 @@
 """What every rule has: nodes, modes, and the transforms between them."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -115,12 +116,25 @@ class Expansion(ABC):
         for start in range(0, self.node_count, most):
             yield Batch(slice(start, min(start + most, self.node_count)))
 
+    @functools.cached_property
+    def _last_factors(self) -> list[tuple[Integers, Integers, Integers]]:
+        """By input: the modes whose last factor is in it, those without it, and its degrees."""
+        places = {tuple(index): m for m, index in enumerate(self.multi_index.tolist())}
+        factors = []
+        for k, degrees in enumerate(self.multi_index.T):
+            modes = np.flatnonzero((degrees > 0) & ~self.multi_index[:, k + 1 :].any(axis=1))
+            shorter = self.multi_index[modes]
+            shorter[:, k] = 0
+            rests = np.array([places[tuple(index)] for index in shorter.tolist()], dtype=np.int64)
+            factors.append((modes, rests, degrees[modes]))
+        return factors
+
     def polynomials(self, points: Floats) -> Floats:
         """(K, modes) values at (K, inputs) points."""
         table = np.ones((self.mode_count, len(points)))
-        for basis, z, degrees in zip(self.bases, points.T, self.multi_index.T, strict=True):
-            involved = np.flatnonzero(degrees)
-            table[involved] *= basis.polynomials(z).T[degrees[involved]]
+        by_input = zip(self.bases, points.T, self._last_factors, strict=True)
+        for basis, z, (modes, rests, degrees) in by_input:
+            table[modes] = table[rests] * basis.polynomials(z).T.copy()[degrees]
         return table.T
 
     def interpolate(self, values: Floats, points: Floats) -> Floats:

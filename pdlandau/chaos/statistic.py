@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdlandau.arrays import Floats
 from pdlandau.chaos.deviations import Deviations, combined
+from pdlandau.chaos.evaluation import checked_columns, checked_levels, evaluate, warn_if_outside
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.errors import ExpansionWarning, InputError
 
@@ -168,15 +170,26 @@ class Statistic(NDArrayOperatorsMixin):
         """By input, its total Sobol index: its share of the variance, interactions included."""
         return self._shares(self._expansion.multi_index > 0)
 
+    def at(self, inputs: Mapping[str, ArrayLike]) -> Any:
+        """Its value at these ``inputs``, a dict with a number or an array for every input.
+
+        Arrays broadcast together, and their shape leads the quantity's own. It warns beyond a
+        law's bounds, or beyond the tail that a normal law has at four standard deviations.
+
+        >>> result.statistic("energy", 0.1, "beam").at({"T": [8e3, 9e3], "n": 5e19})
+        """
+        columns = checked_columns(self._expansion, inputs)
+        warn_if_outside(self._expansion, columns)
+        values = evaluate(self._expansion, self._deviation_modes, columns)
+        values += self.mean
+        return values[()]
+
     def quantile(self, probability: ArrayLike) -> Any:
         """The value that the quantity stays below with this ``probability``, from 0 to 1.
 
         It is taken at fixed quasi-random inputs. Several probabilities give a leading axis.
         """
-        levels = np.asarray(probability, dtype=float)
-        if not ((levels >= 0) & (levels <= 1)).all():
-            raise InputError(f"quantile: {levels} is no probability. Give a number from 0 to 1.")
-        found = self.rough_quantile(levels, _QUANTILE_SAMPLES)
+        found = self.rough_quantile(checked_levels(probability), _QUANTILE_SAMPLES)
         sign = (self.values > self._noise).all(axis=0) * 1.0 - (self.values < -self._noise).all(
             axis=0
         )
