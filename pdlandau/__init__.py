@@ -14,6 +14,7 @@ from pdlandau.errors import (
 
 if TYPE_CHECKING:
     from pdlandau.api import Result, load, run
+    from pdlandau.calibration.posterior import Posterior
     from pdlandau.chaos.statistic import Statistic
     from pdlandau.collision.serial import velocity_field
 
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "PdlandauError",
     "PdlandauWarning",
+    "Posterior",
     "Result",
     "Statistic",
     "StoppedEarly",
@@ -34,6 +36,7 @@ __all__ = [
 
 # Imported on first use, so that the command line can set up threads and signals before NumPy loads.
 _HOMES = {
+    "Posterior": "calibration.posterior",
     "Result": "api",
     "Statistic": "chaos.statistic",
     "load": "api",

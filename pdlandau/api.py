@@ -15,9 +15,11 @@ from pdlandau.analysis.answers import Answer, curves_of
 from pdlandau.analysis.quantity import FromHistory
 from pdlandau.analysis.summary import summary_rows
 from pdlandau.analysis.units import AXES, unit
+from pdlandau.calibration.measurements import Source
+from pdlandau.calibration.posterior import Posterior
 from pdlandau.case.reading import CaseSource, Settings
 from pdlandau.chaos.statistic import Statistic
-from pdlandau.errors import ExpansionWarning, InputError
+from pdlandau.errors import ExpansionWarning, InputError, PdlandauWarning
 from pdlandau.keys.text import match_name
 from pdlandau.simulation.console import PythonConsole, aligned, printable
 from pdlandau.simulation.stopping import StopRequest
@@ -135,6 +137,22 @@ class Result(AnalysedRun):
         figure = ShownFigure()
         draw_bands(figure.subplots(), self, Answer(quantity, curves))
         return figure
+
+    def calibrate(self, measurements: Source, *, seed: int = 0) -> Posterior:
+        """The posterior of the inputs, given ``measurements`` with Gaussian errors.
+
+        They are a list of dicts, a DataFrame, or the path of a CSV file. Each has a "quantity" as
+        in ``statistic``, a "time", a "value" and its "std", and perhaps a "species", an "axis" and
+        a "unit". Without an axis, a temperature is the mean of the axes. The run's own errors
+        count too. The same ``seed`` gives the same samples.
+
+        >>> row = {"quantity": "energy", "species": "beam", "time": 0.1, "value": 9e3, "std": 200}
+        >>> result.calibrate([row]).mean["T_e"]
+        """
+        posterior = Posterior(self, measurements, seed)
+        for message in posterior.warnings:
+            warnings.warn(message, PdlandauWarning, stacklevel=2)
+        return posterior
 
     def _rows(self) -> list[tuple[str, str]]:
         with warnings.catch_warnings(action="ignore", category=ExpansionWarning):
