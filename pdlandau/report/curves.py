@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from pdlandau.analysis.analysed_run import AnalysedRun
@@ -13,10 +12,17 @@ from pdlandau.analysis.units import label, time_label
 from pdlandau.arrays import Floats
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.chaos.stored_laws import MeansOnly
-from pdlandau.report.drawing import PLAIN_TICK_POWERS, column, finish, legend_below, plain
+from pdlandau.report.drawing import (
+    PLAIN_TICK_POWERS,
+    column,
+    finish,
+    input_colour,
+    legend_below,
+    plain,
+)
 
 _MOST_POINTS = 120  # Of a curve with a band, since each point costs two quantiles.
-_BAND_SAMPLES = 2**13  # They place its edges to within a line's width.
+_BAND_SAMPLES = 2**11  # They place its edges to about a hundredth of its width.
 _LEAST_RANGE = 0.02  # Of an axis, relatively; or it would magnify round-off.
 _POSITIVE = ("temperature", "number_density")
 _WIDEST_LINEAR = 30  # Such curves get a logarithmic axis if they are further apart than this.
@@ -26,8 +32,6 @@ _MOST_BARS = 12  # Of a curve. More would look like a second band.
 _CAP_AREA = 16  # The square of the width of a bar's caps, in points.
 _SPECTRUM_DECADES = 3
 _SPECTRUM_BULK = 1e-2  # Of the peak. Further out, the Sobol indices are noise.
-_STRONG, _PALE = colormaps["tab20"](np.arange(20).reshape(10, 2).T)
-_INPUT_COLOURS = np.vstack([_STRONG, _PALE])
 
 
 def has_spreads(result: AnalysedRun) -> bool:
@@ -37,10 +41,6 @@ def has_spreads(result: AnalysedRun) -> bool:
 def has_shares(result: AnalysedRun) -> bool:
     """Whether there are Sobol indices to compare."""
     return has_spreads(result) and len(result.inputs) > 1
-
-
-def input_colour(number: int) -> Any:
-    return _INPUT_COLOURS[number % len(_INPUT_COLOURS)]
 
 
 def error_bars(axes: Any, x: Floats, statistic: Statistic, colour: Any) -> None:
@@ -98,7 +98,7 @@ def _draw_shares(axes: Any, result: AnalysedRun, curve: Curve, x_label: str) -> 
     for name in sorted(result.inputs, key=lambda name: -total[name].sum()):
         if not (total[name] >= _LEAST_SHARE).any():
             continue
-        colour = input_colour(result.inputs.index(name))
+        colour = input_colour(result, name)
         style = "o-" if varies.sum() <= _FEW_POINTS else "-"
         x = curve.times[varies]
         axes.plot(x, first[name][varies], style, markersize=3, color=colour, label=plain(name))
@@ -115,7 +115,7 @@ def _curve_figure(result: AnalysedRun, quantity: str, curve: Curve) -> Figure:
     """Its band, above its Sobol indices. A single input has all of the variance."""
     figure, (top, *others) = column(2 if has_shares(result) else 1)
     draw_bands(top, result, Answer(quantity, [curve._replace(name="")]))
-    top.set_title(plain(curve.name), fontsize="medium")
+    top.title.set_text(plain(curve.name))
     for axes in others:
         _draw_shares(axes, result, curve, top.get_xlabel())
         top.set_xlabel("")
@@ -129,7 +129,7 @@ def answer_figures(result: AnalysedRun, answer: Answer) -> list[Figure]:
     if len(answer.curves) > 1 or is_balance:
         figure, (axes,) = column(1)
         draw_bands(axes, result, answer)
-        axes.set_title("")
+        axes.title.set_text("")
         legend_below(axes)
         drawn.append(figure)
     if (result.inputs and not is_balance) or not drawn:
@@ -159,6 +159,6 @@ def spectrum_figures(result: AnalysedRun, spectra: dict[float, Spectrum]) -> lis
         bulk = spectrum.mean > _SPECTRUM_BULK * spectrum.mean.max()
         curve = Curve("", spectrum.energies[bulk], spectrum.statistic[bulk])
         _draw_shares(axes, result, curve, energy)
-        axes.set_title(time_label(result.case, t), fontsize="medium")
+        axes.title.set_text(time_label(result.case, t))
         drawn.append(figure)
     return drawn
