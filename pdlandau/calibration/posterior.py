@@ -134,8 +134,8 @@ class Posterior:
                 if _presses(distances, is_bound):
                     place = f"at {bound:.6g}" if is_bound else "far out in its tail"
                     message = (
-                        f"the posterior of {name} presses on the {side} edge of its prior, {place}. "
-                        f"Run again with a wider law for {name}."
+                        f"the posterior of {name} presses on the {side} edge of its prior, "
+                        f"{place}. Run again with a wider law for {name}."
                     )
                     yield name, message
 

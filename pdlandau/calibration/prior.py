@@ -21,6 +21,7 @@ class Prior:
         self._laws = [basis.distribution for basis in expansion.bases]
         self.size = len(self._laws)
         self.is_bounded = np.array([math.isfinite(law.upper - law.lower) for law in self._laws])
+        self.widths = np.where(self.is_bounded, 1 / math.sqrt(12), 1.0)  # Standard deviations.
         self._knots = np.where(self.is_bounded[:, None], ndtr(_SCORES), _SCORES)
         self._quantiles = [law.quantile(ndtr(_SCORES)) for law in self._laws]
 

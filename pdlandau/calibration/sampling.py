@@ -16,8 +16,9 @@ from scipy.stats import qmc
 from pdlandau.arrays import Floats, Integers
 from pdlandau.calibration.prior import Prior
 from pdlandau.calibration.proposal import COMPONENTS, Mixture
+from pdlandau.calibration.straightening import Straightening
 
-ChiSquared = Callable[[Floats], Floats]  # Of (K, inputs) coordinates.
+OfCoordinates = Callable[[Floats], Floats]  # Of (K, inputs) coordinates.
 
 _FEW_INPUTS = 3
 _WALKERS = (1024, 2048)  # For few inputs, and for more.
@@ -25,12 +26,11 @@ _KEPT_SHARE = 0.5  # The effective share of the walkers that a stage keeps.
 _BISECTIONS = 20
 _LEAST_LOG_RISE = -300.0
 _MOST_STAGES = 200
-_STEPS_A_CHECK = 3
-_MOST_CHECKS = 6
+_THINNING = 3  # The walkers are looked at after every so many steps.
+_MOST_CHECKS = 10
 _FORGOTTEN = 0.35  # A stage ends once the walkers correlate this little with their starts.
-_SETTLING_STEPS = 12
-_THINNING = 4
-_KEPT_STEPS = 8
+_SETTLING = 4  # Looks at the posterior itself that are dropped, and those that are kept.
+_KEPT = 10
 _STUCK = 0.7  # As _FORGOTTEN, over all of the last stage.
 
 
@@ -70,29 +70,48 @@ def _memory(before: Floats, after: Floats) -> float:
     return float(((first * second).sum(axis=0) / np.maximum(norms, np.finfo(float).tiny)).max())
 
 
-def _walk(
-    log_density: Callable[[Floats], Floats], start: Floats, mixture: Mixture, seed: int
-) -> Iterator[Floats]:
-    """The walkers after each step."""
-    count, size = start.shape
-    moves = [
-        (emcee.moves.MHMove(mixture.propose), 0.7),
-        # For what the mixture fits badly: steps of all lengths, and short ones for a bent ridge.
-        (emcee.moves.DEMove(sigma=1.0, gamma0=1 / np.sqrt(size)), 0.2),
-        (emcee.moves.DEMove(sigma=1.0, gamma0=0.05 / np.sqrt(size)), 0.1),
-    ]
-    sampler = emcee.EnsembleSampler(count, size, log_density, moves=moves, vectorize=True)
-    state = emcee.State(start, random_state=np.random.RandomState(seed).get_state())
-    for each in sampler.sample(state, iterations=None, store=False, skip_initial_state_check=True):
-        yield each.coords.copy()
+class _Stage:
+    """The walkers on one density, with moves that are fitted to where they start."""
+
+    def __init__(
+        self, log_density: OfCoordinates, walkers: Floats, memberships: Floats, prior: Prior
+    ) -> None:
+        self._log_density = log_density
+        self._map = Straightening(walkers, prior.widths)
+        self._start = self._map.straight(walkers)
+        self._mixture = Mixture(self._start, memberships)
+
+    def memberships(self, walkers: Floats) -> Floats:
+        return self._mixture.memberships(self._map.straight(walkers))
+
+    def walk(self, random: np.random.Generator) -> Iterator[Floats]:
+        """The walkers, every few steps."""
+        count, size = self._start.shape
+        moves = [
+            (emcee.moves.MHMove(self._mixture.propose), 0.7),
+            # For what the mixture fits badly: steps of all lengths, and short ones.
+            (emcee.moves.DEMove(sigma=1.0, gamma0=1 / np.sqrt(size)), 0.2),
+            (emcee.moves.DEMove(sigma=1.0, gamma0=0.1 / np.sqrt(size)), 0.1),
+        ]
+        sampler = emcee.EnsembleSampler(
+            count,
+            size,
+            lambda at: self._log_density(self._map.bent(at)),
+            moves=moves,
+            vectorize=True,
+        )
+        seeded = np.random.RandomState(random.integers(2**32)).get_state()
+        state = emcee.State(self._start, random_state=seeded)
+        steps = sampler.sample(state, iterations=None, store=False, skip_initial_state_check=True)
+        for each in islice(steps, _THINNING - 1, None, _THINNING):
+            yield self._map.bent(each.coords)
 
 
-def draw(prior: Prior, chi_squared: ChiSquared, seed: int) -> Draws:
+def draw(prior: Prior, chi_squared: OfCoordinates, seed: int) -> Draws:
     """From the density prior × exp(−χ²/2)."""
     random = np.random.default_rng(seed)
     count = _WALKERS[prior.size > _FEW_INPUTS]
-    cube = qmc.Sobol(prior.size, bits=52, seed=random).random(count)
-    walkers = prior.from_cube(cube)
+    walkers = prior.from_cube(qmc.Sobol(prior.size, bits=52, seed=random).random(count))
     memberships = np.eye(COMPONENTS)[random.integers(COMPONENTS, size=count)]
     power = 0.0
 
@@ -107,16 +126,13 @@ def draw(prior: Prior, chi_squared: ChiSquared, seed: int) -> Draws:
         earlier, power = power, _next_power(misfits, power)
         chosen = _resampled(_weights(misfits, power - earlier), random)
         start = walkers[chosen]
-        mixture = Mixture(start, memberships[chosen])
-        steps = _walk(log_density, start, mixture, int(random.integers(2**32)))
-        for walkers in islice(
-            steps, _STEPS_A_CHECK - 1, _STEPS_A_CHECK * _MOST_CHECKS, _STEPS_A_CHECK
-        ):
+        stage = _Stage(log_density, start, memberships[chosen], prior)
+        for walkers in islice(stage.walk(random), _MOST_CHECKS):
             if _memory(start, walkers) < _FORGOTTEN:
                 break
-        memberships = mixture.memberships(walkers)
+        memberships = stage.memberships(walkers)
         if power == 1:
             break
-    steps = _walk(log_density, walkers, Mixture(walkers, memberships), int(random.integers(2**32)))
-    kept = list(islice(islice(steps, _SETTLING_STEPS, None, _THINNING), _KEPT_STEPS))
+    last_walk = _Stage(log_density, walkers, memberships, prior).walk(random)
+    kept = list(islice(last_walk, _SETTLING, _SETTLING + _KEPT))
     return Draws(np.concatenate(kept), power == 1 and _memory(walkers, kept[-1]) < _STUCK)
