@@ -24,6 +24,7 @@ def ions_share(energy, critical, final=0):
 def test_the_tutorial_finds_the_input_that_matters(tmp_path):
     (tmp_path / "beam.toml").write_text(blocks("docs/tutorial.md", "toml")[0], "utf-8")
     cli("run", "beam.toml", "--set", "species.beam.particles.count=300", cwd=tmp_path)
+    (tmp_path / "trace.csv").write_text(blocks("docs/tutorial.md", "csv")[0], "utf-8")
     script = "".join(blocks("docs/tutorial.md", "python"))
     shown = execute([sys.executable, "-c", script], cwd=tmp_path).stdout
     # The critical energy is 14.8 T_e, and the ions' logarithm is a quarter above the electrons'.
@@ -34,6 +35,8 @@ def test_the_tutorial_finds_the_input_that_matters(tmp_path):
     assert int(re.search(r"the ions have (\d+)%", shown)[1]) == pytest.approx(100 * expected, abs=8)
     assert int(re.search(r"'n': '(\d+)%'", shown)[1]) > 50
     assert "3000 eV:" in shown
+    mean, std = map(int, re.search(r"T_e is (\d+) ± (\d+)", shown).groups())
+    assert abs(mean - 2250) < 3 * std < 150
     assert (tmp_path / "heating.png").stat().st_size > 10_000
 
 
