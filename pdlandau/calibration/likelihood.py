@@ -40,7 +40,7 @@ class Likelihood:
         residuals = self._expansion.to_modes((self.model.values - self.values) / self.errors)
         white = solve_triangular(np.linalg.cholesky(correlation), residuals.T, lower=True)
         # A rotation keeps χ², and leaves no more residuals than there are modes.
-        self._modes = np.ascontiguousarray(np.linalg.qr(white, mode="r").T)
+        self._modes = np.ascontiguousarray(np.transpose(np.linalg.qr(white, mode="r")))
 
     def chi_squared(self, inputs: list[Floats]) -> Floats:
         residuals = evaluate(self._expansion, self._modes, inputs)

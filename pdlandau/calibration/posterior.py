@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtr
 
-from pdlandau.analysis.analysed_run import AnalysedRun, Function
+from pdlandau.analysis.analysed_run import AnalysedRun
+from pdlandau.analysis.node_values import Function
 from pdlandau.arrays import Floats
 from pdlandau.calibration.likelihood import Likelihood
 from pdlandau.calibration.measurements import Source, read_measurements

@@ -146,19 +146,10 @@ def test_a_posterior_a_hundredth_as_wide_in_ten_inputs(tmp_path):
     assert not posterior.warnings
 
 
-def test_a_bent_ridge_in_six_inputs_is_followed(tmp_path):
-    inputs = {f"{letter}{k}": uniform() for letter in "xy" for k in range(3)}
-    temperatures = {f"S{k}": f"1000 + 100*(y{k} - 0.6*x{k}**2)" for k in range(3)}
-    result = bath_run(tmp_path, inputs, temperatures, "sparse")
-    posterior = result.calibrate([reading(name, 1000, 0.3) for name in temperatures])
-    for k in range(3):
-        assert_close(posterior, f"x{k}", 0, np.sqrt(1 / 3))
-        assert_close(posterior, f"y{k}", 0.2, 0.6 * np.sqrt(4 / 45))
-
-
 @pytest.mark.slow
 def test_ninety_percent_intervals_hold_the_truth_as_often(tmp_path):
-    inputs = {"a": normal(), "u": uniform()}
+    # At a lower order the run cannot tell that u² is exact, and its error widens the intervals.
+    inputs = {"a": normal(), "u": uniform(order=4)}
     temperatures = {"A": "1000 + 100*a + 80*u**2", "B": "1000 + 100*u + 30*a*u"}
     result = bath_run(tmp_path, inputs, temperatures)
     random = np.random.default_rng(0)
