@@ -92,6 +92,21 @@ def _add_run(commands: Any) -> None:
     _add_groups(run)
 
 
+def _add_calibrate(commands: Any) -> None:
+    calibrate = commands.add_parser(
+        "calibrate", help="print the inputs' posterior given measurements; add it to the report"
+    )
+    calibrate.add_argument("folder", type=Path, metavar="DIR", help="the output folder of a run")
+    calibrate.add_argument(
+        "measurements",
+        type=Path,
+        metavar="MEASUREMENTS.csv",
+        help="with the columns quantity, species, axis, time, value and std",
+    )
+    calibrate.add_argument("--seed", type=int, default=0, help="of the sampler (default: 0)")
+    _add_folder(calibrate, "DIR")
+
+
 def _add_export(commands: Any) -> None:
     export = commands.add_parser("export", help="write a snapshot's particles as openPMD")
     export.add_argument("folder", type=Path, metavar="DIR", help="the output folder of a run")
@@ -233,6 +248,7 @@ def build_parser() -> argparse.ArgumentParser:
     report = add("report", help="print a summary; write figures, tables and report.html")
     report.add_argument("folder", type=Path, metavar="DIR", help="the output folder of a run")
     _add_folder(report, "DIR")
+    _add_calibrate(commands)
     _add_export(commands)
     add("info", help="show the MPI library, HDF5 build, vector width, threads and cache folder")
     _add_converge(commands)

@@ -4,6 +4,7 @@ import argparse
 
 from pdlandau.analysis.summary import summary_rows
 from pdlandau.api import Result
+from pdlandau.calibration.stored import kept
 from pdlandau.cli.main import is_first_process
 from pdlandau.report.writing import write_report
 from pdlandau.simulation.console import Console, aligned
@@ -17,4 +18,6 @@ def command(options: argparse.Namespace) -> None:
     console.say(aligned(summary_rows(result)))
     for warning in result.progress.warnings:
         console.warn(warning)
-    console.say(f"\nthe report is {write_report(result, options.output or options.folder)}")
+    destination = options.output or options.folder
+    posterior = kept(result, destination, console.warn)
+    console.say(f"\nthe report is {write_report(result, destination, posterior)}")

@@ -17,6 +17,7 @@ from pdlandau.analysis.answers import BALANCES, Answer, Curve, Estimate
 from pdlandau.analysis.steadiness import has_books, steady_state
 from pdlandau.analysis.summary import exact_rows, run_rows
 from pdlandau.analysis.units import name_of, time_label
+from pdlandau.calibration.posterior import Posterior
 from pdlandau.report.curves import has_shares
 from pdlandau.report.drawing import power_of_ten
 
@@ -113,6 +114,7 @@ class Section(NamedTuple):
     title: str
     caption: str
     galleries: dict[str, dict[str, str]]  # By species, and then by file name: a PNG in base 64.
+    posterior: Posterior | None = None
 
 
 class Headline(NamedTuple):

@@ -15,8 +15,9 @@ from pdlandau.analysis.comparison import at_node
 from pdlandau.analysis.density import GRID_SIDES, GridDensity, on_grids
 from pdlandau.analysis.spectrum import Spectrum
 from pdlandau.analysis.units import AXES, label, unit
+from pdlandau.calibration.posterior import Posterior
 from pdlandau.chaos.statistic import LARGE_ERROR, Statistic
-from pdlandau.report import figures
+from pdlandau.report import calibration, figures
 from pdlandau.report.curves import answer_figures, has_shares, has_spreads, spectrum_figures
 from pdlandau.report.drawing import save
 from pdlandau.report.lead import find_lead
@@ -235,6 +236,11 @@ class _Report:
         header = ("species", "t (s)", "energy (eV)", "mean (m⁻³ eV⁻¹)", "variance")
         self._table("spectrum", (*header, "particle error"), rows)
 
+    def add_calibration(self, posterior: Posterior) -> None:
+        drawn = {"": list(calibration.figures(self._result, posterior))}
+        self._section("calibration", "Calibration", calibration.CAPTION, drawn)
+        self.sections[-1] = self.sections[-1]._replace(posterior=posterior)
+
     def draw(self) -> None:
         result = self._result
         for answer in self.answers:
@@ -335,11 +341,15 @@ class _Report:
             self._tabulate_modes()
 
 
-def write_report(result: AnalysedRun, destination: Path) -> Path:
+def write_report(
+    result: AnalysedRun, destination: Path, posterior: Posterior | None = None
+) -> Path:
     """Write the page into ``destination``, and figures and tables below it. Return the page."""
     Folder(destination).clear_report()
     (destination / REPORT_FOLDER).mkdir(parents=True, exist_ok=True)
     report = _Report(result, destination / REPORT_FOLDER)
+    if posterior:
+        report.add_calibration(posterior)
     report.draw()
     report.tabulate()
     blocks = [
