@@ -46,7 +46,7 @@ def book_entries(case: Case, kind: str) -> dict[str, FromHistory]:
     accounts = list(enumerate(case.accounts))
     if kind == "particles":
         return {
-            name: FromHistory("m⁻³ s⁻¹", functools.partial(_particles, column))
+            name: FromHistory("m⁻³ s⁻¹", functools.partial(_particles, column), is_rate=True)
             for column, name in accounts
             if name in _PARTICLE_ACCOUNTS
         }
@@ -56,4 +56,4 @@ def book_entries(case: Case, kind: str) -> dict[str, FromHistory]:
         entries["collisions"] = functools.partial(_collisions)
     elif np.any(are_baths):
         entries["baths"] = functools.partial(_baths, are_baths)
-    return {name: FromHistory("W/m³", values) for name, values in entries.items()}
+    return {name: FromHistory("W/m³", values, is_rate=True) for name, values in entries.items()}

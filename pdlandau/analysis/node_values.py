@@ -51,9 +51,9 @@ def at_records(quantity: FromHistory, species: str | None, run: StoredRun) -> Fl
     """(nodes, records, ...) values."""
     records = records_of(run, species)
     values = quantity.values(records)
-    return (values * _presence(run, species, records.summed(records.densities), values)).swapaxes(
-        0, 1
-    )
+    if not quantity.is_rate:
+        values = values * _presence(run, species, records.summed(records.densities), values)
+    return values.swapaxes(0, 1)
 
 
 def between_records(
@@ -70,7 +70,7 @@ def between_records(
         PchipInterpolator(recorded[near], each.swapaxes(0, 1)[:, near], axis=1)(times)
         for each in (quantity.values(records), records.summed(records.densities))
     )
-    return np.asarray(values * _presence(run, species, densities, values))
+    return np.asarray(values * (quantity.is_rate or _presence(run, species, densities, values)))
 
 
 def of_particles(

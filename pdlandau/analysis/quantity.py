@@ -69,6 +69,7 @@ class FromHistory:
     scale: Callable[[Records], float] = lambda _: 0.0
     needs_plasma: bool = False
     needs: str = "time"  # An array of the history that not every run has.
+    is_rate: bool = False  # A source has one before its species has any particle.
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,13 @@ class Equation:
             )
             for cloud, own in zip(self.clouds, self.members, strict=True)
         ]
-        return replace(self, clouds=clouds, members=slices_of(len(c.weights) for c in clouds))
+        families = [
+            family._replace(clouds=slice(k, k + 1))  # Its parts of their lattice differ.
+            for family in self.families
+            for k in range(len(clouds))[family.clouds]
+        ]
+        members = slices_of(len(cloud.weights) for cloud in clouds)
+        return replace(self, clouds=clouds, members=members, families=families)
 
     def _state(
         self, time: float, nodes: slice, points: Floats, team: Team, densities: Floats | None

@@ -29,6 +29,7 @@ def test_a_finished_run_opens_whole():
     assert old.statistic("temperature", END, "e").mean == pytest.approx([2992] * 3)
     born = MEAN_RATE * 41_500 * 1.602176634e-19
     assert old.balance(END)["source"].mean == pytest.approx(born)
+    assert old.balance(0, "beam")["source"].mean == pytest.approx(born)
     assert 0 < old.share_above(3e4, END, "beam").particle_error < 0.1
 
 

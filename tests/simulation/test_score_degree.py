@@ -46,7 +46,7 @@ def test_a_degree_that_cannot_be_had_is_refused(changes, message, run):
 
 def test_each_degree_brings_a_runaway_nearer(run):
     expected = reference_temperatures("runaway")
-    cases = (alone("runaway", 300, scheme={"score_degree": degree}) for degree in (1, 2, 3, 4))
+    cases = (alone("runaway", 500, scheme={"score_degree": degree}) for degree in (1, 2, 3, 4))
     misses = np.array([miss(run(case), expected) for case in cases])
     assert (np.diff(misses) < 0).all()
     assert misses[-1] < misses[0] / 10

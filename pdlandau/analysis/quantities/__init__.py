@@ -79,6 +79,6 @@ QUANTITIES: dict[str, Quantity] = {
     "dissipation": FromHistory("m⁻³ s⁻¹", _per_volume("dissipation")),
     "heating": FromHistory("eV m⁻³", _heating, scale=_energy_density),
     "power": FromHistory("W/m³", _power("power"), scale=_largest_power, needs="power"),
-    "fusion_power": FromHistory("W/m³", _power("fusion_power"), needs="fusion_power"),
+    "fusion_power": FromHistory("W/m³", _power("fusion_power"), needs="fusion_power", is_rate=True),
     "current": FromHistory("A m⁻²", _current, scale=_thermal_current, needs_plasma=True),
 }
