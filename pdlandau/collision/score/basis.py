@@ -13,6 +13,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.scheme import HIGHEST_SCORE_DEGREE
@@ -32,6 +33,9 @@ class TrialFunctions(NamedTuple):
     radii: Floats  # Of the bumps. Each has d bands.
     # The rest is by function. Under the symmetry, those of different parities are orthogonal.
     parities: Integers
+    is_driven: NDArray[
+        np.bool_
+    ]  # Whether it has the parity of a component of F. Else it gets none.
     # Its exchange of x and y, or else the identity, turns each into this one, with this sign.
     images: Integers
     signs: Floats
@@ -59,11 +63,13 @@ def make_basis(degree: int, dimension: int, group: bytes) -> TrialFunctions:
     exchange = next((each for each in matrices if not each[0, 0]), np.eye(dimension))
     images = np.array(numbers(turning @ np.abs(exchange).astype(np.int64)))
     images[len(powers) :] += len(powers) - 1 + dimension * np.arange(len(radii)).repeat(dimension)
+    parities = np.unique(mirrored, axis=0, return_inverse=True)[1].ravel()
     return TrialFunctions(
         powers=powers,
         lowered=np.column_stack([numbers(np.maximum(powers - step, 0)) for step in steps]),
         radii=radii,
-        parities=np.unique(mirrored, axis=0, return_inverse=True)[1].ravel(),
+        parities=parities,
+        is_driven=np.isin(parities, parities[1 : 1 + dimension]),
         images=images,
         signs=signs_under(exchange),
     )
@@ -84,7 +90,10 @@ def tabulate(
     for i in range(count):
         taming[i] = 1 / math.sqrt(1 + lengths[i] * (1 / TAMING_SQUARE))
         lengths[i] = math.sqrt(lengths[i])
+    highest = basis.powers[monomials - 1].sum()
     for k in range(1 + size, monomials):
+        if not basis.is_driven[k] and basis.powers[k].sum() == highest:
+            continue  # No other function is made from it.
         axis = 0
         while basis.powers[k, axis] == 0:
             axis += 1

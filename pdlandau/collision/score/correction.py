@@ -12,6 +12,7 @@ its trace. Few particles lie in a band, and a sideways push would turn their noi
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision.score.basis import (
@@ -50,7 +51,10 @@ def _add_products(tile: _Tile, count: int, basis: TrialFunctions, sums: Floats) 
     """Add a tile's part of G's lower triangle, and of Σ w F φ."""
     functions = len(tile.values)
     weighted = tile.work[:count]
+    highest = basis.powers[-1].sum()
     for k in range(functions):
+        if not basis.is_driven[k] and basis.powers[k].sum() == highest:
+            continue
         row = tile.values[k]
         for i in range(count):
             weighted[i] = tile.weights[i] * row[i]
@@ -139,7 +143,9 @@ def _average_over_exchange(sums: Floats, basis: TrialFunctions, out: Floats) -> 
     functions, columns = out.shape
     images = basis.images
     signs = basis.signs
-    out[:] = 0.0
+    for k in range(functions):
+        for column in range(columns):
+            out[k, column] = 0.0
     for k in range(functions):
         for lower in range(k + 1):
             if basis.parities[lower] != basis.parities[k]:
@@ -157,7 +163,7 @@ def _regularize(system: Floats, basis: TrialFunctions) -> None:
     """Add about RESOLUTION² Σ w ∇φ·∇φᵀ to G, from its entries for the next lower monomials."""
     monomials, size = basis.powers.shape
     for k in range(monomials - 1, size, -1):  # Downwards, so that the lower ones are unchanged.
-        for other in range(size + 1, monomials):
+        for other in range(size + 1, monomials * basis.is_driven[k]):
             if basis.parities[other] != basis.parities[k]:
                 continue
             for axis in range(size):
@@ -167,9 +173,11 @@ def _regularize(system: Floats, basis: TrialFunctions) -> None:
 
 
 @inline
-def _eliminate(system: Floats, unknowns: int) -> None:
-    """Gauss–Jordan for the first unknowns. Only the columns after theirs are kept up to date."""
-    for k in range(unknowns):
+def _eliminate(system: Floats, wanted: NDArray[np.bool_]) -> None:
+    """Gauss–Jordan for the wanted ones of the first unknowns. Only later columns stay right."""
+    for k in range(len(wanted)):
+        if not wanted[k]:
+            continue
         pivot_row = system[k, k + 1 :]
         scale = 1 / system[k, k] if system[k, k] > 0 else 0.0
         for column in range(len(pivot_row)):
@@ -189,7 +197,7 @@ def _solve(system: Floats, masses: Floats, basis: TrialFunctions, radial: Floats
     functions = len(system)
     bumps = len(radial)
     _regularize(system, basis)
-    _eliminate(system, monomials)
+    _eliminate(system, basis.is_driven[:monomials])
     radial[:] = 0.0
     for band in range(functions - monomials):
         for column in range(bumps + 1):  # r comes after the last bump.
@@ -198,7 +206,7 @@ def _solve(system: Floats, masses: Floats, basis: TrialFunctions, radial: Floats
     for bump, radius in enumerate(basis.radii):
         if masses[bump, 0] > 0:  # One typical particle more damps a band that holds only a few.
             radial[bump, bump] += radius**2 * masses[bump, 1] / masses[bump, 0]
-    _eliminate(radial, bumps)
+    _eliminate(radial, basis.is_driven[monomials : monomials + bumps])  # Every band is driven.
     system[monomials:, functions:] = 0.0
     for band in range(functions - monomials):
         coefficient = radial[band // size, bumps]

@@ -20,7 +20,7 @@ import numpy as np
 
 from pdlandau.arrays import Floats, Integers
 from pdlandau.collision import symmetry
-from pdlandau.collision.mesh.ordering import identity
+from pdlandau.collision.mesh.ordering import identity, take_columns
 from pdlandau.collision.pairs.softening import FITTED_RADIUS_IN_BLOBS, RADIUS_IN_BLOBS
 from pdlandau.collision.scheme import Cloud, Scheme, Score
 from pdlandau.collision.score.correction import correct_score
@@ -124,6 +124,13 @@ def _remove_defect(moments: Floats, points: Floats, scores: Floats, defects: Flo
                 row[i] -= defect * along[i]
 
 
+def _taken(values: Floats, order: Integers) -> Floats:
+    """values[..., order], several times faster than NumPy takes it."""
+    taken = np.empty(values.shape)
+    take_columns(values.reshape(-1, len(order)), order, taken.reshape(-1, len(order)))
+    return taken
+
+
 def following_score(scheme: Scheme, cloud: Cloud, team: Team) -> Score:
     """The score of a batch, and this rank's part of H. A flat cloud raises LinAlgError."""
     nodes, dimension, count = cloud.points.shape
@@ -131,7 +138,7 @@ def following_score(scheme: Scheme, cloud: Cloud, team: Team) -> Score:
     orbits = cloud.orbits
     singles = identity(count + 1)
     edges = orbits.edges if orbits else singles
-    points = cloud.points.take(orbits.order, axis=2) if orbits else cloud.points
+    points = _taken(cloud.points, orbits.order) if orbits else cloud.points
     weights = cloud.weights[orbits.order] if orbits else cloud.weights
     frame = whiten(points, weights, team.ownership)
 
@@ -165,7 +172,7 @@ def following_score(scheme: Scheme, cloud: Cloud, team: Team) -> Score:
     variance = np.exp(2 / dimension * frame.log_volume)
     radius = FITTED_RADIUS_IN_BLOBS if is_corrected else RADIUS_IN_BLOBS
     return Score(
-        values.take(orbits.places, axis=2) if orbits else values,
+        _taken(values, orbits.places) if orbits else values,
         entropy + constant * (team.rank == 0),
         method,
         epsilon=kappa * variance,

@@ -52,7 +52,7 @@ _PETSC_BASELINES = {
     "deuterium_tritium": 0.055,
     "electron_deuterium": 0.61,
 }
-_NODE_LADDER = (128, 200, 256, 320, 400)
+_NODE_LADDER = (256, 200, 128, 100)
 _NODES = 32
 _WANTED_MISS = 0.005
 _QUICK_SHORTENING = 300
@@ -115,11 +115,15 @@ def answer(workload: Workload) -> Table:
 
 
 def _least_counts(name: str, folder: str) -> list[int]:
-    """The first rung from which on every rung of the ladder meets the wanted miss."""
-    ladder = [[count] * len(REFERENCES[name]["expected"]) for count in _NODE_LADDER]
-    misses = [_miss(_solve(_case(name, counts), folder), name) for counts in ladder]
-    failed = [rung for rung, miss in enumerate(misses[:-1]) if miss > _WANTED_MISS]
-    return ladder[max(failed, default=-1) + 1]
+    """Each species in turn goes down the ladder for as long as the wanted miss is met."""
+    counts = [_NODE_LADDER[0]] * len(REFERENCES[name]["expected"])
+    for species in range(len(counts)):
+        for rung in _NODE_LADDER[1:]:
+            fewer = [*counts[:species], rung, *counts[species + 1 :]]
+            if _miss(_solve(_case(name, fewer), folder), name) > _WANTED_MISS:
+                break
+            counts = fewer
+    return counts
 
 
 def node(workload: Workload) -> Table:
