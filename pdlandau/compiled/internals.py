@@ -64,8 +64,10 @@ def from_bytes(payload: bytes, context: Any) -> Any:
 
 
 @contextmanager
-def watching_compiler(on_start: Callable[[], None], on_end: Callable[[], None]) -> Iterator[None]:
-    """Call these whenever any thread starts or ends compiling or loading a kernel."""
+def watching_compiler(
+    on_start: Callable[[], None], on_end: Callable[[], None], counts_loading: bool = True
+) -> Iterator[None]:
+    """Call these whenever any thread starts or ends compiling a kernel, or loading one."""
 
     class Listener(event.Listener):
         def on_start(self, _: Any) -> None:
@@ -74,5 +76,6 @@ def watching_compiler(on_start: Callable[[], None], on_end: Callable[[], None]) 
         def on_end(self, _: Any) -> None:
             on_end()
 
-    with event.install_listener("numba:compiler_lock", Listener()):
+    kind = "numba:compiler_lock" if counts_loading else "numba:compile"
+    with event.install_listener(kind, Listener()):
         yield

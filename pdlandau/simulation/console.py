@@ -7,7 +7,6 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 from pdlandau.errors import PdlandauWarning
 
@@ -46,19 +45,10 @@ def note(message: str) -> None:
 @contextlib.contextmanager
 def announcing_compiler(say: Callable[[str], None]) -> Iterator[None]:
     """Say so when the first kernel is compiled. Loading one from the cache does not count."""
-    from numba.core import event  # Slow to import.
+    from pdlandau.compiled.internals import watching_compiler  # It loads numba, which is slow.
 
-    unsaid = [_COMPILING]
-
-    class Listener(event.Listener):
-        def on_start(self, _: Any) -> None:
-            if unsaid:
-                say(unsaid.pop())
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    say_once = functools.cache(lambda: say(_COMPILING))
+    with watching_compiler(say_once, lambda: None, counts_loading=False):
         yield
 
 
