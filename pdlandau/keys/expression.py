@@ -11,7 +11,7 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -199,16 +199,26 @@ class Expression:
             return [self]
         return [self._with_program(self._steps(tree)) for tree in _terms(self._parse(self.source))]
 
-    def switches(self) -> list["Expression"]:
-        """Its sums, and what changes sign at each of its kinks, from the inside outwards."""
+    def _operations(self) -> Iterator[tuple[list[Step], Step]]:
+        """Each step with the program of its operands, from the inside outwards."""
         stack: list[list[Step]] = []
-        programs = []
         for step in self._program:
             arity = step.nin if isinstance(step, np.ufunc) else 0
             operands = list(itertools.chain.from_iterable(stack[len(stack) - arity :]))
             stack[len(stack) - arity :] = [[*operands, step]]
+            yield operands, step
+
+    def phases(self) -> list["Expression"]:
+        """The arguments of its periodic functions."""
+        periodic = (np.sin, np.cos, np.tan)
+        return [self._with_program(each) for each, step in self._operations() if step in periodic]
+
+    def switches(self) -> list["Expression"]:
+        """Its sums, and what changes sign at each of its kinks."""
+        programs = []
+        for operands, step in self._operations():
             if step in (np.add, np.subtract):
-                programs.append(stack[-1])
+                programs.append([*operands, step])
             elif step in (np.minimum, np.maximum):
                 programs.append([*operands, np.subtract])
             elif step is np.abs:
