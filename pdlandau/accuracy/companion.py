@@ -111,13 +111,12 @@ def solve_in_memory(
     system.should_stop = should_stop
     space = system.space
     history = History(problem, system)
-    integrator = make_integrator(system, problem.case.time)
+    integrator = make_integrator(system, problem)
     start = Point(0.0, state, system.evaluate(0.0, state))
     velocities = []
     fractions = []
-    stride = problem.case.record_every
     for steps, point in enumerate(itertools.chain([start], march(integrator, start, times))):
-        if point.time in times or steps % stride == 0:
+        if point.time in times or history.is_due(point.time, steps):
             history.record(point, system.evaluations)
         if point.time in times:
             block = space.particles(point.state)[0].T

@@ -67,7 +67,8 @@ class _Replay:
         events = self._system.events
         if events.next_stop(point.time, time) < time:
             raise _UnsuitableStepError
-        start = events.before_step(self._system, point, list(map(int, choices)))
+        start = events.across_landmark(self._system, point)
+        start = events.before_step(self._system, start, list(map(int, choices)))
         following, error = self._integrator.attempt(start, time, int(stages))
         if following is None or error > _LARGEST_ERROR:
             raise _UnsuitableStepError
@@ -110,7 +111,8 @@ class Pilot:
         for following in march(stepper, point, self._case.snapshot_times):
             radius = _RADIUS_MARGIN * following.memory.radius
             stages = stages_for(following.time - point.time, radius)
-            steps.append((following.time, stages, *events.choose(point)))
+            if following.time > np.nextafter(point.time, np.inf):  # Else it crossed a landmark.
+                steps.append((following.time, stages, *events.choose(point)))
             point = following
         self.steps = np.reshape(steps, (-1, 2 + len(events.cohorts)))
 

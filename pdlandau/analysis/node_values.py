@@ -56,18 +56,30 @@ def at_records(quantity: FromHistory, species: str | None, run: StoredRun) -> Fl
     return values.swapaxes(0, 1)
 
 
+def _monotone_cubic(recorded: Floats, values: Floats, times: Floats) -> Floats:
+    """Of (records, nodes, ...) values. No slope reaches across the two records of a landmark."""
+    from scipy.interpolate import CubicHermiteSpline, PchipInterpolator  # Slow to import.
+
+    slopes = PchipInterpolator(recorded, values)(recorded, 1)
+    secants = (np.diff(values, axis=0).T / np.diff(recorded)).T
+    is_crossing = recorded[1:] == np.nextafter(recorded[:-1], np.inf)
+    arriving = np.flatnonzero(is_crossing[1:])
+    leaving = np.flatnonzero(is_crossing[:-1]) + 1
+    slopes[arriving + 1] = secants[arriving]
+    slopes[leaving] = secants[leaving]
+    return np.moveaxis(CubicHermiteSpline(recorded, values, slopes)(times), times.ndim, 0)
+
+
 def between_records(
     quantity: FromHistory, species: str | None, run: StoredRun, times: Floats
 ) -> Floats:
     """(nodes, *times' shape, ...) values: the records, and a monotone cubic between them."""
-    from scipy.interpolate import PchipInterpolator  # Slow to import.
-
     recorded = run.history_times
     first, last = np.searchsorted(recorded, [times.min(), times.max()])
     near = slice(max(first - _NEIGHBOURS, 0), last + _NEIGHBOURS)
     records = records_of(run, species)
     values, densities = (
-        PchipInterpolator(recorded[near], each.swapaxes(0, 1)[:, near], axis=1)(times)
+        _monotone_cubic(recorded[near], each[near], times)
         for each in (quantity.values(records), records.summed(records.densities))
     )
     return np.asarray(values * (quantity.is_rate or _presence(run, species, densities, values)))

@@ -9,13 +9,15 @@ import numpy as np
 from pdlandau.arrays import Floats, Integers
 from pdlandau.errors import InputError
 from pdlandau.keys.expression import Expression
-from pdlandau.keys.landmarks import SAME_TIME, beside, survey
+from pdlandau.keys.landmarks import MOST_LANDMARKS, SAME_TIME, TOO_MANY_LANDMARKS, beside, survey
 from pdlandau.keys.signal import Signal, Trace
 from pdlandau.keys.sites import Sites
 from pdlandau.keys.text import match_name
 
 TIME = "time"
-MOST_LANDMARKS = 200_000
+_MOST_PIECES = 8  # Of the stretch between two landmarks,
+_ALL_PIECES = 256  # and of all stretches, unless there are more of those.
+_FIRST_PIECE = 1e-4  # Of a stretch. It ends with the first births of a species that was empty.
 _ODD_SHARES = np.array([0.382, 0.718])  # Of the run: where two functions agree by no mere chance.
 
 _TYPICAL = {"auto": np.array(15.0)}  # A Coulomb logarithm, which is known only as the run goes.
@@ -73,6 +75,7 @@ class Timeline:
         """``jumps`` are further landmarks. ``stops`` are the snapshots' times, with the end."""
         self.clock = clock
         self.sites = sites.at_time(0.0, clock.at(0.0))
+        self._stops = stops
         self.end = stops[-1]
         found = [jumps]
         probes = {0.0}
@@ -90,16 +93,24 @@ class Timeline:
             found.append(own.landmarks)
             probes.update(own.probes, _ODD_SHARES * self.end)
             if sum(map(len, found)) > MOST_LANDMARKS:
-                raise InputError(
-                    f"{key}: the run would have to land on more than {MOST_LANDMARKS:,} kinks and "
-                    "pulses. Smooth the expression, or give an earlier time.end."
-                )
+                raise InputError(f"{key}: {TOO_MANY_LANDMARKS}")
         self.landmarks = _distinct(np.concatenate(found), stops)
         self.probes = sorted(probes)
 
     def _names(self, times: Floats, nodes: Integers) -> dict[str, Floats]:
         inputs = {name: values[nodes] for name, values in self.sites.inputs.items()}
         return _TYPICAL | inputs | self.clock.at(times)
+
+    def waypoints(self) -> Floats:
+        """Times between the landmarks at which a history needs records, to be interpolated.
+
+        A step is exact where a source fills or a power heats at a steady rate, however long it is.
+        """
+        edges = np.union1d([0.0, self.end], self.landmarks)
+        pieces = min(_ALL_PIECES // len(edges), _MOST_PIECES)
+        shares = [_FIRST_PIECE, *(np.arange(1, pieces) / pieces)] if pieces else []
+        times = edges[:-1, None] + np.outer(np.diff(edges), shares)
+        return _distinct(times.ravel(), self._stops)
 
     def beside_landmarks(self, time: float) -> float:
         """When to read the keys. A step that ends on a jump must still see the earlier value."""

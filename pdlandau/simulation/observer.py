@@ -68,7 +68,7 @@ class Observer:
         progress.integrator = point.memory.stored()
         progress.evaluations = self._system.evaluations
         progress.method = self._system.method
-        if is_snapshot or progress.steps % self._case.record_every == 0:
+        if is_snapshot or self._history.is_due(point.time, progress.steps):
             self._history.record(point, progress.evaluations)
             self._unchecked += 1
             if is_snapshot or self._unchecked >= _RECORDS_PER_CHECK:

@@ -26,6 +26,7 @@ class Simulation:
         stop: StopRequest,
         console: Silent,
     ) -> None:
+        self._problem = problem
         self._case = problem.case
         self._checkpoint = folder.checkpoint
         self._stop = stop
@@ -73,7 +74,7 @@ class Simulation:
         return point
 
     def _advance(self) -> None:
-        integrator = make_integrator(self._system, self._case.time)
+        integrator = make_integrator(self._system, self._problem)
         end = self._case.time.end
         self._console.advance(self._point.time, end)
         if self._progress.snapshot_times[-1] < self._point.time == end:

@@ -212,6 +212,7 @@ def assemble(problem: Problem, ranks: Ranks) -> tuple[GalerkinSystem, Floats]:
         space=space,
         masses=problem.parameters.masses,
         landmarks=problem.timeline.landmarks,
+        reading_time=problem.timeline.beside_landmarks,
         cohorts=[Cohorts(space, source) for source in sources if source.cohorts],
         baths=equation.baths,
         guards=[term.refuse_state for term in added if hasattr(term.term, "refuse_state")],
@@ -229,5 +230,10 @@ def _stepper(system: System, options: Time) -> Integrator:
     return Midpoint(system, options.step)
 
 
-def make_integrator(system: GalerkinSystem, options: Time) -> Integrator:
-    return WithEvents(system, system.events, _stepper(system, options))
+def make_integrator(system: GalerkinSystem, problem: Problem) -> Integrator:
+    case = problem.case
+    stepper = _stepper(system, case.time)
+    is_driven = case.accounts or any(case.clock.varies(each) for _, each in case.expressions())
+    if is_driven and case.time.method == "adaptive":
+        return WithEvents(system, system.events, stepper, problem.timeline.waypoints())
+    return WithEvents(system, system.events, stepper)

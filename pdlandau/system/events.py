@@ -5,7 +5,7 @@ It all follows from the point alone, so a restart repeats it exactly.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,6 +21,11 @@ from pdlandau.system.equation import ACCOUNTS
 from pdlandau.system.state import StateSpace
 
 
+def _first_after(time: float, stops: Floats, target: float) -> float:
+    following = np.searchsorted(stops, time, side="right")
+    return float(stops[following : following + 1].min(initial=target))
+
+
 @dataclass
 class Events:
     """Every rank calls every method. A closed plasma has nothing in any of the lists."""
@@ -28,13 +33,25 @@ class Events:
     space: StateSpace
     masses: Floats  # By node and species.
     landmarks: Floats
+    reading_time: Callable[[float], float]  # When the keys are read.
     cohorts: list[Cohorts]
     baths: list[Bath]
     guards: list[Callable[[float, Thermals], None]]  # Each raises if the run cannot go on.
 
     def next_stop(self, time: float, target: float) -> float:
-        following = np.searchsorted(self.landmarks, time, side="right")
-        return float(self.landmarks[following : following + 1].min(initial=target))
+        return _first_after(time, self.landmarks, target)
+
+    def is_at_landmark(self, time: float) -> bool:
+        """On either of its sides."""
+        return self.next_stop(time - 2 * math.ulp(time), math.inf) <= time
+
+    def across_landmark(self, system: System, point: Point) -> Point:
+        """A point on a landmark moves on to the next double, where the keys have jumped."""
+        if self.next_stop(math.nextafter(point.time, 0), math.inf) != point.time:
+            return point
+        time = math.nextafter(point.time, math.inf)
+        evaluation = system.evaluate(time, point.state)
+        return replace(point, time=time, evaluation=evaluation, correction=0.0)
 
     def _thermals(self, state: Floats) -> Thermals:
         moments = self.space.moments(state)
@@ -52,22 +69,18 @@ class Events:
         return [each.choose(point.state, rates) for each in self.cohorts]
 
     def before_step(self, system: System, point: Point, choices: list[int]) -> Point:
-        time = point.time
         state = point.state
-        if self.next_stop(np.nextafter(time, 0), np.inf) == time:
-            time = math.nextafter(time, math.inf)  # So the keys are read on the far side.
         due = [each for each in zip(self.cohorts, choices, strict=True) if each[1] != WAIT]
         outdated = [each for each in self.cohorts if each.is_outdated(state)]
-        if due or outdated:
-            thermals = self._thermals(state)
-            state = state.copy()
-            for cohorts, choice in due:
-                cohorts.hand_over(state, choice, thermals)
-            for cohorts in outdated:
-                cohorts.renew(state, thermals)
-        if time == point.time and state is point.state:
+        if not (due or outdated):
             return point
-        return replace(point, time=time, state=state, evaluation=system.evaluate(time, state))
+        thermals = self._thermals(state)
+        state = state.copy()
+        for cohorts, choice in due:
+            cohorts.hand_over(state, choice, thermals)
+        for cohorts in outdated:
+            cohorts.renew(state, thermals)
+        return replace(point, state=state, evaluation=system.evaluate(point.time, state))
 
     def _contents(self, state: Floats) -> Floats:
         """Each cloud's momentum and energy, as the tallies count them."""
@@ -87,27 +100,34 @@ class Events:
 
     def after_step(self, point: Point) -> Point:
         state = point.state
+        time = self.reading_time(point.time)
         if self.space.has_changing_densities:
             # A step needs only their change, which round-off would swamp once a density has fallen.
             self.space.tallies(state)[GAINED] = 0.0
         if self.baths:
-            state = self._with_present_baths(point.time, state)
+            state = self._with_present_baths(time, state)
         if self.guards:
             thermals = self._thermals(state)
             for guard in self.guards:
-                guard(point.time, thermals)
+                guard(time, thermals)
         return point if state is point.state else replace(point, state=state)
 
 
 @dataclass
 class WithEvents:
-    """An integrator whose steps land on the landmarks, with the events between them."""
+    """An integrator whose steps land on the landmarks, with the events between them.
+
+    Crossing a landmark counts as a step, so that the history has both sides of a jump.
+    """
 
     system: System
     events: Events
     integrator: Integrator
+    waypoints: Floats = field(default_factory=lambda: np.empty(0))  # Further times to land on.
 
     def advance(self, point: Point, target: float) -> Point:
-        stop = self.events.next_stop(point.time, target)
+        if (across := self.events.across_landmark(self.system, point)) is not point:
+            return self.events.after_step(across)
+        stop = _first_after(point.time, self.waypoints, self.events.next_stop(point.time, target))
         start = self.events.before_step(self.system, point, self.events.choose(point))
         return self.events.after_step(self.integrator.advance(start, stop))

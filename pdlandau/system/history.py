@@ -29,11 +29,16 @@ class History:
     ) -> None:
         self._system = system
         self._space = system.space
+        self._stride = problem.case.record_every
         self._masses = problem.parameters.masses
         self._densities = problem.parameters.densities
         self._has_fusion = FUSION in problem.case.accounts
         self._mass_unit = mass_unit(problem.case)
         self._columns = {name: list(values) for name, values in (stored or {}).items()}
+
+    def is_due(self, time: float, steps: int) -> bool:
+        """Whether the point after so many steps is recorded, if it is no snapshot."""
+        return steps % self._stride == 0 or self._system.events.is_at_landmark(time)
 
     def _mean_squares(self, coefficients: Floats, clouds: Clouds) -> Floats:
         """This rank's part of Σ_i w_i |v̂_im|², by species and mode."""
