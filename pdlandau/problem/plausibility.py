@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pdlandau.case.openness import reaction_of
 from pdlandau.case.schema import Case
+from pdlandau.case.source import Fusion
 from pdlandau.collision.scheme import FIXED
 from pdlandau.errors import InputError
 from pdlandau.initial.datum import group_moments
@@ -92,5 +94,22 @@ def _end_warnings(problem: Problem) -> Iterator[str]:
         )
 
 
+def _birth_warnings(problem: Problem) -> Iterator[str]:
+    """A fuel of several clouds may be a beam within a bulk, whose fastest ions react most."""
+    members = problem.case.members
+    for member in problem.case.particle_members:
+        for key, source in member.sources.items():
+            if not isinstance(source.datum, Fusion):
+                continue
+            _, fuels = reaction_of(key, source.datum, member, members)
+            if np.bincount(problem.clouds.species)[fuels].max() > 1:
+                yield (
+                    f"{member.prefix}{key}: the births' spectrum is that of a Maxwellian fuel, so "
+                    "it is too narrow if a fuel has a fast tail. The rate and the power are not "
+                    "affected. Make a fast beam a species of its own, with its own fusion source."
+                )
+
+
 def start_warnings(problem: Problem) -> list[str]:
-    return [*validity_warnings(problem, 0.0, problem.initial), *_end_warnings(problem)]
+    at_start = validity_warnings(problem, 0.0, problem.initial)
+    return [*at_start, *_end_warnings(problem), *_birth_warnings(problem)]

@@ -54,18 +54,19 @@ def _rate(
     start, stop = _window(key, keys, timeline.sites)
     given = keys.rate or _ONE
     at = timeline.follow([given], lambda sites: _not_negative(sites, f"{key}.rate", given))
-    peak = np.max([at(time) for time in timeline.probes], axis=0)
-    cut = _NEGLIGIBLE_RATE * peak * timeline.clock.varies(given)
 
-    def rate(time: float) -> Floats:
-        return np.maximum(at(time) - cut, 0.0) * ((start <= time) & (time < stop))
+    def while_on(time: float) -> Floats:
+        return at(time) * ((start <= time) & (time < stop))
 
-    # The times crowd about the peak and the start, so that they resolve a pulse of any length.
-    centres = np.array([max(timeline.probes, key=lambda time: at(time).sum()), start.mean()])
+    # The times crowd about the peak and the switches, so that they resolve a pulse of any length.
+    peak = max(timeline.probes, key=lambda time: while_on(time).sum())
+    centres = np.array([peak, start.mean(), stop.mean()])
     near = np.add.outer(centres, timeline.end * np.concatenate([-_CROWDING, _CROWDING]))
     times = np.unique(near.clip(0, timeline.end)).tolist()
-    rates = [rate(timeline.beside_landmarks(time)) for time in times]
-    return rate, np.asarray(np.trapezoid(rates, times, axis=0))
+    rates = [while_on(timeline.beside_landmarks(time)) for time in times]
+    cut = _NEGLIGIBLE_RATE * np.max(rates, axis=0) * timeline.clock.varies(given)
+    total = np.asarray(np.trapezoid(rates, times, axis=0))
+    return lambda time: np.maximum(while_on(time) - cut, 0.0), total
 
 
 def _not_negative(sites: Sites, key: str, expression: Expression) -> Floats:
@@ -80,7 +81,7 @@ def build_sources(problem: "Problem") -> tuple[list[Source], Floats]:
     nodes = slice(problem.first_site, problem.first_site + problem.expansion.node_count)
     scales = problem.parameters.densities.copy()
     sources: list[Source] = []
-    burning = set()
+    burning: dict[tuple[object, ...], list[Source]] = {}
     for feed in problem.feeds:
         member = members[feed.species]
         keys = member.sources[feed.name]
@@ -99,8 +100,8 @@ def build_sources(problem: "Problem") -> tuple[list[Source], Floats]:
             continue
         reaction, fuels = reaction_of(key, keys.datum, member, members)
         masses = problem.parameters.masses[:, feed.species]
-        burn = (*sorted(fuels), reaction.branch)
-        sources.append(FusionSource(FUSION, *common, reaction, fuels, masses, burn not in burning))
-        burning.add(burn)
+        earlier = burning.setdefault((*sorted(fuels), reaction.branch), [])
+        sources.append(FusionSource(FUSION, *common, reaction, fuels, masses, earlier.copy()))
+        earlier.append(sources[-1])
     least = _LEAST_BURN * scales.max(axis=1, keepdims=True)
     return sources, np.where(scales > 0, scales, np.where(least > 0, least, 1.0))

@@ -1,7 +1,7 @@
 """Fusion as a source: n_a n_b ⟨σv⟩ births on a shell, and half as many within one species.
 
-The shell is as wide as the thermal motion of the pairs' centres of mass makes it (Brysk, Plasma
-Physics 15 (1973) 611).
+The shell moves with the pairs' centres of mass, and is as wide as their thermal motion makes it
+(Brysk, Plasma Physics 15 (1973) 611).
 """
 
 from collections.abc import Callable
@@ -31,7 +31,7 @@ class FusionSource(Source):
     reaction: Reaction
     fuels: list[int]  # The two species.
     masses: Floats  # The product's, by node.
-    burns: bool  # Of two sources that take the products of one reaction, only the first does.
+    earlier: list[Source]  # Of the same reaction. The first source that is on burns the fuel.
 
     def supply(self, state: NodeState) -> Supply:
         first, second = ([c for c in state.clouds if c.species == fuel] for fuel in self.fuels)
@@ -43,13 +43,14 @@ class FusionSource(Source):
         reactivity *= self.rates(state.time)[state.node] / (1 + (self.fuels[0] == self.fuels[1]))
         densities = state.bulk.thermals.densities[:, self.fuels]
         rate = reactivity * densities.prod(axis=1)
-        if not self.burns:
-            return Supply(rate)
+        for source in self.earlier:
+            reactivity *= source.rates(state.time)[state.node] == 0
         losses = np.zeros_like(state.bulk.densities)
         for fuel, partners in zip(self.fuels, densities.T[::-1], strict=True):
             is_used = [cloud.species == fuel and cloud.model != FIXED for cloud in state.clouds]
             losses[:, is_used] += (reactivity * partners)[:, None]
-        return Supply(rate, losses, rate * self.reaction.branch.release)
+        release = reactivity * densities.prod(axis=1) * self.reaction.branch.release
+        return Supply(rate, losses, release)
 
     def births(self, nodes: slice, thermals: Callable[[], Thermals]) -> Floats:
         plasma = thermals()
@@ -59,4 +60,7 @@ class FusionSource(Source):
         points = self.points[nodes]
         radii = np.sqrt(2 * self.reaction.energy / self.masses[nodes])[:, None, None]
         rim = radii * points / np.linalg.norm(points, axis=1, keepdims=True)
-        return np.asarray(rim + widths * (points - rim))
+        flows = (masses[:, None] @ plasma.flows[:, self.fuels]).mT / masses.sum(axis=1)[
+            :, None, None
+        ]
+        return np.asarray(flows + rim + widths * (points - rim))

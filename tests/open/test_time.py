@@ -18,6 +18,9 @@ PULSES = {
     "exp(-time/1e-7)/1e-7": 1,
     "1e5/cosh((0.7 - time)*1e5)**2": 2,
     "20*sin(2*pi*time)**200": 1.1269696,
+    "time/1e-12*exp(-time/1e-6)": 1,
+    "max(0, 0.4 - time)/1e-14*exp(-abs(0.4 - time)/1e-7)": 1,
+    "1e3*max(0, min(1, 1e15*(-cos(14*pi*time) - cos(7e-5*pi))))": 7e-2,
     "square": 2,
 }
 SQUARE = {"times": [0, 0.4, 0.4, 0.400001, 0.400001, 1], "values": [0, 0, 2e6, 2e6, 0, 0]}
@@ -37,6 +40,47 @@ def test_a_pulse_of_births_fills_an_empty_plasma(pulse, model, run):
     assert value(result, "number_density") == pytest.approx(PULSES[pulse], rel=3e-3)
     assert value(result, "temperature") == pytest.approx(2, rel=0.01)
     assert_books_are_kept(result)
+
+
+def test_a_train_with_more_pulses_than_can_be_followed_is_refused(run):
+    with pytest.raises(InputError, match=r"power.*200,000 kinks and pulses"):
+        run(box(a=gas(power="sin(2**22*pi*time)**2")))
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("output", [{}, {"record_every": 5}])
+def test_answers_between_records_keep_to_their_side_of_a_jump(model, output, run):
+    case = box(3, a=gas(model, source=births(start=1, stop=2)))
+    case["output"] |= output
+    result = run(case)
+    for t in (0.97, 1, 1.00001, 1.03, 1.3, 1.99, 2, 2.00001, 2.4):
+        assert value(result, "number_density", t) == pytest.approx(np.clip(t, 1, 2), rel=1e-9)
+        assert result.particle_balance(t)["source"].mean == pytest.approx(float(1 < t <= 2))
+
+
+def test_a_ramp_is_right_between_records(run):
+    result = run(box(2, a=gas(source=births("max(0, time - 1)"))))
+    for t in (0.99, 1.01, 1.07, 1.55):
+        late = max(0, t - 1)
+        assert value(result, "number_density", t) == pytest.approx(1 + late**2 / 2, rel=1e-3)
+        assert result.particle_balance(t)["source"].mean == pytest.approx(late)
+
+
+def test_an_empty_species_has_the_temperature_of_the_source_that_starts_first(run):
+    result = run(box(2, a=gas(density=None, source=[births(1, 1e4, start=1), births(1, 2)])))
+    for t in (0.001, 0.06, 0.5):
+        assert value(result, "temperature", t) == pytest.approx(2, rel=1e-3)
+
+
+def test_a_rate_that_grows_after_its_stop_is_whole_before_it(run):
+    result = run(box(40, a=gas(source=births("exp(time)", stop=3))))
+    assert value(result, "number_density") == pytest.approx(np.exp(3), rel=1e-3)
+
+
+def test_a_step_that_has_no_value_at_its_jump(run):
+    step = "(1 + (1 - time)/abs(1 - time))/2"
+    result = run(box(2, a=gas(power=step), b=gas("fixed", f"1 + {step}")))
+    assert value(result, "energy", of="a") == pytest.approx(2.5)
 
 
 @pytest.mark.parametrize("model", MODELS)
