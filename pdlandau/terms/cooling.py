@@ -7,7 +7,9 @@ from pdlandau.errors import BreakdownError
 from pdlandau.plasma.thermals import Thermals
 from pdlandau.terms.term import Contribution, NodeState, Setup
 
-_COLDEST = 1e-6  # Of a species' first temperature.
+_COLDEST = 1e-6  # Of the first temperature of the coldest species, which may cool the others to it.
+# Of its species' variance. A cloud shrinks ever more slowly below it, and so never to a point.
+_NARROWEST = 1e-4
 
 
 def cooling(state: NodeState, rates: Floats) -> Contribution:
@@ -15,16 +17,19 @@ def cooling(state: NodeState, rates: Floats) -> Contribution:
     bulk = state.bulk
     halves = rates[:, bulk.species] / 2
     centres = bulk.thermals.flows[:, bulk.species]
+    pulls = halves[..., None] * (centres - bulk.flows)
+    narrowest = _NARROWEST * bulk.thermals.variances[:, bulk.species]
+    shrinking = halves * np.minimum(bulk.variances / narrowest, 1.0)
     is_cooled = np.count_nonzero(halves, axis=0)
     return Contribution(
         rates=[
-            halves[:, k, None, None] * (centres[:, k, :, None] - cloud.points)
+            pulls[:, k, :, None] - shrinking[:, k, None, None] * cloud.offsets
             if is_cooled[k]
             else 0.0
             for k, cloud in enumerate(state.clouds)
         ],
-        momentum=halves[..., None] * (centres - bulk.flows),
-        energy=halves * ((centres * bulk.flows).sum(axis=-1) - 2 * bulk.energies),
+        momentum=pulls,
+        energy=(pulls * bulk.flows).sum(axis=-1) - shrinking * pulls.shape[-1] * bulk.variances,
     )
 
 
@@ -38,7 +43,8 @@ def refuse_frozen(
     key: str, setup: Setup, time: float, thermals: Thermals, is_cooled: Floats
 ) -> None:
     """End the run before the steps shrink to nothing. ``key`` has {} for the species' prefix."""
-    is_frozen = (thermals.variances < _COLDEST * setup.initial.variances) & (is_cooled != 0)
+    first = (setup.initial.masses * setup.initial.variances).min(axis=1, keepdims=True)
+    is_frozen = (thermals.masses * thermals.variances < _COLDEST * first) & (is_cooled != 0)
     if is_frozen.any():
         node, species = np.argwhere(is_frozen)[0]
         prefix = setup.prefixes[species]

@@ -122,6 +122,53 @@ def test_two_products_of_one_reaction_burn_its_fuel_once(run):
     assert left + 2 * (tritons + helium) == pytest.approx(5e19, rel=1e-12)
 
 
+def test_each_window_of_a_reaction_burns_its_fuel(run):
+    case = burning(3, "DT", model="maxwellian")
+    source = case["species"]["product"]["source"]
+    case["species"]["product"]["source"] = [source | {"stop": 1}, source | {"start": 2}]
+    result = run(case)
+    born = value(result, "number_density", of="product")
+    assert born == pytest.approx(2 * 25e38 * D_T, rel=0.03)
+    assert value(result, "number_density", of="D") + born == pytest.approx(5e19, rel=1e-12)
+    assert value(result, "fusion_power") == pytest.approx(25e38 * D_T * 17.59e6 * EV, rel=0.04)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_beams_products_move_with_the_centre_of_mass(model, run):
+    case = burning(1e-3, "DT", temperature=100)
+    case["species"]["D"]["initial"]["mean"] = [0, 0, 3e6]
+    case["species"]["product"] = fused("alpha", "DT", model)
+    result = run(case)
+    flow = value(result, "momentum", of="product") / 4.0015
+    assert flow == pytest.approx([0, 0, 3e6 * 2.0136 / 5.029], abs=3e3)
+    assert_books_are_kept(result)
+
+
+def test_a_fuel_with_a_tail_warns_of_the_births_spectrum(run):
+    case = burning(1e-6, "DT")
+    beam = {"kind": "maxwellian", "temperature": 1e3, "mean": [0, 0, 3e6], "rate": 1e18}
+    case["species"]["D"] = species("D+", 1e4, 5e19, "particles", 400) | {"source": beam}
+    case["species"]["product"] = fused("alpha", "DT", "particles") | {"particles": {"count": 200}}
+    with pytest.warns(match="product.source: the births' spectrum"):
+        run(case)
+
+
+def test_a_cold_bath_may_cool_a_species_a_million_times(run):
+    alphas = species("alpha", 2.3e6, 1e16, "maxwellian") | {"energy_loss_time": 1}
+    result = run(posed(1e-2, a=alphas, e=species("e-", 2, 1e20, "fixed")))
+    assert value(result, "temperature", of="a") == pytest.approx(2, rel=0.01)
+
+
+def test_a_cloud_that_is_cooled_without_collisions_does_not_stall_the_run(run):
+    """Births of T = 1 at the speed 1 are the only heat, and the loss takes it at once."""
+    source = births(mean=[0, 0, 1])
+    a = gas("particles", mass=1, source=source, energy_loss_time=0.01, particle_loss_time=1)
+    result = run(box(0.4, a=a))
+    heat = 0.01 * (1 + np.exp(-2 * 0.4) / 3)
+    assert value(result, "temperature").mean() == pytest.approx(heat, rel=0.01)
+    assert len(result.history_times) < 5000
+
+
 @pytest.mark.parametrize("temperature", [4e3, 3e4])
 def test_alphas_have_brysks_width(temperature, run):
     case = burning(1e-3, "DT", temperature=temperature)
