@@ -37,7 +37,7 @@ from pdlandau.keys.text import match_name, suggest
 from pdlandau.storage import diagnostics
 
 _POINT_ERROR = 1e-13  # Of the peak of f.
-_NEEDS = {"power": "a run that this release began", "fusion_power": "a source of the kind fusion"}
+_NEEDS = {"power": "a run that began in format 3", "fusion_power": "a source of the kind fusion"}
 
 
 class AnalysedRun(StoredRun):

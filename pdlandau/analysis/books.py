@@ -17,7 +17,7 @@ _PARTICLE_ACCOUNTS = ("source", FUSION, "particle_loss_time")
 
 def _recorded(records: Records, name: str) -> Floats:
     if name not in records.history:
-        raise InputError("balance: it needs a run that this release began. Run the case again.")
+        raise InputError("balance: it needs a run that began in format 3. Run the case again.")
     return records[name]
 
 

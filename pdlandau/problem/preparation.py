@@ -239,4 +239,5 @@ def prepare(
         return _build(case, sizes, expansion)
     except ShapelessError:
         reason = "all particles have one velocity, so there is no shape for the blobs to follow"
-        return _with_fixed_blobs(given, expansion, "initial", reason)
+        keys = (member.prefix + key for member in case.particle_members for key in member.data)
+        return _with_fixed_blobs(given, expansion, " or ".join(keys), reason)

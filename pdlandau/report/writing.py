@@ -259,7 +259,7 @@ class _Report:
         if has_planes:
             self._planes()
         self._marginals()
-        caption = "Momentum and energy should not drift, and the entropy should only fall."
+        caption = "Momentum and energy should not drift, and the entropy should tend to fall."
         if not result.case.is_closed:
             caption = "Drifts are measured against what came from outside. The entropy may rise."
         drawn = {"": figures.conservation(result)}

@@ -150,6 +150,11 @@ def test_bad_keys_are_named(a, message, run):
         run(box(a=a, b=gas()))
 
 
+def test_a_lone_source_without_a_temperature_is_named(run):
+    with pytest.raises(InputError, match=r"species\.a\.source: all particles have one velocity"):
+        run(box(a=gas("particles", density=None, source=births(1, 0))))
+
+
 @pytest.mark.parametrize(
     ("fuels", "product", "message"), [("TT", "alpha", "do not fuse"), ("DT", "p+", "give alpha")]
 )
