@@ -208,10 +208,15 @@ class Writer:
     def _prepare_collective(self, partial: Path, contents: Contents) -> None:
         """Reserve the file, or give up writing together for the rest of this job."""
         ranks = self._ranks
-        lacks_room = not ranks.on_root(lambda: _reserve(partial, contents))
-        is_unlocked = not (self._is_tried or _can_lock(partial))
+        faults = np.zeros(2)
+
+        def reserve() -> None:  # An outcome would be sent as a pickle.
+            faults[0] = not _reserve(partial, contents)
+
+        ranks.on_root(reserve)
+        faults[1] = not (self._is_tried or _can_lock(partial))
         self._is_tried = True
-        (lacks_locks,) = ranks.add_up(np.array([float(is_unlocked)]))
+        lacks_room, lacks_locks = ranks.add_up(faults)
         if lacks_room or lacks_locks:
             self._is_collective = False
             lack = "cannot reserve room" if lacks_room else "has no file locks"
