@@ -13,7 +13,7 @@ from pdlandau.analysis.units import AXES, unit
 from pdlandau.chaos.statistic import Statistic
 from pdlandau.errors import InputError
 from pdlandau.keys.columns import TextTable, read_table, warn
-from pdlandau.keys.signal import time_unit
+from pdlandau.keys.signal import names_time, time_unit
 from pdlandau.keys.text import match_name, suggest
 from pdlandau.keys.values import shown
 
@@ -24,7 +24,7 @@ MOST_MEASUREMENTS = 2000  # Their covariance is a full matrix.
 _NUMBERS = ("time", "value", "std")
 _NEEDED = ("quantity", *_NUMBERS)
 _KEYS = (*_NEEDED, "species", "axis", "unit")
-_ALIASES = {"t": "time", "times": "time", "units": "unit"}
+_ALIASES = {"units": "unit"}
 _ALIASES |= dict.fromkeys(("sigma", "σ", "sd", "stdev", "error", "uncertainty"), "std")
 _BLANKS = ("", "-", "–", "—", "n/a", "na", "nan", "none", "null")
 _PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
@@ -71,8 +71,7 @@ class Measurement(NamedTuple):
 
 def _key_of(heading: str) -> str | None:
     name = heading.casefold()
-    is_time = name.rpartition("_")[0] in ("t", "time")  # As time_ms.
-    return "time" if is_time else _ALIASES.get(name) or match_name(name, _KEYS)
+    return "time" if names_time(heading) else _ALIASES.get(name) or match_name(name, _KEYS)
 
 
 def _places(table: TextTable) -> dict[str, int]:

@@ -45,6 +45,19 @@ _END_COMMENT = re.compile(r"(?<=[^,;|\s]) +#[^\"]*$")
 _TOKEN = re.compile(r"[^\s\"';|,]+")
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]])?")
 _UNIT = re.compile(r"[(\[].*[)\]]|[-–—]|[GMkcmµμun]?(?:s|eV|K|V|W|m)(?:[/^-].*)?")
+SECONDS = {
+    spelling: seconds
+    for seconds, spellings in {
+        3600.0: "h hr hours",
+        60.0: "min minutes",
+        1.0: "s sec second seconds",
+        1e-3: "ms msec millisecond milliseconds",
+        1e-6: "us μs usec μsec microsecond microseconds",
+        1e-9: "ns nsec nanosecond nanoseconds",
+    }.items()
+    for spelling in spellings.split()
+}
+"""Of each unit of time, by its casefolded name."""
 _MAYBE_TWO = re.compile(r"([-+]?\d+)[, ](\d[\d,. ]*)")
 
 
@@ -64,6 +77,8 @@ class TextTable(NamedTuple):
     units: list[str]
     """From ``time [ms]`` or a row of units. They are not applied."""
     rows: list[Row]
+    remarks: str
+    """The title and the comments above the rows."""
 
     def label(self, place: int) -> str:
         """A column, as a message names it."""
@@ -107,25 +122,32 @@ class TextTable(NamedTuple):
                     "row."
                 )
         remedy = "Write the numbers with a decimal point, and without marks between thousands."
-        # Another column may show what the commas are.
-        if doubtful_comma(cells):
-            every = [cell for row in self.rows for cell in row.cells if is_number(cell)]
-            if doubtful_comma(every):
-                raise InputError(
-                    f"{self.path}: the comma in {doubtful_comma(cells)} may be decimal, or may "
-                    f"part thousands. {remedy}"
-                )
-        if mixed := mixed_marks(cells):
+        # Another column may show what the commas and the points are.
+        commas = [cell for row in self.rows for cell in row.cells if "," in cell and is_number(cell)]
+        if doubtful_comma(cells) and doubtful_comma(commas):
+            raise InputError(
+                f"{self.path}: the comma in {doubtful_comma(cells)} may be decimal, or may part "
+                f"thousands. {remedy}"
+            )
+        decimal = [] if doubtful_comma(commas) else commas
+        if mixed := mixed_marks(cells) or mixed_marks(cells + decimal):
             raise InputError(f"{self.path}: {mixed}. {remedy}")
         return np.array([number_in(cell) for cell in cells])
 
-
-def is_unit(cell: str) -> bool:
-    return bool(_UNIT.fullmatch(cell))
+    def refuse_mixed_units(self) -> None:
+        """For a reader that applies no column of units."""
+        for place in range(len(self.names)):
+            texts = set(self.texts(place)) - {""}
+            if len(texts) > 1 and all(map(_UNIT.fullmatch, texts)):
+                raise InputError(
+                    f"{self.path}: {self.label(place)} mixes units. Give all values in one."
+                )
 
 
 def _is_units_row(cells: list[str]) -> bool:
-    return all(is_unit(cell) or not cell for cell in cells)
+    """Beside a unit of time, any word is a unit."""
+    has_time = any(cell.strip("()[] ") in SECONDS for cell in cells)
+    return has_time or all(_UNIT.fullmatch(cell) or not cell for cell in cells)
 
 
 def _has_number(line: str) -> bool:
@@ -291,11 +313,13 @@ def read_table(path: Path, most_rows: int, least_columns: int = 1) -> TextTable:
 
     width = statistics.mode(len(row.cells) for row in rows)
     headings = table[:first]
+    above = [line for line in every_line if line.number < rows[0].number]
+    split = [_split(line.text.lstrip("# "), separator) for line in above]
     if first:
         _warn_of_lost_value(path, lines[first - 1], table[first - 1], table[first])
+        if above[-1].is_comment and len(split[-1]) == width and _is_units_row(split[-1]):
+            headings.append(split[-1])
     elif width > 1:  # numpy.savetxt writes its header as a comment.
-        comments = [line.text for line in every_line if line.number < rows[0].number]
-        split = [_split(comment.lstrip("# "), separator) for comment in comments]
         headings = [cells for cells in split if len(cells) == width]
     names, units = _header(headings, width)
     if not names:
@@ -316,4 +340,6 @@ def read_table(path: Path, most_rows: int, least_columns: int = 1) -> TextTable:
     notes += cut_notes(path, text, lines[first:], " " if width == 1 else separator)
     for note in notes:
         warn(note)
-    return TextTable(path, names, units, rows)
+    remarks = [line for line, cells in zip(above, split, strict=True) if cells not in headings[-2:]]
+    titles = [] if any(names) else above
+    return TextTable(path, names, units, rows, " ".join(line.text for line in remarks + titles))

@@ -1,6 +1,7 @@
 """A measured trace, which expressions use by its name as they use the time."""
 
 import itertools
+import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -9,14 +10,12 @@ from pydantic import BeforeValidator, model_validator
 
 from pdlandau.arrays import Floats
 from pdlandau.errors import InputError
-from pdlandau.keys.columns import TextTable, read_table, warn
+from pdlandau.keys.columns import SECONDS, TextTable, read_table, warn
 from pdlandau.keys.table import KeyFault, Table
 from pdlandau.keys.values import FilePath, Number, is_list, shown
 
 MOST_POINTS = 20_000  # The resolved case holds them, and the steps land on each.
-_TIME_NAMES = ("t", "time", "times")
-_SECONDS = {"": 1.0, "-": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "ns": 1e-9}
-_SECONDS |= dict.fromkeys(("us", "µs", "μs"), 1e-6)
+_TIME_NAMES = ("time", "times")
 _BASE_UNITS = ("", "-", "s", "eV", "V/m", "W/m")
 _STRAIGHT = 1e-9  # Slopes that differ by less make no kink.
 
@@ -30,15 +29,50 @@ def _as_list(values: Any) -> Any:
 Points = Annotated[list[Number], BeforeValidator(_as_list)]
 
 
+def _words(heading: str) -> list[str]:
+    """Of time_ms, time/ms, timeMs and "Time in ms" alike."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold()
+    return [word for word in re.findall(r"[^\W_]+", spaced) if word != "in"]
+
+
+def names_time(heading: str) -> bool:
+    """Whether it is the time's name, perhaps with a unit. T_e is none."""
+    first, *others = _words(heading) or [""]
+    return first in _TIME_NAMES or (first == "t" and set(others) <= set(SECONDS))
+
+
 def time_unit(table: TextTable, place: int) -> float:
     """The seconds in one unit of a column of times. A name such as time_ms gives its unit too."""
-    stem, _, suffix = table.names[place].rpartition("_")
-    unit = table.units[place] or (suffix if stem and suffix in _SECONDS else "")
-    if unit not in _SECONDS:
+    words = _words(table.names[place])
+    unit = table.units[place].strip("-–—") or next((w for w in words[::-1] if w in SECONDS), "")
+    if unit.casefold() in SECONDS:
+        return SECONDS[unit.casefold()]
+    if unit:
         raise InputError(
             f"{table.path}: the times are in {shown(unit)}. Give them in s, ms, us or ns."
         )
-    return _SECONDS[unit]
+    mentions_unit = any(SECONDS.get(word, 1) < 1 for word in _words(table.remarks))
+    if mentions_unit or len(words) > 1:
+        warn(
+            f"{table.path}: {table.label(place)} is read as seconds. Give its unit in the header, "
+            "as in time [s] or time [ms]."
+        )
+    return 1.0
+
+
+def _time_place(table: TextTable, places: list[int]) -> int:
+    """The column that is named so, or else the first."""
+    # T is more likely a temperature than the time.
+    named = [k for k in places if names_time(table.names[k]) and not re.match(r"T(\b|_)", table.names[k])]
+    if named:
+        return named[0]
+    timed = [k for k in places if {table.units[k], table.names[k]} & set(SECONDS)]
+    if timed and timed[0] != places[0]:
+        raise InputError(
+            f"{table.path}: {table.label(places[0])} and {table.label(timed[0])} could both be the "
+            "times. Name that column time."
+        )
+    return places[0]
 
 
 def _columns(table: TextTable, column: str | None) -> tuple[int, int]:
@@ -46,11 +80,7 @@ def _columns(table: TextTable, column: str | None) -> tuple[int, int]:
     places = table.number_places()
     if len(places) < 2:
         raise InputError(f"{table.path}: it needs a column of times, and one of values.")
-    named = [k for k in places if table.names[k].lower().partition("_")[0] in _TIME_NAMES]
-    # T is more likely a temperature than the time, if there is another candidate.
-    times = min(named or places, key=lambda k: table.names[k].partition("_")[0] == "T")
-    if table.names[times].partition("_")[0] == "T":
-        times = places[0]
+    times = _time_place(table, places)
     if column is not None:
         return times, table.place_of(column)
     values, *others = (k for k in places if k != times)
@@ -67,6 +97,7 @@ def _read_trace(path: Path, column: str | None) -> tuple[Floats, Floats]:
     times, values = _columns(table, column)
     if times == values:
         raise InputError(f"{path}: {table.label(times)} holds the times. Choose another column.")
+    table.refuse_mixed_units()
     unit = table.units[values]
     if unit.rstrip("^-3³") not in _BASE_UNITS and not unit.startswith(("m^", "m-", "m⁻")):
         warn(

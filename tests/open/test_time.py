@@ -164,6 +164,21 @@ def test_an_input_named_time_keeps_its_meaning(run):
         "0 0\n0.5 6\n1 0\n",
         "P [W/m^3];t [ms]\n0;0\n6,0;500\n0;1000\n",
         "time_us,P\n1e6,0\n5e5,6\n0,0\n",
+        *(
+            header + "\n0,0\n500,6\n1000,0\n"
+            for header in (
+                "time/ms,P",
+                "Time in ms,P",
+                "time..ms.,P",
+                "Time_MS,P",
+                "timeMsec,P",
+                "ms,W",
+                "time,P\nms,a.u.",
+                "time,P\n#msec,W",
+            )
+        ),
+        "seconds,t_e\n0,0\n0.5,6\n1,0\n",
+        "P,time/s\n0,0\n6,0.5\n0,1\n",
         "Time (s),T\n-1,0\n0,0\n0.5,6\n1,0\n2,0\n",
     ],
 )
@@ -175,9 +190,26 @@ def test_a_trace_from_a_file(text, run, tmp_path):
     assert "trace.csv" not in result.case_text
 
 
-def test_a_point_that_may_part_thousands_is_not_guessed(run, tmp_path):
-    (tmp_path / "trace.csv").write_text("time;P\n0;1.500,5\n1;12.000\n")
-    with pytest.raises(InputError, match=r"12\.000 may part thousands"):
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time;P\n0;1.500,5\n1;12.000\n", r"12\.000 may part thousands"),
+        ("time;P\n0;9.100\n0,5;10.250\n1;11.300\n", r"9\.100 may part thousands"),
+        ("P,Zeit [s]\n0,0\n2e5,0.5\n3e5,1\n", "could both be the times"),
+        ("time,P,unit\n0,900,W\n1,1.1,kW\n", "mixes units"),
+        ("time [days],P\n0,0\n1,1\n", "the times are in 'days'"),
+    ],
+)
+def test_an_ambiguous_trace_is_not_guessed(text, message, run, tmp_path):
+    (tmp_path / "trace.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        run(box(a=gas(power="P")) | {"signals": {"P": {"path": str(tmp_path / "trace.csv")}}})
+
+
+@pytest.mark.parametrize("header", ["# all in ms\ntime,P", "time [ms]", "time_ticks,P"])
+def test_a_unit_of_time_that_is_not_applied_draws_a_warning(header, run, tmp_path):
+    (tmp_path / "trace.csv").write_text(header + "\n0,0\n500,6\n1000,0\n")
+    with pytest.warns(match="is read as seconds"):
         run(box(a=gas(power="P")) | {"signals": {"P": {"path": str(tmp_path / "trace.csv")}}})
 
 

@@ -13,7 +13,7 @@ from pdlandau.chaos.distributions import Distribution
 from pdlandau.chaos.law import Law
 from pdlandau.chaos.measure import from_measure
 from pdlandau.errors import InputError
-from pdlandau.keys.columns import TextTable, is_unit, read_table, warn
+from pdlandau.keys.columns import TextTable, read_table, warn
 from pdlandau.keys.table import KeyFault
 from pdlandau.keys.values import FilePath, Number, is_list, shown
 
@@ -38,12 +38,7 @@ def _only_column(table: TextTable) -> int:
             f"such as {table.label(place)} and {table.label(others[0])}. Name them in a header, "
             'and choose one with column = "NAME".'
         )
-    for other in range(len(table.names)):
-        texts = set(table.texts(other)) - {""}
-        if len(texts) > 1 and all(map(is_unit, texts)):
-            raise InputError(
-                f"{table.path}: {table.label(other)} mixes units. Give the samples in one."
-            )
+    table.refuse_mixed_units()
     if len(table.names) > 1:
         warn(f"{table.path}: only {table.label(place)} is read. Choose it by name with `column`.")
     return place
