@@ -15,6 +15,7 @@ from pdlandau.analysis.stored_expansion import stored_expansion
 from pdlandau.arrays import Floats, slices_of
 from pdlandau.case.parameters import Parameters, evaluate_parameters, mass_unit, sites_of
 from pdlandau.case.reading import from_toml
+from pdlandau.chaos.evaluation import checked_columns, warn_if_outside
 from pdlandau.collision.clouds import Clouds
 from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.errors import ExpansionWarning, InputError, PdlandauWarning
@@ -243,6 +244,7 @@ class StoredRun:
                     f"inputs: {name} = {given[name]} is out of range. Give a value from "
                     f"{law.lower:g} to {law.upper:g}."
                 )
+        warn_if_outside(self.expansion, checked_columns(self.expansion, given))
         return np.array([[given[name] for name in self.inputs]])
 
     def _between_nodes(self, values: Floats, point: Floats) -> Floats:

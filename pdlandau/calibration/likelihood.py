@@ -1,5 +1,7 @@
 """χ² of the measurements against the run's polynomials, with the errors of both."""
 
+import itertools
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -8,7 +10,9 @@ from pdlandau.calibration.measurements import Measurement
 from pdlandau.chaos.evaluation import evaluate
 from pdlandau.chaos.expansion import Expansion
 from pdlandau.chaos.statistic import Statistic
+from pdlandau.errors import InputError
 
+_MOST_DEVIATIONS = 1e50  # Far beyond it, χ² overflows.
 _JITTER = 1e-12  # Of a variance, so that two sharp measurements at one time can be factorized.
 
 
@@ -37,6 +41,12 @@ class Likelihood:
         correlation = np.outer(shared, shared) * _correlation(measurements, duration)
         np.fill_diagonal(correlation, 1 + _JITTER)
         self.values = np.array([each.value for each in measurements])
+        misses = np.abs(self.model.values - self.values).max(axis=0)
+        for each in itertools.compress(measurements, misses / _MOST_DEVIATIONS > self.errors):
+            raise InputError(
+                f"{each.where}: the run is over {_MOST_DEVIATIONS:g} standard deviations from it. "
+                "Check its value and its std."
+            )
         residuals = self._expansion.to_modes((self.model.values - self.values) / self.errors)
         white = solve_triangular(np.linalg.cholesky(correlation), residuals.T, lower=True)
         # A rotation keeps χ², and leaves no more residuals than there are modes.

@@ -24,24 +24,26 @@ _UNLIKELY = 1e-3  # The chance of a larger χ², below which no input fits.
 _KEPT_WIDTH = 0.9
 _MOVED_PROBABILITY = 0.1
 # The posterior presses on a bound if the prior's last hundredth holds thrice its share, and its
-# own last hundredth lies within a tenth of its width from the bound.
+# own last hundredth lies near the bound: within these shares of its width, in probability and in z.
 _RIM = 0.01
 _CROWDING = 3
 _NEAR = 0.1
+_NEAR_IN_VALUE = 0.5
 # It presses on a tail if this share of it lies beyond three standard deviations' worth.
 _TAIL = float(ndtr(-3.0))
 _SHARE_IN_TAIL = 0.25
 _LEVELS = (0.05, 0.95)
 
 
-def _presses(distances: Floats, is_bound: bool) -> bool:
-    """``distances`` are the draws' prior probabilities, counted from one end."""
-    if not is_bound:
-        return bool((distances < _TAIL).mean() > _SHARE_IN_TAIL)
-    if (distances < _RIM).mean() <= _CROWDING * _RIM:
+def _presses_on(bound: float, samples: Floats, distances: Floats) -> bool:
+    """``distances`` are the samples' prior probabilities, counted from that bound."""
+    if np.isinf(bound) or (distances < _RIM).mean() <= _CROWDING * _RIM:
         return False
-    near = distances[distances < 0.5]  # Another mode does not count towards the width.
-    return bool(np.quantile(near, _RIM) < _NEAR * near.std())
+    is_near = distances < 0.5  # Another mode does not count towards the width.
+    near = distances[is_near]
+    gaps = np.abs(samples[is_near] - bound)
+    is_crowded = np.quantile(near, _RIM) < _NEAR * near.std()
+    return bool(is_crowded and np.quantile(gaps, _RIM) <= _NEAR_IN_VALUE * gaps.std())
 
 
 class PosteriorStatistic:
@@ -131,14 +133,22 @@ class Posterior:
                 ("lower", law.lower, own),
                 ("upper", law.upper, 1 - own),
             ):
-                is_bound = bool(np.isfinite(bound)) and not law.is_logarithmic
-                if _presses(distances, is_bound):
-                    place = f"at {bound:.6g}" if is_bound else "far out in its tail"
-                    message = (
-                        f"the posterior of {name} presses on the {side} edge of its prior, "
-                        f"{place}. Run again with a wider law for {name}."
-                    )
-                    yield name, message
+                if _presses_on(bound, self.samples[name], distances):
+                    place = f"at {bound:.6g}"
+                elif (distances < _TAIL).mean() > _SHARE_IN_TAIL and self._is_tail(name, bound):
+                    place = "far out in its tail, where the expansion errs most"
+                else:
+                    continue
+                message = (
+                    f"the posterior of {name} presses on the {side} edge of its prior, {place}. "
+                    f"Run again with a wider law for {name}."
+                )
+                yield name, message
+
+    def _is_tail(self, name: str, bound: float) -> bool:
+        """Whether the law fades out towards this bound, and does not end there abruptly."""
+        last = np.abs(self.prior_samples[name][[0, -1]] - bound).min()
+        return bool(last > _NEAR * self.prior_std[name])
 
     def _misfit(self, likelihood: Likelihood, best: int) -> Iterator[str]:
         count = len(self.measurements)
@@ -159,8 +169,14 @@ class Posterior:
             yield f"the measurements do not constrain {', '.join(self.unconstrained)}."
         if not is_mixed:
             yield "the sampler moved slowly through this posterior. Compare with another seed."
-        if self._run.case.particle_members and not likelihood.has_particle_errors:
+        case = self._run.case
+        if case.particle_members and not likelihood.has_particle_errors:
             yield "the run has no estimate of its particle error, so the posterior leaves it out."
+        elif case.time.method != "adaptive" and not likelihood.has_particle_errors:
+            yield (
+                "the run has no estimate of the error of its fixed steps, so the posterior leaves "
+                'it out. Run again with time.method = "adaptive".'
+            )
 
     def quantile(self, probability: ArrayLike) -> dict[str, Any]:
         """By input, the value that it stays below with this ``probability``, or with each."""

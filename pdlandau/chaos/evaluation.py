@@ -24,7 +24,7 @@ def trusted_range(basis: Basis) -> tuple[float, float]:
     """The law's bounds; and where it has none, its far tail or the last node."""
     law = basis.distribution
     low, high = law.lower, law.upper
-    if math.isinf(low) or law.is_logarithmic:
+    if math.isinf(low) or (law.is_logarithmic and low == 0):
         low = min(law.quantile(ndtr([-_TRUSTED_SCORE]))[0], basis.nodes.min())
     if math.isinf(high):
         high = max(law.quantile(ndtr([_TRUSTED_SCORE]))[0], basis.nodes.max())

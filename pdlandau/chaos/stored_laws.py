@@ -18,8 +18,8 @@ from pdlandau.chaos.measure import lanczos
 from pdlandau.chaos.sparse import SparseRule
 from pdlandau.errors import InputError
 
-# Quantiles are kept at the probabilities of these normal scores, which span a statistic's samples.
-_SCORES = np.linspace(-4.5, 4.5, 1025)
+# Quantiles are kept at the probabilities of these normal scores, as far as a calibration reaches.
+_SCORES = np.linspace(-7.5, 7.5, 2049)
 LAW_PARTS = ("numbers", "recurrence", "quantiles")
 
 

@@ -123,7 +123,9 @@ class TextTable(NamedTuple):
                 )
         remedy = "Write the numbers with a decimal point, and without marks between thousands."
         # Another column may show what the commas and the points are.
-        commas = [cell for row in self.rows for cell in row.cells if "," in cell and is_number(cell)]
+        commas = [
+            cell for row in self.rows for cell in row.cells if "," in cell and is_number(cell)
+        ]
         if doubtful_comma(cells) and doubtful_comma(commas):
             raise InputError(
                 f"{self.path}: the comma in {doubtful_comma(cells)} may be decimal, or may part "

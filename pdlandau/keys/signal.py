@@ -17,6 +17,7 @@ from pdlandau.keys.values import FilePath, Number, is_list, shown
 MOST_POINTS = 20_000  # The resolved case holds them, and the steps land on each.
 _TIME_NAMES = ("time", "times")
 _BASE_UNITS = ("", "-", "s", "eV", "V/m", "W/m")
+_PREFIXED_UNIT = re.compile(r"[_/ ]([kMG](?:eV|W|V))")  # As in Te_keV.
 _STRAIGHT = 1e-9  # Slopes that differ by less make no kink.
 
 
@@ -63,7 +64,9 @@ def time_unit(table: TextTable, place: int) -> float:
 def _time_place(table: TextTable, places: list[int]) -> int:
     """The column that is named so, or else the first."""
     # T is more likely a temperature than the time.
-    named = [k for k in places if names_time(table.names[k]) and not re.match(r"T(\b|_)", table.names[k])]
+    named = [
+        k for k in places if names_time(table.names[k]) and not re.match(r"T(\b|_)", table.names[k])
+    ]
     if named:
         return named[0]
     timed = [k for k in places if {table.units[k], table.names[k]} & set(SECONDS)]
@@ -98,7 +101,7 @@ def _read_trace(path: Path, column: str | None) -> tuple[Floats, Floats]:
     if times == values:
         raise InputError(f"{path}: {table.label(times)} holds the times. Choose another column.")
     table.refuse_mixed_units()
-    unit = table.units[values]
+    unit = table.units[values] or "".join(_PREFIXED_UNIT.findall(table.names[values]))
     if unit.rstrip("^-3³") not in _BASE_UNITS and not unit.startswith(("m^", "m-", "m⁻")):
         warn(
             f"{path}: the values are in {shown(unit)}, and are taken as they stand. A case needs "

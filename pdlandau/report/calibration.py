@@ -30,13 +30,20 @@ _PRIOR_COLOUR = "0.7"
 _BAND_COLOUR = "#1c2330"
 _BINS = 40
 _SHOWN_LEVELS = (0.001, 0.999)
+_LEAST_SPAN = 1e-9  # Of the value.
 _BAND_SAMPLES = 2**11
 _MOST_IN_CORNER = 5
 _CORNER_INCHES = (2.6, 0.7)  # A margin, and a panel.
 
 
+def _span(samples: Any) -> tuple[float, float]:
+    """It has a width even where a discrete input is pinned to one value."""
+    low, high = np.quantile(samples, _SHOWN_LEVELS)
+    return low, max(high, low + _LEAST_SPAN * (abs(low) or 1.0))
+
+
 def _histogram(axes: Any, samples: Any, **look: Any) -> None:
-    counts, edges = np.histogram(samples, _BINS, tuple(np.quantile(samples, _SHOWN_LEVELS)))
+    counts, edges = np.histogram(samples, _BINS, _span(samples))
     axes.stairs(counts / counts.max(), edges, fill=True, **look)
 
 
@@ -71,8 +78,7 @@ def _corner(result: AnalysedRun, posterior: Posterior) -> Figure:
             axes.margins(x=0)
             axes.set_yticks([])
         else:
-            ranges = [tuple(np.quantile(each, _SHOWN_LEVELS)) for each in (x, y)]
-            axes.hist2d(x, y, bins=_BINS, range=ranges, cmap=shades)
+            axes.hist2d(x, y, bins=_BINS, range=[_span(x), _span(y)], cmap=shades)
             axes.locator_params(axis="y", nbins=3)
         axes.locator_params(axis="x", nbins=3)
         axes.tick_params(labelsize="small", labelbottom=row == count - 1, labelleft=left == 0)

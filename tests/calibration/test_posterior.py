@@ -1,5 +1,7 @@
 """Posteriors against closed forms and quadrature."""
 
+import tomllib
+
 import numpy as np
 import pytest
 from baths import bath_run, normal, reading, uniform
@@ -8,6 +10,7 @@ from scipy import stats
 import pdlandau
 from pdlandau.chaos.deviations import KINDS, Deviations
 from pdlandau.chaos.statistic import Statistic
+from pdlandau.report.calibration import figures
 
 WITHIN = 0.1  # Of a standard deviation.
 
@@ -75,6 +78,44 @@ def test_a_posterior_on_the_edge_is_right_and_is_named(result):
     assert "upper edge" in repr(posterior)
     assert "fit no input" not in repr(posterior)
     assert result.calibrate([reading("A", 1400, 10)]).at_edge == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("law", "value", "std", "presses"),
+    [
+        ({"distribution": "gamma", "shape": 50, "scale": 20}, 680, 50, False),
+        (normal(1000, 100, distribution="truncated_normal", lower=1, upper=2000), 750, 50, False),
+        (uniform(100, 1000, distribution="loguniform", order=7), 1000, 20, True),
+        (uniform(100, 1000, distribution="loguniform", order=7), 100, 2, True),
+    ],
+)
+def test_only_a_bound_that_is_near_is_an_edge(law, value, std, presses, tmp_path):
+    result = bath_run(tmp_path, {"T": law}, {"e": "T"})
+    assert result.calibrate([reading("e", value, std)]).at_edge == ["T"] * presses
+
+
+def test_a_discrete_input_that_is_pinned_has_a_report(tmp_path):
+    inputs = {"T": {"distribution": "samples", "values": [1e19, 2e19, 3e19]}, "u": uniform()}
+    result = bath_run(tmp_path, inputs, {"e": "T/1e16"})
+    posterior = result.calibrate([reading("e", 2000, 10)])
+    assert set(posterior.samples["T"]) == {2e19}
+    assert len(list(figures(result, posterior))) == 4
+
+
+def test_a_misfit_that_would_overflow_is_named(result):
+    with pytest.raises(pdlandau.InputError, match=r"row 2: the run is over 1e\+50 standard"):
+        result.calibrate([reading("U", 1000, 1), reading("U", 1e300, 1)])
+
+
+def test_fixed_steps_without_an_estimate_are_named(result, tmp_path):
+    steps = {"time.method": "euler", "time.step": 5e-4}
+    rough = pdlandau.run(tomllib.loads(result.case_text), tmp_path, set=steps)
+    assert "error of its fixed steps" in repr(rough.calibrate([reading("U", 1000, 10)]))
+
+
+def test_particles_far_out_in_a_tail_come_with_a_warning(result):
+    with pytest.warns(pdlandau.PdlandauWarning, match="a = -9 is outside"):
+        result.density(0, [[0, 0, 0]], {"a": -9, "u": 0, "v": 0})
 
 
 def test_measurements_that_fit_no_input_are_named(result):
