@@ -34,7 +34,7 @@ _ENTRIES_AT_ONCE = 256
 class Statistic(NDArrayOperatorsMixin):
     """A scalar or an array, as the polynomial in the inputs that takes ``values`` at the nodes.
 
-    Indexing, arithmetic and NumPy's functions give a new statistic, with its own spread:
+    Indexing, arithmetic and NumPy's ufuncs give a new statistic, with its own spread:
 
     >>> temperature = result.statistic("temperature", 0.1)
     >>> (temperature[0] / temperature[2]).std
@@ -231,15 +231,20 @@ class Statistic(NDArrayOperatorsMixin):
 
     def __getitem__(self, index: Any) -> "Statistic":
         entries = index if isinstance(index, tuple) else (index,)
+
+        def picked(values: Floats) -> Floats:
+            # The leading axis waits at the end, since NumPy may move an index's axes to the front.
+            return np.moveaxis(np.moveaxis(values, 0, -1)[*entries, :], -1, 0)
+
         scale = np.broadcast_to(self._scale, self.values.shape[1:])[index]
-        deviations = self._deviations and self._deviations.changed(lambda each: each[:, *entries])
-        return Statistic(self._judge, self.values[:, *entries], scale, deviations)
+        deviations = self._deviations and self._deviations.changed(picked)
+        return type(self)(self._judge, picked(self.values), scale, deviations)
 
     def __len__(self) -> int:
         return len(self.values[0])
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        """Arithmetic, and NumPy's functions, are taken node by node."""
+        """Arithmetic, and NumPy's ufuncs, are taken node by node."""
         if method != "__call__" or options or ufunc.nout != 1 or ufunc.signature:
             return NotImplemented
         statistics = [each for each in inputs if isinstance(each, Statistic)]
@@ -256,9 +261,11 @@ class Statistic(NDArrayOperatorsMixin):
             else np.asarray(each)[..., None]
             for each in inputs
         ]
-        values = np.moveaxis(np.asarray(ufunc(*operands), dtype=float), -1, 0)
+        outcome = np.asarray(ufunc(*operands))
+        kind = _Condition if outcome.dtype == bool else Statistic
+        values = np.moveaxis(outcome.astype(float), -1, 0)
         scale = _round_off_scale(ufunc, inputs, operands)
-        return Statistic(self._judge, values, scale, _deviations_of(ufunc, inputs, operands))
+        return kind(self._judge, values, scale, _deviations_of(ufunc, inputs, operands))
 
     def __repr__(self) -> str:
         rows = {"mean": self.mean}
@@ -277,6 +284,18 @@ class Statistic(NDArrayOperatorsMixin):
             )
             lines.append(prefix + text)
         return "\n".join(lines)
+
+
+class _Condition(Statistic):
+    """A comparison, which is 1 at the nodes where it holds. ``if``, min and max ask its truth."""
+
+    def __bool__(self) -> bool:
+        if self.values.any() and not self.values.all():
+            raise InputError(
+                "statistic: the comparison holds only for some inputs or entries. Compare the "
+                "means, or use np.minimum or np.maximum."
+            )
+        return bool(self.values.all())
 
 
 def _round_off_scale(ufunc: np.ufunc, inputs: tuple[Any, ...], operands: list[Floats]) -> Floats:

@@ -95,7 +95,7 @@ def test_only_a_bound_that_is_near_is_an_edge(law, value, std, presses, tmp_path
 
 
 def test_a_discrete_input_that_is_pinned_has_a_report(tmp_path):
-    inputs = {"T": {"distribution": "samples", "values": [1e19, 2e19, 3e19]}, "u": uniform()}
+    inputs = {"T": {"distribution": "samples", "values": [1e19, 2e19, 3e19, 4e19]}, "u": uniform()}
     result = bath_run(tmp_path, inputs, {"e": "T/1e16"})
     posterior = result.calibrate([reading("e", 2000, 10)])
     assert set(posterior.samples["T"]) == {2e19}

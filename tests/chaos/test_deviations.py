@@ -69,3 +69,19 @@ def test_a_pickled_statistic_keeps_its_error_and_its_signs(expansion):
     doubled = pickle.loads(pickle.dumps(2 * a))
     assert doubled.particle_error / SMALL == pytest.approx(4)
     assert (doubled - a).particle_error / SMALL == pytest.approx(2)
+
+
+@pytest.mark.parametrize("index", [np.s_[2, :, [1, 2, 3]], np.s_[[0, -1], ..., 2], np.s_[None, 1]])
+def test_any_index_picks_what_it_does_of_an_array(index, expansion):
+    value = np.arange(60.0).reshape(3, 4, 5)
+    picked = certain(expansion, value, np.multiply.outer(DA, value))[index]
+    np.testing.assert_array_equal(picked.mean, value[index])
+    np.testing.assert_allclose(picked.particle_error, 2 * SMALL * value[index])
+
+
+def test_a_comparison_is_true_only_if_all_nodes_agree(expansion):
+    ordered = Statistic(expansion, np.add.outer(expansion.nodes[:, 0], [2.0, 1.0, 3.0]))
+    assert [each.mean - ordered[0].mean for each in sorted(ordered)] == pytest.approx([-1, 0, 1])
+    assert not ordered[0] < 0
+    with pytest.raises(pdlandau.InputError, match="only for some inputs"):
+        min(ordered[0], ordered[0].mean)
