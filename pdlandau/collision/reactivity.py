@@ -67,12 +67,15 @@ def _in_maxwellian(cloud: Cloud, target: Cloud, rates: _Rates) -> Floats:
     from scipy.interpolate import CubicSpline  # Slow to import.
 
     speeds = np.linalg.norm(cloud.points - target.flow[..., None], axis=1)
-    slowest = speeds.min(axis=1, keepdims=True)
-    spans = np.ptp(speeds, axis=1, keepdims=True) + rates.spacing
+    # The knots thin out in a far tail, so that they stay dense where the rate is steep.
+    typical = (speeds @ cloud.weights)[:, None] + rates.spacing
+    scaled = np.arcsinh(speeds / typical)
+    slowest = scaled.min(axis=1, keepdims=True)
+    spans = np.ptp(scaled, axis=1, keepdims=True) + rates.spacing / typical
     knots = np.linspace(0, 1, _CENTRES)
-    table = _over_maxwellian(slowest + spans * knots, target.variance, rates)
+    table = _over_maxwellian(typical * np.sinh(slowest + spans * knots), target.variance, rates)
     cubics = CubicSpline(knots, np.log(np.maximum(table, _TINY)), axis=1).c
-    places = (speeds - slowest) / spans
+    places = (scaled - slowest) / spans
     cells = (places * (_CENTRES - 1)).astype(np.int64)
     own = cubics[:, cells, np.arange(len(speeds))[:, None]]
     return np.asarray(np.exp(np.polyval(own, places - knots[cells])) @ cloud.weights)

@@ -132,3 +132,15 @@ def test_a_shell_stays_isotropic(run):
     )
     temperatures = result.statistic("temperature", 0.3, "a").mean
     assert np.ptp(temperatures) < 0.01 * temperatures.mean()
+
+
+def test_a_heavy_tail_on_a_cold_bath_has_the_reactivity_of_a_cold_cloud(run):
+    kappa = {"kind": "formula", "f": "(1 + v**2/1.3e12)**-3.2", "density": 1e19}
+    result = at_start(
+        run,
+        D={"particle": "D+", "initial": kappa},
+        bath=species("T+", 1, 1e19, "fixed"),
+        cloud=species("T+", 1, 1e19, count=200),
+    )
+    pairwise = result.reactivity("D", "cloud", 0).mean
+    assert result.reactivity("D", "bath", 0).mean == pytest.approx(pairwise, rel=2e-3)
