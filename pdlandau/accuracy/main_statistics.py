@@ -14,9 +14,9 @@ from pdlandau.collision.scheme import FIXED
 from pdlandau.storage.diagnostics import collisional_gains, recorded_densities
 
 _LEAST_OF_SIZE = 1e-5  # A spread counts as at least this share of the quantity itself.
-# A heating is a difference of energies. Its size counts as at least this share of them, so that
-# their round-off is not taken for a spread.
-_LEAST_OF_ENERGY = 1e-5
+# A heating is a difference of energies, and a current one of thermal currents. Its size counts as
+# at least this share of them, so that their round-off is not taken for a spread.
+_LEAST_OF_THERMAL = 1e-5
 
 Records = Mapping[str, Floats]
 
@@ -51,7 +51,7 @@ def main_statistics(
     changing = case.changing_densities
     if "fusion_power" in records:
         yield _by_node("the fusion power", records["fusion_power"].sum(axis=2))
-    heating_size = float(max(np.abs(heating).max(), _LEAST_OF_ENERGY * energy))
+    heating_size = float(max(np.abs(heating).max(), _LEAST_OF_THERMAL * energy))
     for k, member in enumerate(case.members):
         of_species = f" of {member.name}" if member.name else ""
         if case.plasma and len(case.members) > 1:
@@ -66,7 +66,9 @@ def main_statistics(
     if case.plasma and not case.is_at_rest:
         carriers = parameters.charges * densities / parameters.masses
         parts = carriers[..., None] * records["momentum"]
-        yield _by_node("the current", parts.sum(axis=2), float(np.abs(parts).max()))
+        thermal = carriers * np.sqrt(2 * records["energy"] * parameters.masses) / mass_unit(case)
+        size = max(np.abs(parts).max(), _LEAST_OF_THERMAL * np.abs(thermal).max())
+        yield _by_node("the current", parts.sum(axis=2), float(size))
 
 
 def watched_statistics(

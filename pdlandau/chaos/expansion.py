@@ -70,7 +70,14 @@ class Expansion(ABC):
         if needed <= basis.order:
             return f"Narrow the distribution of {name}."
         nodes = f", and its nodes to {needed + 1}" * (basis.order + 1 < basis.size <= needed)
-        return f"Raise uncertain.{name}.order from {basis.order} to {needed}{nodes}."
+        cure = f"Raise uncertain.{name}.order from {basis.order} to {needed}{nodes}."
+        law = basis.distribution
+        if (
+            math.isinf(law.lower)
+            and Basis(law, needed, needed + 1).nodes.min() <= 0 < basis.nodes.min()
+        ):
+            cure += f" Its nodes then pass 0, so make {name} lognormal if it must stay positive."
+        return cure
 
     @property
     def means(self) -> Floats:
