@@ -42,6 +42,7 @@ _OWN_SHARE = 0.19
 # measured. In the companion, that error may cancel the particles' own.
 _STEP_MISS = 0.25
 _LEAST_CHANGE = 1e-3  # Of a quantity's size. A plasma that hardly changes is judged by this.
+_QUIET = 0.5  # Of the nodes' root mean square change.
 _MOST_SETTLING = 0.01
 _SETTLED_CHANGE = 0.1  # A plasma at equilibrium is judged by this.
 _LEAST_DRIVEN_CHANGE = 0.02  # In a field, a run with less heating than this is about its current.
@@ -103,6 +104,17 @@ def central_node(expansion: Expansion) -> int:
     return int(distances.round(9).argmin())
 
 
+def typical_node(expansion: Expansion, history: Mapping[str, Floats]) -> int:
+    """The central node, unless so little happens there that its error says nothing of the rest."""
+    temperatures = history["temperature"]
+    changes = np.abs(temperatures - temperatures[0]).max(axis=(0, 2, 3))
+    typical = math.sqrt(expansion.norm_weights @ changes**2)
+    centre = central_node(expansion)
+    if changes[centre] >= _QUIET * typical or typical < _LEAST_CHANGE * temperatures[0].min():
+        return centre
+    return int(np.abs(changes / typical - 1).round(9).argmin())
+
+
 def solve_in_memory(
     problem: Problem, times: list[float], ranks: Ranks, should_stop: Callable[[], bool]
 ) -> Companion:
@@ -126,10 +138,10 @@ def solve_in_memory(
 
 
 def solve_companion(
-    problem: Problem, times: list[float], ranks: Ranks, should_stop: Callable[[], bool]
+    problem: Problem, node: int, times: list[float], ranks: Ranks, should_stop: Callable[[], bool]
 ) -> Companion:
     """All ranks take part."""
-    there = Points(problem.expansion, problem.expansion.nodes[[central_node(problem.expansion)]])
+    there = Points(problem.expansion, problem.expansion.nodes[[node]])
     case = _companion_case(problem.case)
     coarser = ranks.on_root(lambda: prepare(case, expansion=there).at_node(0))
     return solve_in_memory(coarser, times, ranks, should_stop)
@@ -178,7 +190,7 @@ def estimate_particle_error(
     problem: Problem, history: Mapping[str, Floats], times: list[float], other: Mapping[str, Floats]
 ) -> ParticleError:
     """From the run's history and its companion's, at the times of the snapshots."""
-    node = central_node(problem.expansion)
+    node = typical_node(problem.expansion, history)
     snapshots = np.searchsorted(other["time"], times)
     coarse = {name: values[snapshots] for name, values in other.items()}
     names = ("temperature", "fourth_moment")

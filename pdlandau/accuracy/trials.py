@@ -85,7 +85,7 @@ class Trials:
         name = f"{trial.name}-companion"
         if ranks.on_root(lambda: name not in self._solved):
             times = problem.case.snapshot_times
-            companion = solve_companion(problem, times, ranks, self._should_stop)
+            companion = solve_companion(problem, 0, times, ranks, self._should_stop)
             error = ranks.on_root(
                 lambda: estimate_particle_error(
                     problem, self._solved[trial.name], times, companion.history

@@ -6,7 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from pdlandau.accuracy import health
-from pdlandau.accuracy.companion import can_estimate, estimate_particle_error, solve_companion
+from pdlandau.accuracy.companion import (
+    can_estimate,
+    estimate_particle_error,
+    solve_companion,
+    typical_node,
+)
 from pdlandau.errors import BreakdownError
 from pdlandau.problem.plausibility import validity_warnings
 from pdlandau.problem.problem import Problem
@@ -113,10 +118,11 @@ class Observer:
         history = self._history.arrays()
         times = [*self.progress.snapshot_times, case.time.end]
         if case.output.particle_error and case.time.end > 0 and can_estimate(case):
+            node = self._ranks.on_root(lambda: typical_node(self._problem.expansion, history))
             try:
                 with self._ranks.stopwatch.sealed("error estimate"):
                     companion = solve_companion(
-                        self._problem, times, self._ranks, self._stop.is_due
+                        self._problem, node, times, self._ranks, self._stop.is_due
                     )
                 if self._ranks.rank == 0:
                     self._archive.companion = companion
