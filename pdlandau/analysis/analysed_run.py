@@ -26,7 +26,6 @@ from pdlandau.analysis.spectrum import (
     Spectrum,
     checked_energies,
     share_fit_error,
-    spectrum_fit_error,
 )
 from pdlandau.analysis.stored_run import Inputs, StoredRun, find_time, is_among
 from pdlandau.arrays import Floats
@@ -197,7 +196,8 @@ class AnalysedRun(StoredRun):
         >>> pyplot.contourf(*plane.axes, plane.mean.T)
         """
         kept = np.atleast_1d(keep).tolist()
-        if not kept or len(set(kept)) < len(kept) or not set(kept) <= set(range(self.dimension)):
+        known = [each for each in range(self.dimension) if each in kept]
+        if not kept or len(known) < len(kept) or not all(isinstance(k, int) for k in kept):
             raise InputError(
                 f"keep: {keep} does not name components. Give distinct numbers from 0 to "
                 f"{self.dimension - 1}."
@@ -206,7 +206,7 @@ class AnalysedRun(StoredRun):
             whole = self.default_axes(species, GRID_SIDES[len(kept)])
             axes = [whole[component] for component in kept]
         lines = [np.asarray(axis, dtype=float) for axis in axes]
-        are_lines = all(line.ndim == 1 and np.isfinite(line).all() for line in lines)
+        are_lines = all(line.ndim == 1 and line.size and np.isfinite(line).all() for line in lines)
         if len(lines) != len(kept) or not are_lines:
             raise InputError(
                 f"axes: they do not form a grid. Give a list of {len(kept)} arrays of finite "
@@ -217,7 +217,7 @@ class AnalysedRun(StoredRun):
             return on_grids(run, time, species, [(kept, lines)], debias)[0]
 
         values = ask(self, t)
-        deviations = self._comparison.of_snapshot(ask, t)
+        deviations = self._comparison.of_snapshot(ask, t, is_view=True)
         deviations = deviations and deviations.changed(functools.partial(without_gaps, values))
         return GridDensity(lines, Statistic(self.expansion, values, 0.0, deviations))
 
@@ -255,7 +255,10 @@ class AnalysedRun(StoredRun):
         fitted = Spectra(self, t, name)
         grid = fitted.grid(grids[0] if grids else None)
         deviations = self._comparison.of_energies(
-            lambda run, at: Spectra(run, t, name).per_energy(at), grid, spectrum_fit_error
+            lambda run, at: Spectra(run, t, name).per_energy(at),
+            grid,
+            lambda run, _: Spectra(run, t, name).fit_error(grid)[0],
+            is_view=True,
         )
         return Spectrum(grid, Statistic(self.expansion, fitted.per_energy(grid), 0.0, deviations))
 
@@ -279,7 +282,7 @@ class AnalysedRun(StoredRun):
         def ask(run: StoredRun, at: Floats) -> Floats:
             return PitchSpectra(Spectra(run, t, species)).values(at, pitches)
 
-        deviations = self._comparison.of_energies(ask, grid, pitch_fit_error)
+        deviations = self._comparison.of_energies(ask, grid, pitch_fit_error, is_view=True)
         statistic = Statistic(self.expansion, fitted.values(grid, pitches), 0.0, deviations)
         return EnergyPitch(grid, statistic, pitches)
 

@@ -21,6 +21,8 @@ from pdlandau.storage.diagnostics import ParticleError
 _TIME_FACTORS = np.array([1.0, 0.6, 1.6])
 _MOST_CHANGE = 100  # Times an entry's own size, so that one which symmetry keeps at 0 has no error.
 _MEMORY = 0.4  # A change counts from this share of the time on.
+# A view of f converges more slowly than a moment, so it keeps more of the two runs' difference.
+_LEAST_SHARE_OF_VIEW = 0.5
 _ENERGY_FACTORS = np.array([1.0, 0.8, 1.25])
 
 
@@ -99,6 +101,9 @@ class Comparison:
 
         return Deviations(self._error.node, quietly) if self._error.share else None
 
+    def _share(self, is_view: bool) -> float:
+        return max(self._error.share, _LEAST_SHARE_OF_VIEW * is_view)
+
     def of_history(
         self, ask: Callable[[StoredRun, Floats], Floats], times: Floats
     ) -> Deviations | None:
@@ -117,7 +122,9 @@ class Comparison:
 
         return self._lazily(compute)
 
-    def of_snapshot(self, ask: Callable[[StoredRun, float], Floats], t: float) -> Deviations | None:
+    def of_snapshot(
+        self, ask: Callable[[StoredRun, float], Floats], t: float, is_view: bool = False
+    ) -> Deviations | None:
         """``ask`` takes a run and the time of a snapshot."""
         times = self._run.times
         place = find_time(times, t, "snapshot")
@@ -128,7 +135,7 @@ class Comparison:
         def compute() -> list[Floats]:
             fine = {each: ask(self._fine, each)[0] for each in {0.0, *nearby}}
             coarse = {each: ask(self._coarse, each)[0] for each in set(nearby)}
-            differences = [self._error.share * (coarse[each] - fine[each]) for each in nearby]
+            differences = [self._share(is_view) * (coarse[each] - fine[each]) for each in nearby]
             return [*differences, self._error.least * (fine[nearby[0]] - fine[0.0])]
 
         return self._lazily(compute)
@@ -137,14 +144,18 @@ class Comparison:
         self,
         ask: Callable[[StoredRun, Floats], Floats],
         energies: Floats,
-        fit_error: Callable[[Floats], Floats],
+        fit_error: Callable[[StoredRun, Floats], Floats],
+        is_view: bool = False,
     ) -> Deviations | None:
-        """``ask`` takes a run and any array of energies. Both runs share the error of its fit."""
+        """``ask`` takes a run and any array of energies. Both runs share the error of its fit.
+
+        ``fit_error`` gives that error, from a run of one node and its answer.
+        """
 
         def compute() -> list[Floats]:
             nearby = np.multiply.outer(_ENERGY_FACTORS, energies)
             (fine,) = ask(self._fine, nearby)
             (coarse,) = ask(self._coarse, nearby)
-            return [*(self._error.share * (coarse - fine)), fit_error(fine[0])]
+            return [*(self._share(is_view) * (coarse - fine)), fit_error(self._fine, fine[0])]
 
         return self._lazily(compute)

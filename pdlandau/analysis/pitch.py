@@ -15,6 +15,7 @@ from scipy import special
 
 from pdlandau.analysis.blend import ramp
 from pdlandau.analysis.spectrum import Spectra, Spectrum
+from pdlandau.analysis.stored_run import StoredRun
 from pdlandau.arrays import Floats
 from pdlandau.collision.scheme import PARTICLES, Cloud
 from pdlandau.initial.following import distinct_particles
@@ -52,7 +53,7 @@ class EnergyPitch(Spectrum):
     pitches: Floats
 
 
-def pitch_fit_error(values: Floats) -> Floats:
+def pitch_fit_error(_: StoredRun, values: Floats) -> Floats:
     return _FIT_ERROR * values
 
 

@@ -33,6 +33,7 @@ _DEGREE = 3
 _STIFFNESS_BY_COUNT = 4.0  # Times 1/N: the penalty's factor for equal, light weights.
 _HEAVY_WEIGHT = 0.0135  # Particles of this weight add 1 to that factor.
 _EMPTY = 1e-7  # An interval with less weight near it counts as one of the heaviest particles.
+_MISFIT_BLUR = 0.2  # Of the radii's standard deviation. A lattice's grain is finer.
 _CELLS = 48  # Of the table, between two knots.
 _EVEN_POINTS = 200  # Of a marginal's table, which must cover a shell's hollow too.
 _MOST_STEPS = 200
@@ -67,6 +68,18 @@ class RadialDistribution:
         radii = radii.clip(self.radii[0], self.radii[-1])
         outer = np.searchsorted(self.radii, radii)
         return beyond[outer] + self._share_between(radii, self.radii[outer])
+
+    def misfit(self, radii: Floats, weights: Floats, places: Floats) -> Floats:
+        """By what share of itself it falls short of these particles, near each of the places."""
+        width = _MISFIT_BLUR * math.sqrt(weights @ (radii - weights @ radii) ** 2)
+        width = max(width, _NARROWEST * float(weights @ radii))
+
+        def blurred(points: Floats, shares: Floats) -> Floats:
+            return np.array([np.exp(-(((points - at) / width) ** 2) / 2) @ shares for at in places])
+
+        cells = self._share_between(self.radii[:-1], self.radii[1:])
+        fitted = blurred((self.radii[:-1] + self.radii[1:]) / 2, cells)
+        return (blurred(radii, weights) - fitted) / (fitted + _EMPTY**3)
 
     def reach(self, share: float) -> float:
         """The radius that this share exceeds."""

@@ -82,6 +82,14 @@ class _CloudSpectrum(NamedTuple):
     def share_above(self, energies: Floats) -> Floats:
         return self.share * self.speeds.share_beyond(np.sqrt(2 * energies / self.cloud.mass))
 
+    def misfit(self, energies: Floats) -> Floats:
+        """The particles' own spectrum less the fitted one, both blurred alike."""
+        if not isinstance(self.speeds, RadialDistribution):
+            return np.zeros(energies.shape)
+        speeds = np.maximum(np.sqrt(2 * energies / self.cloud.mass), _TINY_SPEED)
+        radii = np.linalg.norm(self.cloud.points, axis=0)
+        return self.per_energy(energies) * self.speeds.misfit(radii, self.cloud.weights, speeds)
+
     def highest_energy(self) -> float:
         return self.cloud.mass / 2 * self.speeds.reach(_NEGLECTED_SHARE) ** 2
 
@@ -94,13 +102,9 @@ def _speeds(cloud: Cloud) -> RadialDistribution | _MaxwellianSpeeds:
     return fit_radii(np.linalg.norm(cloud.points, axis=0), cloud.weights, dimension)
 
 
-def share_fit_error(shares: Floats) -> Floats:
+def share_fit_error(_: StoredRun, shares: Floats) -> Floats:
     """What the fit itself errs by. It is relatively larger in the tails, as a count's error is."""
     return _SHARE_FIT_ERROR * np.sqrt(shares * (1 - shares))
-
-
-def spectrum_fit_error(values: Floats) -> Floats:
-    return _SPECTRUM_FIT_ERROR * values
 
 
 def checked_energies(key: str, energies: ArrayLike) -> Floats:
@@ -147,6 +151,11 @@ class Spectra:
 
     def per_energy(self, energies: Floats) -> Floats:
         return np.array([sum(part.per_energy(energies) for part in parts) for parts in self.nodes])
+
+    def fit_error(self, energies: Floats) -> Floats:
+        """The fit's own error in ``per_energy``, which a run shares with its companion."""
+        misfits = np.array([sum(part.misfit(energies) for part in parts) for parts in self.nodes])
+        return np.hypot(misfits, _SPECTRUM_FIT_ERROR * self.per_energy(energies))
 
     def share_above(self, energies: Floats) -> Floats:
         values = [sum(part.share_above(energies) for part in parts) for parts in self.nodes]

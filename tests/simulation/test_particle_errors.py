@@ -76,3 +76,40 @@ def test_a_damaged_companion_gives_no_number(run):
         file["companion/history/temperature"][-1] *= 2
     with pytest.warns(pdlandau.PdlandauWarning, match="left out.*companion"):
         assert pdlandau.load(result.folder).history("temperature").particle_error is None
+
+
+def model(initial, count, end):
+    return {
+        "collision": {"gamma": -3, "strength": 1},
+        "initial": initial,
+        "particles": {"dimension": 3, "count": count},
+        "time": {"end": end},
+    }
+
+
+def test_a_centre_at_equilibrium_does_not_judge_the_run(run):
+    case = model({"kind": "gaussian", "temperature": [1, 1, "exp(4*z - 2)"]}, 200, 15)
+    case["uncertain"] = {"z": UNIFORM | {"order": 4}}
+    result = run(case)
+    assert not any("too few" in warning for warning in result.progress.warnings)
+    case["particles"]["count"] = 1000
+    rough, fine = (each.statistic("temperature", 15) for each in (result, run(case)))
+    excess = (rough[2] - rough[0]) ** 2
+    assert abs(excess.mean - ((fine[2] - fine[0]) ** 2).mean) < 3 * excess.particle_error
+
+
+def test_a_bump_that_the_spectrum_smooths_away_is_within_its_error(run):
+    bump = "exp(-v**2/2) + 0.1*exp(-(vx**2 + vy**2 + (vz - 6)**2)/0.18)"
+    energies = np.array([16.0, 18.0, 20.0])
+    spectrum = run(model({"kind": "formula", "f": bump}, 2000, 1e-6)).spectrum(0, energies)
+    share = 0.1 * 0.3**3
+    exact = stats.gamma.pdf(energies, 1.5) + share * stats.ncx2.pdf(energies, 3, 400, scale=0.045)
+    assert (np.abs(spectrum.mean - exact / (1 + share)) < 5 * spectrum.particle_error).all()
+
+
+def test_a_current_of_round_off_is_no_unresolved_statistic(run):
+    streams = [{"fraction": 0.5, "temperature": 1e3, "mean": [0, 0, v]} for v in (3e5, -3e5)]
+    ions = species("D+", 0, 0, count=200)
+    ions["initial"] = {"kind": "mixture", "density": 1e20, "components": streams}
+    case = posed(1e-3, e=species("e-", "900 + 200*z", 1e20, "maxwellian"), D=ions)
+    assert not run(case | {"uncertain": {"z": UNIFORM}}).progress.warnings
