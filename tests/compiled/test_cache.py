@@ -2,7 +2,7 @@ import shutil
 import sys
 
 import pytest
-from support import ROOT, execute
+from support import ROOT, cli, execute
 
 # Small kernels that inline one from another module, and how many of them had to be compiled.
 SCRIPT = """
@@ -42,6 +42,18 @@ def test_a_change_to_an_inlined_kernel_takes_effect(probe, tmp_path):
     source = tmp_path / "pdlandau" / "compiled" / "elementary.py"
     source.write_text(source.read_text().replace("return exponent + ", "return 1.0 + exponent + "))
     assert probe() == ["1.693147 1"]  # 1 + log 2
+
+
+@pytest.mark.slow
+def test_the_readmes_case_compiles_nothing_after_the_compile_command(tmp_path):
+    cache = tmp_path / "cache"
+    environment = {"PDLANDAU_CACHE_DIR": str(cache)}
+    cli("compile", env=environment)
+    compiled = set(cache.rglob("*"))
+    case = ROOT / "pdlandau" / "studies" / "benchmark" / "readme.toml"
+    cli("run", case, "--set=time.end=0.01", "-o", tmp_path / "run", env=environment)
+    assert compiled
+    assert set(cache.rglob("*")) == compiled
 
 
 def test_it_runs_with_no_writable_folder_at_all(probe, tmp_path):

@@ -142,3 +142,10 @@ def test_the_benchmark_measures_the_miss_and_the_kernels_share(run, tmp_path):
     assert shown == f"{found:.2%}"
     assert [int(row[-1].rstrip("%")) > 0 for row in others] == [True, True]
     assert (tmp_path / "answer.png").stat().st_size
+
+
+@pytest.mark.slow
+def test_the_benchmark_times_a_node_only_at_a_count_that_meets_the_miss(run):
+    lines = cli("bench", "node", "--quick").stdout.splitlines()
+    ((name, count, *_),) = (line.split() for line in lines if line.startswith("anisotropic"))
+    assert miss(run(reference_case(name, int(count))), reference_temperatures(name)) <= 0.005
