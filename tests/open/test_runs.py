@@ -169,6 +169,20 @@ def test_a_killed_run_resumes_bit_for_bit(unbroken, tmp_path):
     assert_same_files(unbroken["fed"].folder, resumed.folder)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("rule", "groups"), [("tensor", 1), ("sparse", 2)])
+def test_a_killed_run_on_two_ranks_resumes_bit_for_bit(rule, groups, tmp_path):
+    case = FED | {"chaos": {"rule": rule}, "output": FED["output"] | {"checkpoint_seconds": 1e-6}}
+    command = ("run", write_case(tmp_path, case), "--node-groups", groups, "-o")
+    cli(*command, tmp_path / "unbroken", ranks=2)
+    with started(program(*command, tmp_path / "out"), ranks=2) as job:
+        wait_for((tmp_path / "out" / "snapshot_0001.h5").exists)
+        kill(job)
+    assert not (tmp_path / "out" / "snapshot_0002.h5").exists()
+    cli(*command, tmp_path / "out", "--resume", ranks=2)
+    assert_same_files(tmp_path / "unbroken", tmp_path / "out")
+
+
 def test_a_finished_run_goes_on_to_a_later_end(tmp_path):
     shorter = {"S": {"times": [0, 0.7], "values": [1, 1]}}
     pdlandau.run(FED | {"time": {"end": 0.7}, "signals": shorter}, tmp_path)
