@@ -85,16 +85,30 @@ def between_records(
     return np.asarray(values * (quantity.is_rate or _presence(run, species, densities, values)))
 
 
+def _is_by_particle(
+    function: Callable[[Floats, Floats], ArrayLike], velocities: Floats, weights: Floats
+) -> bool:
+    """Of a function with as many values as particles. Bins stay as many for one particle more."""
+    more = np.append(np.arange(len(weights)), 0)
+    try:
+        return np.shape(function(velocities[more], weights[more]))[:1] != weights.shape
+    except (ValueError, IndexError):  # It holds an array of its own, with a row for each particle.
+        return True
+
+
 def of_particles(
     function: Callable[[Floats, Floats], ArrayLike], species: str | None, run: StoredRun, t: float
 ) -> tuple[Floats, Floats]:
     """The values by node, and the size of the terms that they sum."""
-    values = []
+    values: list[Floats] = []
     scale = np.zeros(())
+    is_averaged = False
     for sample in run.node_samples(t):
         velocities, weights = sample.particles(run.species_number(species))
         value = np.asarray(function(velocities, weights), dtype=float)
-        if value.shape[:1] == weights.shape:
+        if not values and value.shape[:1] == weights.shape:
+            is_averaged = _is_by_particle(function, velocities, weights)
+        if is_averaged:
             scale = np.maximum(scale, np.tensordot(weights, np.abs(value), 1))
             value = np.tensordot(weights, value, 1)
         values.append(value)

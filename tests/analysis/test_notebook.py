@@ -59,6 +59,17 @@ def test_a_function_gets_the_weights_and_has_a_history(result):
     assert result.statistic(np.abs, 0).mean.shape == (3,)
 
 
+def test_as_many_bins_as_particles_are_not_averaged(run):
+    result = run(fixed_case(particles__count=100))
+    edges = np.linspace(-10, 10, 101)
+    shares = result.statistic(lambda v, w: np.histogram(v[:, 0], edges, weights=w)[0], 0).mean
+    assert shares.shape == (100,)
+    assert shares.sum() == pytest.approx(1)
+    twos = np.full(100, 2.0)
+    energy = result.statistic(lambda v: (v**2).sum(axis=1) / twos, 0).mean
+    assert energy == pytest.approx(1, rel=0.05)  # T = 1, in two dimensions.
+
+
 def test_a_time_between_records_is_interpolated(run):
     initial = {"kind": "gaussian", "temperature": [1.5, 0.5]}
     collision = {"gamma": 0, "strength": "1/8"}
