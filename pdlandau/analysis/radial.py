@@ -33,7 +33,9 @@ _DEGREE = 3
 _STIFFNESS_BY_COUNT = 4.0  # Times 1/N: the penalty's factor for equal, light weights.
 _HEAVY_WEIGHT = 0.0135  # Particles of this weight add 1 to that factor.
 _EMPTY = 1e-7  # An interval with less weight near it counts as one of the heaviest particles.
-_MISFIT_BLUR = 0.2  # Of the radii's standard deviation. A lattice's grain is finer.
+_LEAST_MISFIT_BLUR = 0.2  # Of the radii's standard deviation.
+# Times (the greatest weight)^(1/d), that is half the spacing of a Maxwellian's lattice planes.
+_GRAIN_BLUR = 1.8
 _CELLS = 48  # Of the table, between two knots.
 _EVEN_POINTS = 200  # Of a marginal's table, which must cover a shell's hollow too.
 _MOST_STEPS = 200
@@ -71,7 +73,8 @@ class RadialDistribution:
 
     def misfit(self, radii: Floats, weights: Floats, places: Floats) -> Floats:
         """By what share of itself it falls short of these particles, near each of the places."""
-        width = _MISFIT_BLUR * math.sqrt(weights @ (radii - weights @ radii) ** 2)
+        blur = max(_LEAST_MISFIT_BLUR, _GRAIN_BLUR * weights.max() ** (1 / self.dimension))
+        width = blur * math.sqrt(weights @ (radii - weights @ radii) ** 2)
         width = max(width, _NARROWEST * float(weights @ radii))
 
         def blurred(points: Floats, shares: Floats) -> Floats:

@@ -107,6 +107,16 @@ def test_a_bump_that_the_spectrum_smooths_away_is_within_its_error(run):
     assert (np.abs(spectrum.mean - exact / (1 + share)) < 5 * spectrum.particle_error).all()
 
 
+@pytest.mark.parametrize("count", [250, 500])
+def test_a_lattices_grain_is_no_error_of_its_spectrum(count, run):
+    energies = np.array([0.3, 1, 2, 3])
+    result = run(model({"kind": "gaussian", "temperature": 1}, count, 1e-6))
+    spectrum = result.spectrum(0, energies)
+    exact = stats.gamma.pdf(energies, 1.5)
+    assert (np.abs(spectrum.mean - exact) < 3 * spectrum.particle_error).all()
+    assert (spectrum.particle_error < 0.05 * exact).all()
+
+
 def test_a_current_of_round_off_is_no_unresolved_statistic(run):
     streams = [{"fraction": 0.5, "temperature": 1e3, "mean": [0, 0, v]} for v in (3e5, -3e5)]
     ions = species("D+", 0, 0, count=200)
