@@ -69,15 +69,18 @@ def test_a_job_that_loses_a_host_resumes_on_the_others(mishap, network, run, tmp
     with started(network.job(NAMES, command)) as job:
         wait_for((folder / "checkpoint.h5").exists)
         getattr(network, mishap)(CURIE)
-        assert interrupt(job) != 0
+        interrupt(job)
         if mishap == "cut":  # Its rank lives on, and holds the job's output stream open.
             network.power_off(CURIE)
+        # The launcher's exit code is no witness: it counts 0 for the ranks that it kills itself.
+        assert "output is in" not in finish(job).stdout
     for path in folder.glob("*.h5"):
         StoredState(path).verify()
 
     end = (pdlandau.load(folder).progress.steps + 5) * STEP
     done = execute(network.job([BOHR, ADA], [*command, "--set", f"time.end={end}"]))
     assert "resuming from" in done.stdout
+    assert "output is in" in done.stdout
     unbroken = run(ENDLESS | {"time": euler(STEP, end)})
     np.testing.assert_allclose(
         pdlandau.load(folder).coefficients(end), unbroken.coefficients(end), atol=1e-12
