@@ -4,6 +4,8 @@ import sys
 import pytest
 from support import ROOT, cli, execute
 
+from pdlandau.studies.benchmark import start
+
 # Small kernels that inline one from another module, and how many of them had to be compiled.
 SCRIPT = """
 import numpy as np
@@ -50,8 +52,7 @@ def test_the_readmes_case_compiles_nothing_after_the_compile_command(tmp_path):
     environment = {"PDLANDAU_CACHE_DIR": str(cache)}
     cli("compile", env=environment)
     compiled = set(cache.rglob("*"))
-    case = ROOT / "pdlandau" / "studies" / "benchmark" / "readme.toml"
-    cli("run", case, "--set=time.end=0.01", "-o", tmp_path / "run", env=environment)
+    cli("run", start.CASE, "--set=time.end=0.01", "-o", tmp_path / "run", env=environment)
     assert compiled
     assert set(cache.rglob("*")) == compiled
 
